@@ -1,0 +1,1 @@
+"""Starting a leader and its followers."""

@@ -1,0 +1,153 @@
+"""A whole market on this machine: one process for the leader and one for each company."""
+
+import os
+import selectors
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from curbcast.deploy.child import Failure
+from curbcast.errors import BadInput, CheckFailed, CurbcastError, RunFailed
+from curbcast.follower.process import FollowerConfig
+from curbcast.leader.events import Died
+from curbcast.leader.process import LeaderConfig
+from curbcast.progress import Listening, Note, Progress, Watcher
+from curbcast.protocol.keys import new_keys
+from curbcast.protocol.tasks import allow_many_files
+from curbcast.scenario.companies import folder_names
+from curbcast.scenario.market import Market
+from curbcast.settings import Settings
+from curbcast.text import quoted
+
+_GRACE_SECONDS = 1.0
+# A follower's lifeline tells it when the leader is gone, so it need never give up by itself.
+_PATIENCE = 1e9
+_NEWS: msgspec.json.Decoder[Progress | Failure] = msgspec.json.Decoder(Progress | Failure)
+_ERRORS = {kind.status: kind for kind in (BadInput, CheckFailed, RunFailed)}
+
+
+class _Child:
+    def __init__(self, company: str | None, *arguments: str) -> None:
+        self.company = company
+        self.failure: Failure | None = None
+        self._unread = b""
+        try:
+            # Its own session keeps a terminal's Ctrl-C for the launcher alone.
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "curbcast.deploy.child", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise RunFailed(f"cannot start a process: {error.strerror}") from None
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        self._input, self.output = self.process.stdin, self.process.stdout
+
+    def tell(self, message: object) -> None:
+        with suppress(BrokenPipeError):  # its end is reported when its output closes
+            self._input.write(msgspec.json.encode(message) + b"\n")
+            self._input.flush()
+
+    def news(self) -> list[Progress | Failure] | None:
+        """What it has said since the last call, or None once it has ended."""
+        chunk = os.read(self.output.fileno(), 2**16)
+        *lines, self._unread = (self._unread + chunk).split(b"\n")
+        return [_NEWS.decode(line) for line in lines] if chunk else None
+
+    def ending(self) -> str:
+        status = self.process.wait()
+        if self.failure is not None:
+            return f"stopped: {self.failure.message}"
+        if status < 0:
+            return f"was killed by {signal.Signals(-status).name}"
+        return f"ended with status {status}"
+
+    def reap(self, deadline: float) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(max(0.0, deadline - time.monotonic()))
+        self.process.kill()
+        self.process.wait()
+        self.output.close()
+        with suppress(BrokenPipeError):
+            self._input.close()
+
+
+class _Launch:
+    def __init__(self, market: Market, watch: Watcher) -> None:
+        self._market, self._watch = market, watch
+        self._leader_keys = new_keys()
+        self._keys = {company.name: new_keys() for company in market.companies}
+        self._children: list[_Child] = []
+        self._selector = selectors.DefaultSelector()
+
+    def run(self, out: Path, settings: Settings) -> None:
+        leader = self._start(None, "leader")
+        for name, folder in folder_names(list(self._keys)).items():
+            self._start(name, "follower", folder)
+        roster = {name: keys.public for name, keys in self._keys.items()}
+        city, address = self._market.city, "tcp://127.0.0.1:*"
+        leader.tell(LeaderConfig(city, roster, self._leader_keys, address, settings, str(out)))
+        while True:
+            for key, _ in self._selector.select():
+                child: _Child = key.data
+                if (news := child.news()) is not None:
+                    for item in news:
+                        self._hear(child, item)
+                elif child.company is None:
+                    return _leader_ended(leader)
+                else:
+                    self._selector.unregister(child.output)
+                    if child.process.wait() != 0:
+                        leader.tell(Died(child.company, f"its process {child.ending()}"))
+
+    def stop(self) -> None:
+        for child in self._children:
+            child.process.terminate()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for child in self._children:
+            child.reap(deadline)
+        self._selector.close()
+
+    def _start(self, company: str | None, *arguments: str) -> _Child:
+        child = _Child(company, *arguments)
+        self._children.append(child)
+        self._selector.register(child.output, selectors.EVENT_READ, child)
+        return child
+
+    def _hear(self, child: _Child, news: Progress | Failure) -> None:
+        if isinstance(news, Failure):
+            child.failure = news
+        elif isinstance(news, Note) and child.company is not None:
+            self._watch(Note(f"{quoted(child.company)}: {news.text}", news.warning))
+        elif isinstance(news, Listening):
+            leader_key = self._leader_keys.public
+            for follower, company in zip(self._children[1:], self._market.companies, strict=True):
+                keys = self._keys[company.name]
+                follower.tell(FollowerConfig(company, keys, news.address, leader_key, _PATIENCE))
+            self._watch(Note(f"{len(self._keys)} followers are joining {news.address}"))
+        else:
+            self._watch(news)
+
+
+def _leader_ended(leader: _Child) -> None:
+    if leader.failure is not None:
+        raise _ERRORS.get(leader.failure.status, CurbcastError)(leader.failure.message)
+    if leader.process.wait() != 0:
+        raise RunFailed(f"the leader's process {leader.ending()}; committed batches are kept")
+
+
+def launch(market: Market, out: Path, settings: Settings, watch: Watcher) -> None:
+    """Negotiate every batch into `out`. No process outlives the call."""
+    allow_many_files()
+    run = _Launch(market, watch)
+    try:
+        run.run(out, settings)
+    finally:
+        run.stop()

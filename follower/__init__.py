@@ -1,0 +1,1 @@
+"""A company: its demand, its state machine and its process."""

@@ -1,0 +1,126 @@
+"""Runs the follower's state machine on a real socket and clock."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from curbcast.errors import RunFailed
+from curbcast.follower import machine
+from curbcast.follower.demand import CannotAnswer, Demand
+from curbcast.progress import Note, Watcher, ignore
+from curbcast.protocol import codec, limits
+from curbcast.protocol import messages as m
+from curbcast.protocol.keys import KeyPair
+from curbcast.protocol.tasks import Tasks
+from curbcast.protocol.transport import Connection, Handshake
+from curbcast.scenario.companies import Company
+
+TICK_SECONDS = 0.25
+
+Keeper = Callable[[m.Commit], int]
+
+
+class FollowerConfig(Struct, frozen=True):
+    company: Company
+    keys: KeyPair
+    leader: str
+    leader_key: str
+    patience: float = 600.0
+
+
+def keep_nothing(commit: m.Commit) -> int:
+    return commit.number
+
+
+class Follower:
+    """`keep` stores a commit and returns the number up to which the company holds them all."""
+
+    def __init__(
+        self, config: FollowerConfig, keep: Keeper = keep_nothing, watch: Watcher = ignore
+    ) -> None:
+        self._config, self._keep, self._watch = config, keep, watch
+        company = config.company
+        self._demand = Demand(company)
+        self._machine = machine.FollowerMachine(
+            secrets.token_hex(8), company.max_blocks, company.blocks, config.patience
+        )
+
+    async def run(self) -> None:
+        """Returns when the market closes."""
+        self._tasks = Tasks()
+        self._connect()
+        self._tasks.start(self._tick())
+        try:
+            await self._tasks.wait()
+        finally:
+            self._connection.close(flush=True)
+
+    def _connect(self) -> None:
+        config = self._config
+        self._connection = Connection(config.leader, config.keys, config.leader_key)
+        self._readers = [
+            self._tasks.start(self._read(self._connection)),
+            self._tasks.start(self._monitor(self._connection)),
+        ]
+
+    async def _tick(self) -> None:
+        while True:
+            self._handle(machine.Tick(time.monotonic()))
+            await asyncio.sleep(TICK_SECONDS)
+
+    async def _read(self, connection: Connection) -> None:
+        async for frame in connection.frames():
+            try:
+                message = codec.decode_from_leader(frame)
+            except codec.OtherVersion as error:
+                raise RunFailed(
+                    f"the leader speaks protocol version {error.version} and this follower "
+                    f"speaks {limits.VERSION}; install the leader's release of curbcast"
+                ) from None
+            except codec.Malformed as error:
+                self._watch(Note(f"ignored a message from the leader: {error}", warning=True))
+            else:
+                self._handle(message)
+
+    async def _monitor(self, connection: Connection) -> None:
+        async for handshake in connection.handshakes():
+            if handshake is Handshake.KEY_REFUSED:
+                raise RunFailed(
+                    "this company's key is not on the leader's roster; ask the operator to add "
+                    f"the public key {self._config.keys.public}"
+                )
+            succeeded = handshake is Handshake.SUCCEEDED
+            self._handle(machine.Connected() if succeeded else machine.HungUp())
+
+    def _handle(self, event: machine.Event) -> None:
+        if not self._tasks.finished:
+            for action in self._machine.handle(event):
+                self._perform(action)
+
+    def _perform(self, action: machine.Action) -> None:
+        match action:
+            case machine.Send(message):
+                self._connection.send(codec.encode(message))
+            case machine.Compute(request):
+                self._handle(machine.Computed(self._answer(request)))
+            case machine.Store(commit):
+                self._handle(machine.Stored(commit.negotiation, self._keep(commit)))
+            case machine.Reconnect():
+                for reader in self._readers:
+                    reader.cancel()
+                self._connection.close()
+                self._connect()
+            case machine.Say(text, warning):
+                self._watch(Note(text, warning))
+            case machine.Exit(failure):
+                self._tasks.finish(None if failure is None else RunFailed(failure))
+
+    def _answer(self, request: m.Request) -> m.Reply | m.Decline:
+        try:
+            return m.Reply(request.negotiation, request.request, self._demand.answer(request))
+        except CannotAnswer as error:
+            self._watch(Note(f"cannot answer: {error}", warning=True))
+            return m.Decline(request.negotiation, request.request, str(error)[: limits.MAX_REASON])

@@ -1,0 +1,1 @@
+"""The manager: learning, solving, verification, its state machine and its process."""

@@ -1,0 +1,172 @@
+"""The open batch, as its records have shaped it: rounds, replies, exclusions and the solution."""
+
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from curbcast.leader.learning import Learner
+from curbcast.leader.pairs import Pairs
+from curbcast.leader.quotes import Quotes
+from curbcast.leader.solvers.arrays import Ints
+from curbcast.leader.solvers.problem import Bound, Solution
+from curbcast.leader.verification import Evidence
+from curbcast.protocol import records as r
+from curbcast.protocol.messages import Offer, Quote
+from curbcast.text import listed, quoted
+
+
+class Illegal(Exception):
+    """A record that cannot follow the ones before it."""
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise Illegal(otherwise)
+
+
+@dataclass
+class Round:
+    purpose: r.Purpose
+    request: int
+    asked: dict[str, Quote | Offer] = field(default_factory=dict)
+    waiting: set[str] = field(default_factory=set)
+    answers: dict[str, list[list[float]]] = field(default_factory=dict)
+
+
+def same_shape(times: list[list[float]], prices: list[list[float]]) -> bool:
+    return list(map(len, times)) == list(map(len, prices))
+
+
+class OpenBatch:
+    def __init__(self, pairs: Pairs) -> None:
+        self.pairs = pairs
+        self.learner = Learner(pairs)
+        self.excluded: dict[str, str] = {}
+        self.round: Round | None = None
+        self.rounds = 0
+        self.seconds = 0.0
+        self.solution: Solution | None = None
+        # The replies of each kind of round that has been studied. A new solution needs new ones.
+        self.replies: dict[r.Purpose, Quotes] = {}
+
+    @property
+    def waiting(self) -> set[str]:
+        return self.round.waiting if self.round else set()
+
+    def apply(self, record: r.Round | r.Asked | r.Answered | r.Excluded | r.Solved) -> None:
+        match record:
+            case r.Round():
+                self.study()
+                self.round = Round(record.purpose, record.request)
+            case r.Asked():
+                self._asked(record)
+            case r.Answered():
+                self._answered(record)
+            case r.Excluded():
+                self._exclude(record)
+            case r.Solved():
+                self.study()
+                self._forget_solution()
+                self.solution = self._solution(record)
+                self.seconds += record.seconds
+
+    def study(self) -> None:
+        """Learn from the round that has just ended."""
+        require(not self.waiting, f"it comes before the replies of {listed(sorted(self.waiting))}")
+        if self.round is None:
+            return
+        round_, self.round = self.round, None
+        self.rounds += bool(round_.asked)
+        answered = [name for name in round_.asked if name not in self.excluded]
+        quotes = Quotes.joined([self._quotes(round_, name) for name in answered])
+        lessons = {
+            "learn": self.learner.fit,
+            "test": self.learner.sharpen,
+            "offer": self.learner.test_offer,
+            "check": self.learner.test,
+        }
+        lessons[round_.purpose](quotes)
+        if self.solution is not None or round_.purpose not in ("offer", "check"):
+            self.replies[round_.purpose] = quotes
+
+    def present(self) -> Ints:
+        """The pairs of the companies that have not been excluded."""
+        out = np.array([name in self.excluded for name in self.pairs.companies], bool)
+        return np.flatnonzero(~out[self.pairs.company])
+
+    def active(self) -> Ints:
+        """The present pairs that buy at some price."""
+        present = self.present()
+        return present[self.learner.curves.width[present] > 0]
+
+    def evidence(self) -> Evidence:
+        self.study()
+        solution, replies = self.solution, self.replies
+        if solution is None or "offer" not in replies or "check" not in replies:
+            raise Illegal("the batch has not been solved, offered and checked")
+        offer = replies["offer"]
+        require(
+            np.array_equal(offer.pair, solution.pairs)
+            and np.array_equal(offer.price, solution.prices),
+            "the offers that were sent are not the solver's",
+        )
+        solution = replace(solution, seconds=self.seconds)
+        curves = self.learner.curves
+        return Evidence(self.pairs, curves, self.active(), solution, offer, replies["check"])
+
+    def _asked(self, record: r.Asked) -> None:
+        round_, company, message = self.round, record.company, record.message
+        if round_ is None or message.request != round_.request or company in round_.asked:
+            raise Illegal("the request does not belong to the open round")
+        require(company in self.pairs.index, f"{quoted(company)} has not joined")
+        require(company not in self.excluded, f"{quoted(company)} is excluded")
+        require(isinstance(message, Offer) == (round_.purpose == "offer"), "wrong kind of request")
+        try:
+            pairs = self.pairs.find(company, message.blocks)
+        except KeyError:
+            raise Illegal(f"it names a block that is not on sale to {quoted(company)}") from None
+        require(
+            message.batch == self.pairs.batch
+            and message.densities == self.pairs.density[self.pairs.block[pairs]].tolist(),
+            "its label or its densities are not the open batch's",
+        )
+        round_.asked[company] = message
+        round_.waiting.add(company)
+
+    def _answered(self, record: r.Answered) -> None:
+        round_, company = self.round, record.company
+        if round_ is None or record.request != round_.request or company not in round_.waiting:
+            raise Illegal(f"no such reply was due from {quoted(company)}")
+        require(same_shape(record.times, round_.asked[company].prices), "not one time a price")
+        round_.answers[company] = record.times
+        round_.waiting.remove(company)
+
+    def _exclude(self, record: r.Excluded) -> None:
+        require(record.company not in self.excluded, "the company is excluded already")
+        self.excluded[record.company] = record.reason
+        self.waiting.discard(record.company)
+        self._forget_solution()
+
+    def _forget_solution(self) -> None:
+        self.solution = None
+        self.replies.pop("offer", None)
+        self.replies.pop("check", None)
+
+    def _quotes(self, round_: Round, company: str) -> Quotes:
+        message = round_.asked[company]
+        counts = np.array(list(map(len, message.prices)), np.intp)
+        return Quotes(
+            np.repeat(self.pairs.find(company, message.blocks), counts),
+            np.fromiter(chain.from_iterable(message.prices), np.float64),
+            np.fromiter(chain.from_iterable(round_.answers[company]), np.float64),
+        )
+
+    def _solution(self, record: r.Solved) -> Solution:
+        pairs, prices = np.array(record.pairs, np.intp), np.array(record.prices, np.float64)
+        require(len(pairs) == len(prices), "it has not one price for each pair")
+        require(np.isin(pairs, self.active()).all(), "it assigns a pair that cannot be booked")
+        bound = Bound(record.upper_bound, record.bound_source, np.array(record.rents, np.float64))
+        return Solution(
+            record.method, pairs, prices, record.revenue, bound, record.iterations, record.seconds
+        )

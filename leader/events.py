@@ -1,0 +1,114 @@
+"""What the leader's state machine is told, and what it asks to have done."""
+
+from dataclasses import dataclass
+
+from curbcast.protocol.messages import FromFollower, FromLeader
+from curbcast.protocol.records import Batch, Committed, Record
+
+
+@dataclass(frozen=True)
+class Tick:
+    now: float
+
+
+@dataclass(frozen=True)
+class Received:
+    """`company` is who the link's key says it is."""
+
+    company: str
+    link: bytes
+    message: FromFollower
+
+
+@dataclass(frozen=True)
+class Garbled:
+    """A frame that did not decode; `version` is set if it is of another protocol version."""
+
+    company: str
+    link: bytes
+    cause: str
+    version: int | None = None
+
+
+@dataclass(frozen=True)
+class LinkLost:
+    company: str
+    link: bytes
+
+
+@dataclass(frozen=True)
+class Died:
+    """Whoever started the company's process saw it end, so there is no use in waiting."""
+
+    company: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class RosterChanged:
+    """`rekeyed` companies stay, but must join again with their new key."""
+
+    companies: list[str]
+    rekeyed: list[str]
+
+
+@dataclass(frozen=True)
+class Due:
+    """The next batch, or None after the last."""
+
+    batch: Batch | None
+
+
+@dataclass(frozen=True)
+class Decided:
+    records: list[Record]
+
+
+@dataclass(frozen=True)
+class Recalled:
+    company: str
+    commit: Committed
+
+
+Event = Tick | Received | Garbled | LinkLost | Died | RosterChanged | Due | Decided | Recalled
+
+
+@dataclass(frozen=True)
+class Append:
+    """No later action may be done before this one has succeeded."""
+
+    record: Record
+    sync: bool
+
+
+@dataclass(frozen=True)
+class Send:
+    company: str
+    link: bytes
+    message: FromLeader
+
+
+@dataclass(frozen=True)
+class WantBatch:
+    """Answer with `Due`."""
+
+
+@dataclass(frozen=True)
+class Think:
+    """Run `planner.decide`, and answer with `Decided`."""
+
+
+@dataclass(frozen=True)
+class Recall:
+    """Read commit `number` back from the log, and answer with `Recalled`."""
+
+    company: str
+    number: int
+
+
+@dataclass(frozen=True)
+class Finish:
+    pass
+
+
+Action = Append | Send | WantBatch | Think | Recall | Finish

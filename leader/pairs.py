@@ -1,0 +1,83 @@
+"""The (company, block) pairs of one batch, and their names."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.curves import Curves
+from curbcast.leader.solvers.problem import Problem
+from curbcast.protocol.records import Batch, Block
+from curbcast.text import quoted
+
+
+class Blocks:
+    """The city's blocks as arrays."""
+
+    def __init__(self, blocks: list[Block]) -> None:
+        self.records = blocks
+        self.names = [block.block for block in blocks]
+        self.index = {name: j for j, name in enumerate(self.names)}
+        self.duration = np.array([block.duration for block in blocks], np.float64)
+
+    def indices(self, names: list[str]) -> Ints:
+        return np.array([self.index[name] for name in names], np.intp)
+
+
+@dataclass(frozen=True)
+class Interest:
+    """All that a company discloses before it is quoted a price."""
+
+    max_blocks: int
+    blocks: Ints
+
+
+class Pairs:
+    """Every block on sale that a company cares about, by company and then in the blocks' order."""
+
+    def __init__(self, blocks: Blocks, batch: Batch, interests: dict[str, Interest]) -> None:
+        self.blocks, self.batch = blocks, batch.label
+        self.density: Floats = np.array(batch.densities, np.float64)
+        self.companies = list(interests)
+        on_sale = (blocks.duration > 0) & (self.density > 0)
+        wanted = [
+            np.sort(interest.blocks[on_sale[interest.blocks] & (interest.max_blocks > 0)])
+            for interest in interests.values()
+        ]
+        counts = np.array([len(each) for each in wanted], np.intp)
+        self.block: Ints = np.concatenate([np.zeros(0, np.intp), *wanted])
+        self.company: Ints = np.repeat(np.arange(len(wanted)), counts)
+        self.starts: Ints = np.concatenate(([0], np.cumsum(counts)))
+        limits = np.array([interest.max_blocks for interest in interests.values()], np.intp)
+        self.max_blocks: Ints = np.minimum(limits, counts)
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.companies)}
+
+    def find(self, company: str, blocks: list[str]) -> Ints:
+        """The pairs of a company's blocks. KeyError if any is not one of them."""
+        i, wanted = self.index[company], self.blocks.indices(blocks)
+        own = self.block[self.starts[i] : self.starts[i + 1]]
+        places = np.searchsorted(own, wanted)
+        if np.any(places == len(own)) or np.any(own[places] != wanted):
+            raise KeyError(company)
+        return np.asarray(self.starts[i] + places, np.intp)
+
+    def problem(self, pairs: Ints, curves: Curves) -> Problem:
+        """`curves` belong to `pairs`, which become the problem's pairs 0, 1, ..."""
+        duration = self.blocks.duration
+        return Problem(self.company[pairs], self.block[pairs], curves, duration, self.max_blocks)
+
+    def company_of(self, pair: int) -> str:
+        return self.companies[int(self.company[pair])]
+
+    def block_of(self, pair: int) -> str:
+        return self.blocks.names[int(self.block[pair])]
+
+    def describe(self, pair: int) -> str:
+        return f"{quoted(self.company_of(pair))} in block {quoted(self.block_of(pair))}"

@@ -1,0 +1,20 @@
+"""Array types, and grouped operations that NumPy lacks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def sums(group: Ints, values: Floats, groups: int) -> Floats:
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def largest(group: Ints, score: Floats, allowed: Ints) -> Ints:
+    """The indices of each group's `allowed[group]` highest scores; ties go to the earlier."""
+    order = np.lexsort((-score, group))
+    counts = np.bincount(group, minlength=len(allowed))
+    rank = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.sort(order[rank < np.repeat(allowed, counts)])

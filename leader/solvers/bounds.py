@@ -1,0 +1,40 @@
+"""An upper bound that needs no solver.
+
+For any rents >= 0, no assignment earns more than their sum plus, for each company, its
+max_blocks largest surpluses. The rents are a certificate: anyone can redo the sum.
+"""
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, largest, sums
+from curbcast.leader.solvers.problem import Bound, Problem
+from curbcast.leader.solvers.search import Search
+
+_MAX_STEPS = 60
+_PAIR_STEPS = 2_000_000  # the bound must not cost the quick methods their speed
+
+
+def rent_bound(problem: Problem, rents: Floats) -> Bound:
+    return _with_slope(problem, rents)[0]
+
+
+def _with_slope(problem: Problem, rents: Floats) -> tuple[Bound, Floats]:
+    times, surplus = problem.respond(rents)
+    best = largest(problem.company, surplus, problem.max_blocks)
+    shares = times[best] / problem.duration[problem.block[best]]
+    bound = Bound(float(rents.sum() + surplus[best].sum()), "certificate", rents)
+    return bound, 1 - sums(problem.block[best], shares, problem.blocks)
+
+
+def tighten(search: Search) -> None:
+    """Lower the search's bound by Polyak's subgradient steps, from its best assignment's rents."""
+    problem, rents, length = search.problem, search.best.rents, 1.0
+    for _ in range(min(_MAX_STEPS, 1 + _PAIR_STEPS // problem.pairs)):
+        bound, slope = _with_slope(problem, rents)
+        length *= 1.0 if bound.value < search.bound.value else 0.7
+        search.prove(bound)
+        slope[(rents == 0) & (slope > 0)] = 0
+        if search.over or not slope.any():
+            return
+        step = length * (bound.value - search.best.revenue) / float(slope @ slope)
+        rents = np.maximum(rents - step * slope, 0.0)

@@ -1,0 +1,21 @@
+"""The paper's heuristic: each company gets the blocks that it values most, priced once."""
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Ints, largest
+from curbcast.leader.solvers.bounds import tighten
+from curbcast.leader.solvers.problem import Problem
+from curbcast.leader.solvers.search import Search
+
+
+def assignment(problem: Problem) -> Ints:
+    # Learned values differ in their last digits; rounding lets equal ones tie.
+    fraction, exponent = np.frexp(problem.curves.value)
+    rounded = np.ldexp(np.round(fraction, 11), exponent)
+    return largest(problem.company, rounded, problem.max_blocks)
+
+
+def run(search: Search) -> None:
+    search.attempt(assignment(search.problem))
+    search.iterations = 1
+    tighten(search)

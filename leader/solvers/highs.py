@@ -1,0 +1,81 @@
+"""A maximising HiGHS model in which every call is checked, since HiGHS fails by return code."""
+
+import math
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.search import Search
+
+SMALLEST = 2e-9  # HiGHS drops coefficients below 1e-9, which can make a cut invalid
+LARGEST = 1e14
+
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`values` is None where no solution was found, and `bound` infinite where none was proven."""
+
+    values: Floats | None
+    bound: float
+
+
+class Model:
+    """Columns lie between 0 and `upper`. The first `binaries` are relaxed until `restrict`."""
+
+    def __init__(self, search: Search, gains: Floats, upper: Floats, binaries: int) -> None:
+        self._search, self._binaries, self._integral = search, binaries, False
+        self._highs = highs = highspy.Highs()
+        self.set(output_flag=False, threads=1, random_seed=search.seed % 2**31, mip_abs_gap=0.0)
+        self.set(mip_feasibility_tolerance=1e-8, primal_feasibility_tolerance=1e-8)
+        _check(highs.addVars(len(gains), np.zeros(len(gains)), upper))
+        _check(highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), gains))
+        _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
+        stop = search.control.stop
+        for hook in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
+            hook.subscribe(lambda event: event.interrupt(stop.is_set()))
+
+    def set(self, **options: object) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value))
+
+    def add_rows(self, row: Ints, column: Ints, value: Floats, upper: Floats) -> None:
+        """Add `A x <= upper`, with A given by its entries and its rows counted from 0."""
+        size = np.abs(value)
+        if not (np.all((size >= SMALLEST) & (size <= LARGEST)) and np.isfinite(upper).all()):
+            raise ValueError("a row has figures that HiGHS would drop or misread")
+        order = np.argsort(row, kind="stable")
+        starts = np.searchsorted(row[order], np.arange(len(upper))).astype(np.int32)
+        entries = (len(order), starts, column[order].astype(np.int32), value[order])
+        _check(self._highs.addRows(len(upper), np.full(len(upper), -math.inf), upper, *entries))
+
+    def restrict(self) -> None:
+        columns = np.arange(self._binaries, dtype=np.int32)
+        kinds = np.full(self._binaries, highspy.HighsVarType.kInteger.value, dtype=np.uint8)
+        _check(self._highs.changeColsIntegrality(self._binaries, columns, kinds))
+        self._integral = True
+
+    def solve(self, start: Floats | None = None) -> Outcome:
+        highs = self._highs
+        # An LP's limit counts from the model's first solve, a MILP's from this one.
+        spent = 0.0 if self._integral else highs.getRunTime()
+        self.set(time_limit=spent + self._search.seconds_left)
+        if start is not None:
+            _check(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
+        failed = highs.run() == highspy.HighsStatus.kError
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if failed or status not in (_STOPPED if self._integral else (_Status.kOptimal,)):
+            return Outcome(None, math.inf)
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        bound = info.mip_dual_bound if self._integral else info.objective_function_value
+        values = np.array(highs.getSolution().col_value) if found else None
+        return Outcome(values, bound if math.isfinite(bound) else math.inf)
+
+
+def _check(status: object) -> None:
+    if status != highspy.HighsStatus.kOk:
+        raise RuntimeError(f"HiGHS answered {status}")

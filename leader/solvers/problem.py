@@ -1,0 +1,93 @@
+"""One batch as arrays, and what a method returns for it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, Ints, Mask
+from curbcast.leader.solvers.curves import Curves
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`company`, `block` and `curves` hold one entry for each pair that could be booked."""
+
+    company: Ints
+    block: Ints
+    curves: Curves
+    duration: Floats
+    max_blocks: Ints
+
+    @property
+    def pairs(self) -> int:
+        return len(self.company)
+
+    @property
+    def blocks(self) -> int:
+        return len(self.duration)
+
+    def take(self, pairs: Ints | Mask) -> "Problem":
+        curves = self.curves.take(pairs)
+        return Problem(
+            self.company[pairs], self.block[pairs], curves, self.duration, self.max_blocks
+        )
+
+    @cached_property
+    def cap(self) -> Floats:
+        """The most time that it can pay to sell to each pair."""
+        return np.minimum(self.curves.best_time(np.zeros(self.pairs)), self.duration[self.block])
+
+    @cached_property
+    def peak(self) -> Floats:
+        """What each pair earns with its block to itself."""
+        return self.cap * self.curves.price(self.cap)
+
+    def times(self, rents: Floats) -> Floats:
+        """The best time for each pair, if all of block j's time costs the leader `rents[j]`."""
+        return np.minimum(self.curves.best_time(self._shadow(rents)), self.cap)
+
+    def surplus(self, rents: Floats) -> Floats:
+        """phi: the most that each pair earns above the rent of the time that it uses."""
+        return self.respond(rents)[1]
+
+    def respond(self, rents: Floats) -> tuple[Floats, Floats]:
+        """`times` and `surplus` together."""
+        times = self.times(rents)
+        return times, np.maximum(times * (self.curves.price(times) - self._shadow(rents)), 0.0)
+
+    def scaled(self) -> tuple["Problem", float]:
+        """The same problem with every duration 1 and no pair earning above 1, and its money unit.
+
+        Solvers go wrong without a warning on badly scaled figures. They only see this form.
+        """
+        unit = float(self.peak.max(initial=0.0)) or 1.0
+        curves = self.curves.in_units(self.duration[self.block], unit)
+        ones = np.ones(self.blocks)
+        return Problem(self.company, self.block, curves, ones, self.max_blocks), unit
+
+    def _shadow(self, rents: Floats) -> Floats:
+        return rents[self.block] / self.duration[self.block]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """`rents` are the certificate, or for a solver's bound the rents of the best assignment."""
+
+    value: float
+    source: Literal["certificate", "solver"]
+    rents: Floats
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Offer `prices` to `pairs`, and their best responses earn `revenue`."""
+
+    method: str
+    pairs: Ints
+    prices: Floats
+    revenue: float
+    bound: Bound
+    iterations: int
+    seconds: float

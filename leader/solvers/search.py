@@ -1,0 +1,79 @@
+"""What every method keeps while it works: the best result, the best bound, and the time."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Ints, largest
+from curbcast.leader.solvers.clearing import Clearing, clear
+from curbcast.leader.solvers.problem import Bound, Problem
+
+# A solver's bound may lie this far under a feasible result through its tolerances alone.
+SOLVER_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Control:
+    """How another thread follows a solve (revenue, bound) and stops it."""
+
+    report: Callable[[float, float], None] = lambda revenue, bound: None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+class Search:
+    """`problem` is scaled, and `unit` is its unit of money."""
+
+    def __init__(
+        self, problem: Problem, gap: float, time_limit: float, seed: int, control: Control
+    ) -> None:
+        self._deadline = time.monotonic() + time_limit
+        self.problem, self.unit = problem.scaled()
+        self.gap, self.seed, self.control = gap, seed, control
+        self.iterations = 0
+        no_rents = np.zeros(problem.blocks)
+        self.best = Clearing(np.zeros(0, np.intp), np.zeros(0), no_rents, 0.0)
+        peak = self.problem.peak
+        alone = float(peak[largest(problem.company, peak, problem.max_blocks)].sum())
+        self.bound = self._certified = Bound(alone, "certificate", no_rents)
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.control.stop.is_set() else max(0.0, self._deadline - time.monotonic())
+
+    @property
+    def closed(self) -> bool:
+        return self.best.revenue >= (1 - self.gap) * self.bound.value
+
+    @property
+    def over(self) -> bool:
+        return self.closed or self.seconds_left == 0
+
+    def attempt(self, pairs: Ints) -> Clearing:
+        """Price an assignment, and keep it if it is the best so far."""
+        clearing = clear(self.problem, pairs)
+        if clearing.revenue > self.best.revenue:
+            self.best = clearing
+            self._changed()
+        return clearing
+
+    def prove(self, bound: Bound) -> None:
+        if bound.source == "certificate" and bound.value < self._certified.value:
+            self._certified = bound
+        if bound.value < self.bound.value:
+            self.bound = bound
+            self._changed()
+
+    def final_bound(self) -> Bound:
+        """A certificate where one closes the gap, since it need not be taken on trust."""
+        certified = self._certified
+        if self.bound is certified or self.best.revenue >= (1 - self.gap) * certified.value:
+            return certified
+        return Bound(max(self.bound.value, self.best.revenue), "solver", self.best.rents)
+
+    def _changed(self) -> None:
+        if self.bound.value < self.best.revenue * (1 - SOLVER_TOLERANCE):
+            self.bound = self._certified  # the solver was wrong: its bound is under a result
+        self.control.report(self.best.revenue * self.unit, self.bound.value * self.unit)

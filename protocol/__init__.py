@@ -1,0 +1,1 @@
+"""Messages, limits, keys, the ZeroMQ transport and the log format."""

@@ -1,0 +1,76 @@
+"""Messages to bytes and back. Nothing leaves `decode` unless it fits the schema and the limits."""
+
+from typing import TypeVar
+
+import msgpack
+import msgspec
+
+from curbcast.protocol import limits
+from curbcast.protocol.messages import FromFollower, FromLeader, Message
+from curbcast.text import printable, quoted
+
+T = TypeVar("T")
+
+_ENCODER = msgspec.msgpack.Encoder()
+_FROM_FOLLOWER: msgspec.msgpack.Decoder[FromFollower] = msgspec.msgpack.Decoder(FromFollower)
+_FROM_LEADER: msgspec.msgpack.Decoder[FromLeader] = msgspec.msgpack.Decoder(FromLeader)
+
+
+class Malformed(Exception):
+    """The sender broke the protocol."""
+
+
+class OtherVersion(Malformed):
+    def __init__(self, version: int) -> None:
+        super().__init__(f"it speaks protocol version {version}, not {limits.VERSION}")
+        self.version = version
+
+
+def encode(message: Message) -> bytes:
+    return _ENCODER.encode(message)
+
+
+def decode_from_follower(frame: bytes) -> FromFollower:
+    return _decode(frame, _FROM_FOLLOWER)
+
+
+def decode_from_leader(frame: bytes) -> FromLeader:
+    return _decode(frame, _FROM_LEADER)
+
+
+def _decode(frame: bytes, decoder: msgspec.msgpack.Decoder[T]) -> T:
+    if len(frame) > limits.MAX_MESSAGE_BYTES:
+        raise Malformed(f"{len(frame)} bytes is over the limit of {limits.MAX_MESSAGE_BYTES}")
+    try:
+        _check_envelope(frame)
+        return decoder.decode(frame)
+    except msgspec.DecodeError as error:
+        raise Malformed(printable(str(error)[:200])) from None
+    except (msgpack.UnpackException, ValueError, RecursionError):
+        raise Malformed("it is not one whole msgpack map with text keys") from None
+
+
+def _check_envelope(frame: bytes) -> None:
+    """Walk the frame without building it, so that a false length allocates nothing."""
+    reader = msgpack.Unpacker(max_buffer_size=len(frame) + 1, max_array_len=0, max_map_len=0)
+    reader.feed(frame)
+    fields = reader.read_map_header()
+    if fields > limits.MAX_FIELDS:
+        raise Malformed(f"{fields} fields is over the limit of {limits.MAX_FIELDS}")
+    seen: set[str] = set()
+    version = None
+    for _ in range(fields):
+        key = reader.unpack()
+        if not isinstance(key, str):
+            raise Malformed("a key is not text")
+        if key in seen:
+            raise Malformed(f"the key {quoted(key)} stands twice")
+        seen.add(key)
+        if key == "version":
+            version = reader.unpack()
+        else:
+            reader.skip()
+    if type(version) is not int:
+        raise Malformed("it states no protocol version")
+    if version != limits.VERSION:
+        raise OtherVersion(version)

@@ -1,0 +1,193 @@
+"""An append-only file of length-framed, hash-chained records.
+
+    file   = magic, format (4 bytes), frame...
+    frame  = length (4 bytes), CRC-32 of the length (4 bytes), payload, hash (32 bytes)
+    hash   = SHA-256 of the hash before it and the payload; the first follows the file's header
+
+The length has a checksum of its own so that a write cut short can be told from damage.
+"""
+
+import hashlib
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import msgpack
+import msgspec
+
+from curbcast.errors import BadInput, CheckFailed
+from curbcast.protocol.records import Record
+from curbcast.text import printable
+
+R = TypeVar("R")
+
+MAX_RECORD_BYTES = 2**30
+_NUMBER = struct.Struct(">I")
+_PREFIX = struct.Struct(">II")
+_HASH_BYTES = 32
+_ENCODER = msgspec.msgpack.Encoder()
+
+
+class Storage(Protocol):
+    """The disk, real or simulated."""
+
+    name: str
+
+    def size(self) -> int: ...
+    def read(self, offset: int, length: int) -> bytes: ...
+    def append(self, data: bytes) -> None: ...
+    def truncate(self, size: int) -> None: ...
+    def sync(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Kind(Generic[R]):
+    """One use of the framing. A payload is the pair (Unix time, record)."""
+
+    title: str
+    magic: bytes
+    format: int
+    decoder: msgspec.msgpack.Decoder[tuple[float, R]]
+
+    @property
+    def header(self) -> bytes:
+        return self.magic + _NUMBER.pack(self.format)
+
+
+NEGOTIATION: Kind[Record] = Kind(
+    "negotiation log", b"curbcast log", 1, msgspec.msgpack.Decoder(tuple[float, Record])
+)
+
+
+class Logged(NamedTuple, Generic[R]):
+    """A record with its place in the file: `number` counts from 1, `offset` is in bytes."""
+
+    number: int
+    offset: int
+    time: float
+    record: R
+
+
+class Damaged(CheckFailed):
+    def __init__(self, name: str, number: int, offset: int, cause: str) -> None:
+        super().__init__(f"{name}, record {number} (byte {offset}): {cause}")
+        self.number = number
+
+
+class Reader(Generic[R]):
+    """Yields whole records and stops before a torn one. Iterate again to follow a growing file."""
+
+    def __init__(self, storage: Storage, kind: Kind[R]) -> None:
+        self._storage, self._kind = storage, kind
+        header = storage.read(0, len(kind.header))
+        if len(header) < len(kind.header) or not header.startswith(kind.magic):
+            raise BadInput(f"{storage.name} is not a curbcast {kind.title}")
+        (found,) = _NUMBER.unpack(header[len(kind.magic) :])
+        if found > kind.format:
+            raise BadInput(
+                f"{storage.name} has the newer format {found}, and this curbcast reads up to "
+                f"{kind.format}; upgrade curbcast"
+            )
+        self.end = len(header)
+        self.count = 0
+        self.hash = hashlib.sha256(header).digest()
+
+    @property
+    def torn(self) -> bool:
+        return self.end < self._storage.size()
+
+    def __iter__(self) -> Iterator[Logged[R]]:
+        while (frame := self._frame(self.end)) is not None:
+            payload, stored = frame
+            if _chain(self.hash, payload) != stored:
+                raise self._damaged("its hash does not follow from the records before it")
+            logged = Logged(self.count + 1, self.end, *self._decode(payload))
+            self.count, self.hash = logged.number, stored
+            self.end += _PREFIX.size + len(payload) + _HASH_BYTES
+            yield logged
+
+    def at(self, offset: int) -> R:
+        """A record whose place is known from reading or writing it."""
+        frame = self._frame(offset)
+        if frame is None:
+            raise CheckFailed(f"{self._storage.name} was cut short while it was in use")
+        return self._decode(frame[0])[1]
+
+    def _frame(self, offset: int) -> tuple[bytes, bytes] | None:
+        prefix = self._storage.read(offset, _PREFIX.size)
+        if len(prefix) < _PREFIX.size:
+            return None
+        length, checksum = _PREFIX.unpack(prefix)
+        if checksum != zlib.crc32(prefix[: _NUMBER.size]) or length > MAX_RECORD_BYTES:
+            if self._zeros_from(offset):
+                return None
+            raise self._damaged("its length is damaged")
+        start = offset + _PREFIX.size
+        if start + length + _HASH_BYTES > self._storage.size():
+            return None
+        body = self._storage.read(start, length + _HASH_BYTES)
+        return body[:length], body[length:]
+
+    def _zeros_from(self, offset: int) -> bool:
+        """After a power cut a file can end in space that was reserved and never written."""
+        while chunk := self._storage.read(offset, 2**16):
+            if chunk.strip(b"\0"):
+                return False
+            offset += len(chunk)
+        return True
+
+    def _decode(self, payload: bytes) -> tuple[float, R]:
+        try:
+            # Walking it first proves its lengths, so that a false one allocates nothing.
+            walker = msgpack.Unpacker(max_buffer_size=len(payload) + 1)
+            walker.feed(payload)
+            walker.skip()
+            return self._kind.decoder.decode(payload)
+        except (msgspec.DecodeError, msgpack.UnpackException, ValueError, RecursionError) as error:
+            raise self._damaged(f"it is no valid record: {printable(str(error)[:200])}") from None
+
+    def _damaged(self, cause: str) -> Damaged:
+        return Damaged(self._storage.name, self.count + 1, self.end, cause)
+
+
+class Writer(Generic[R]):
+    """Goes on from an existing file once `recover` has been read to its end."""
+
+    def __init__(self, storage: Storage, kind: Kind[R]) -> None:
+        self._storage = storage
+        if storage.size() < len(kind.header) and kind.header.startswith(storage.read(0, 64)):
+            storage.truncate(0)
+            storage.append(kind.header)
+            storage.sync()
+        self._reader = Reader(storage, kind)
+
+    def recover(self) -> Iterator[Logged[R]]:
+        yield from self._reader
+        if self._reader.torn:
+            self._storage.truncate(self._reader.end)
+        # A process that was killed may have left a commit that it had not yet synced.
+        self._storage.sync()
+
+    def append(self, time: float, record: R, *, sync: bool = False) -> int:
+        """Returns the record's offset."""
+        tip, payload = self._reader, _ENCODER.encode((time, record))
+        length = _NUMBER.pack(len(payload))
+        chained = _chain(tip.hash, payload)
+        frame = b"".join((length, _NUMBER.pack(zlib.crc32(length)), payload, chained))
+        self._storage.append(frame)
+        if sync:
+            self._storage.sync()
+        offset = tip.end
+        tip.end, tip.count, tip.hash = offset + len(frame), tip.count + 1, chained
+        return offset
+
+    def at(self, offset: int) -> R:
+        return self._reader.at(offset)
+
+
+def _chain(before: bytes, payload: bytes) -> bytes:
+    digest = hashlib.sha256(before)
+    digest.update(payload)
+    return digest.digest()

@@ -1,0 +1,131 @@
+"""Every message on the wire. The types are the schema that the codec enforces."""
+
+import sys
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from curbcast.protocol import limits
+
+Name = Annotated[str, Meta(min_length=1, max_length=limits.MAX_NAME)]
+Reason = Annotated[str, Meta(max_length=limits.MAX_REASON)]
+Count = Annotated[int, Meta(ge=0, le=limits.MAX_COUNT)]
+# The bounds also shut out NaN and infinity.
+Amount = Annotated[float, Meta(ge=0, le=sys.float_info.max)]
+Positive = Annotated[float, Meta(gt=0, le=sys.float_info.max)]
+
+_PER_BLOCK = Meta(max_length=limits.MAX_INTEREST)
+Blocks = Annotated[list[Name], _PER_BLOCK]
+Positives = Annotated[list[Positive], Meta(max_length=limits.MAX_PRICES)]
+Amounts = Annotated[list[Amount], Meta(max_length=limits.MAX_PRICES)]
+Times = Annotated[list[Amounts], _PER_BLOCK]
+
+
+class Message(Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower):
+    version: int = limits.VERSION
+
+
+class Join(Message, frozen=True):
+    """`instance` names the process, and `attempt` counts the sockets that it has opened."""
+
+    instance: Name
+    attempt: Count
+    max_blocks: Count
+    blocks: Blocks
+
+
+class Welcome(Message, frozen=True):
+    negotiation: Name
+    company: Name
+
+
+class Refusal(Message, frozen=True):
+    """This process may not take part, and should exit."""
+
+    reason: Reason
+
+
+class Notice(Message, frozen=True):
+    """Something that the company's operator should read."""
+
+    text: Reason
+
+
+class Ping(Message, frozen=True):
+    number: Count
+
+
+class Pong(Message, frozen=True):
+    number: Count
+
+
+class Request(Message, frozen=True):
+    """`prices[k]` are the prices a second for `blocks[k]`, whose density is `densities[k]`."""
+
+    negotiation: Name
+    request: Count
+    batch: Name
+    blocks: Blocks
+    densities: Positives
+    prices: Annotated[list[Positives], _PER_BLOCK]
+
+    def __post_init__(self) -> None:
+        if not len(self.blocks) == len(self.densities) == len(self.prices):
+            raise ValueError("blocks, densities and prices differ in length")
+
+
+class Quote(Request, frozen=True):
+    """Trial prices, which bind nobody."""
+
+
+class Offer(Request, frozen=True):
+    """One price for each assigned block. The reply is booked if the batch commits."""
+
+
+class Reply(Message, frozen=True):
+    negotiation: Name
+    request: Count
+    times: Times
+
+
+class Decline(Message, frozen=True):
+    """The company cannot answer, and sits out the batch."""
+
+    negotiation: Name
+    request: Count
+    reason: Reason
+
+
+class Slot(Struct, frozen=True):
+    block: Name
+    price: Positive
+    time: Positive
+    start: Amount
+
+
+class Commit(Message, frozen=True):
+    """The company's bookings in the negotiation's batch `number`, counted from 1."""
+
+    negotiation: Name
+    number: Count
+    batch: Name
+    bookings: Annotated[list[Slot], _PER_BLOCK]
+
+
+class Ack(Message, frozen=True):
+    """The company holds every commit up to `number`."""
+
+    negotiation: Name
+    number: Count
+
+
+class Close(Message, frozen=True):
+    negotiation: Name
+
+
+class Bye(Message, frozen=True):
+    negotiation: Name
+
+
+FromFollower = Join | Pong | Reply | Decline | Ack | Bye
+FromLeader = Welcome | Refusal | Notice | Ping | Quote | Offer | Commit | Close

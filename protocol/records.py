@@ -1,0 +1,145 @@
+"""What `negotiation.log` holds. `docs/formats.md` describes each record."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from curbcast.protocol.messages import Amount, Blocks, Count, Name, Offer, Positive, Quote, Times
+from curbcast.results import BatchResult, Booking, BoundSource
+from curbcast.settings import Settings
+
+Purpose = Literal["learn", "test", "offer", "check"]
+
+
+class Block(Struct, frozen=True, omit_defaults=True):
+    block: Name
+    duration: Amount
+    lat: float | None = None
+    lon: float | None = None
+    name: str = ""
+
+
+class Batch(Struct, frozen=True):
+    """`densities` follow the order of the blocks."""
+
+    label: Name
+    densities: list[Amount]
+
+
+class Entry(Struct, frozen=True, tag_field="record", tag=str.lower):
+    pass
+
+
+class Started(Entry, frozen=True):
+    negotiation: Name
+    software: str
+    settings: Settings
+    blocks: list[Block]
+    companies: list[Name]
+
+
+class Resumed(Entry, frozen=True):
+    """A batch that was open begins again."""
+
+    software: str
+    settings: Settings
+
+
+class Roster(Entry, frozen=True):
+    companies: list[Name]
+
+
+class Joined(Entry, frozen=True):
+    company: Name
+    instance: Name
+    max_blocks: Count
+    blocks: Blocks
+
+
+class Noted(Entry, frozen=True):
+    """An incident that changes no batch."""
+
+    company: Name | None
+    text: str
+
+
+class Opened(Entry, frozen=True):
+    batch: Batch
+
+
+class Round(Entry, frozen=True):
+    purpose: Purpose
+    request: Count
+
+
+class Asked(Entry, frozen=True):
+    company: Name
+    message: Quote | Offer
+
+
+class Answered(Entry, frozen=True):
+    company: Name
+    request: Count
+    times: Times
+
+
+class Excluded(Entry, frozen=True):
+    company: Name
+    reason: str
+
+
+class Solved(Entry, frozen=True, kw_only=True):
+    """The solver's decision. `pairs` number the batch's pairs, by company and then as joined."""
+
+    method: str
+    pairs: list[Count]
+    prices: list[Positive]
+    revenue: Amount
+    upper_bound: Amount
+    bound_source: BoundSource
+    rents: list[Amount]
+    iterations: Count
+    seconds: Amount
+
+
+class Committed(Entry, frozen=True):
+    number: Annotated[int, Meta(ge=1)]
+    result: BatchResult
+    bookings: list[Booking]
+
+
+class Refuted(Entry, frozen=True):
+    result: BatchResult
+
+
+class Acknowledged(Entry, frozen=True):
+    company: Name
+    number: Count
+
+
+class Left(Entry, frozen=True):
+    company: Name
+
+
+class Closed(Entry, frozen=True):
+    batches: Count
+
+
+Record = (
+    Started
+    | Resumed
+    | Roster
+    | Joined
+    | Noted
+    | Opened
+    | Round
+    | Asked
+    | Answered
+    | Excluded
+    | Solved
+    | Committed
+    | Refuted
+    | Acknowledged
+    | Left
+    | Closed
+)

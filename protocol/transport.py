@@ -1,0 +1,161 @@
+"""Encrypted ROUTER and DEALER sockets. They move frames and know nothing of what is in them."""
+
+import asyncio
+import errno
+import logging
+import secrets
+from collections.abc import AsyncIterator, Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+import zmq
+import zmq.asyncio
+from zmq.auth.asyncio import AsyncioAuthenticator
+from zmq.utils.monitor import parse_monitor_message
+
+from curbcast.errors import BadInput, RunFailed
+from curbcast.protocol import limits
+from curbcast.protocol.keys import KeyPair
+from curbcast.text import quoted
+
+_DOMAIN = "curbcast"
+_CURVE_OVERHEAD = 64
+_QUEUE = 16  # messages a link; whatever is dropped is sent again
+_BURST = 32  # receiving from a full socket never yields by itself
+_FLUSH_MS = 500
+
+
+class Delivery(NamedTuple):
+    key: str
+    link: bytes
+    frame: bytes
+
+
+class Handshake(Enum):
+    SUCCEEDED = auto()
+    KEY_REFUSED = auto()
+    HUNG_UP = auto()  # what a leader does to a follower that expects another key
+
+
+def _socket(context: zmq.asyncio.Context, kind: int, keys: KeyPair) -> zmq.asyncio.Socket:
+    socket = context.socket(kind)
+    socket.linger = 0
+    socket.maxmsgsize = limits.MAX_MESSAGE_BYTES + _CURVE_OVERHEAD
+    socket.sndhwm = socket.rcvhwm = _QUEUE
+    # ZeroMQ's own heartbeats can abort the process, so the protocol has pings instead.
+    socket.tcp_keepalive = 1
+    socket.tcp_keepalive_idle = 30
+    socket.curve_secretkey = keys.secret.encode()
+    socket.curve_publickey = keys.public.encode()
+    return socket
+
+
+class _Door:
+    """The authenticator's view of the roster."""
+
+    def __init__(self, admits: Callable[[str], bool]) -> None:
+        self._admits = admits
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return self._admits(key.decode())
+
+
+class Listener:
+    """The leader's socket. Each delivery names the key that proved itself on that link."""
+
+    def __init__(self, address: str, keys: KeyPair, admits: Callable[[str], bool]) -> None:
+        self._context = zmq.asyncio.Context()
+        self._context.set(zmq.MAX_SOCKETS, 64)
+        # Without a running authenticator CURVE admits any key, so it starts before the bind.
+        self._guard = AsyncioAuthenticator(self._context, log=logging.getLogger(__name__))
+        self._guard.configure_curve_callback(_DOMAIN, _Door(admits))
+        self._guard.start()
+        self._socket = _socket(self._context, zmq.ROUTER, keys)
+        self._socket.curve_server = True
+        self._socket.zap_domain = _DOMAIN.encode()
+        self._socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        self._socket.router_mandatory = True
+        self._socket.backlog = 4096
+        self._socket.ipv6 = "[" in address
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            self.close()
+            taken = error.errno == errno.EADDRINUSE
+            cause = "the port is taken; stop what holds it or choose another" if taken else None
+            raise RunFailed(
+                f"cannot listen on {quoted(address)}: {cause or zmq.strerror(error.errno or 0)}"
+            ) from None
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    async def deliveries(self) -> AsyncIterator[Delivery]:
+        """For one reader only: a cancelled receive can lose a message."""
+        while True:
+            for _ in range(_BURST):
+                link, *frames = await self._socket.recv_multipart(copy=False)
+                key = str(frames[0]["User-Id"])
+                # Several frames are no message; an empty one makes the codec say so.
+                yield Delivery(key, link.bytes, frames[0].bytes if len(frames) == 1 else b"")
+            await asyncio.sleep(0)
+
+    def send(self, link: bytes, frame: bytes) -> bool:
+        """Never waits, so a peer that does not read stalls nobody. False if the link is gone."""
+        try:
+            self._socket.send_multipart([link, frame], zmq.DONTWAIT).result()  # type: ignore[attr-defined]
+        except zmq.ZMQError as error:
+            return error.errno != errno.EHOSTUNREACH
+        return True
+
+    def close(self) -> None:
+        self._socket.close(_FLUSH_MS)
+        self._guard.stop()
+        self._context.term()
+
+
+class Connection:
+    """One socket of a follower. After a silence the follower closes it and makes another."""
+
+    def __init__(self, address: str, keys: KeyPair, leader_key: str) -> None:
+        self._socket = _socket(zmq.asyncio.Context.instance(), zmq.DEALER, keys)
+        self._socket.curve_serverkey = leader_key.encode()
+        self._socket.routing_id = secrets.token_hex(8).encode()
+        self._socket.ipv6 = "[" in address
+        self._socket.connect_timeout = 4000
+        self._socket.reconnect_ivl_max = 1000
+        self._monitor = self._socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_SUCCEEDED
+            | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+            | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+            | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL,
+            f"inproc://monitor-{secrets.token_hex(8)}",
+        )
+        try:
+            self._socket.connect(address)
+        except zmq.ZMQError:
+            self.close()
+            raise BadInput(f"{quoted(address)} is not an address like tcp://HOST:PORT") from None
+
+    async def frames(self) -> AsyncIterator[bytes]:
+        while True:
+            for _ in range(_BURST):
+                yield await self._socket.recv()
+            await asyncio.sleep(0)
+
+    async def handshakes(self) -> AsyncIterator[Handshake]:
+        while True:
+            report = parse_monitor_message(await self._monitor.recv_multipart())
+            if report["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                yield Handshake.SUCCEEDED
+            elif report["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+                yield Handshake.KEY_REFUSED
+            elif report["value"] not in (errno.EAGAIN, errno.ETIMEDOUT):  # a paused leader
+                yield Handshake.HUNG_UP
+
+    def send(self, frame: bytes) -> None:
+        """A frame that finds the queue full is dropped; the leader asks again."""
+        self._socket.send(frame, zmq.DONTWAIT).exception()  # type: ignore[attr-defined]
+
+    def close(self, *, flush: bool = False) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close(_FLUSH_MS if flush else 0)

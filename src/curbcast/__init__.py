@@ -1,0 +1,26 @@
+"""Verified Stackelberg equilibria for roadside advertising.
+
+The names in `__all__` are the public API. Modules below this one may change in any release.
+"""
+
+from curbcast.api import negotiate, solve
+from curbcast.errors import BadInput, CheckFailed, CurbcastError, RunFailed
+from curbcast.results import BatchResult, Booking, Result
+from curbcast.scenario.market import Market, generate, load
+from curbcast.version import VERSION as __version__
+
+__all__ = [
+    "BadInput",
+    "BatchResult",
+    "Booking",
+    "CheckFailed",
+    "CurbcastError",
+    "Market",
+    "Result",
+    "RunFailed",
+    "__version__",
+    "generate",
+    "load",
+    "negotiate",
+    "solve",
+]

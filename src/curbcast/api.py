@@ -1,0 +1,59 @@
+"""Solving and negotiating a market from Python."""
+
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from curbcast.jobs import negotiate_into, solve_into
+from curbcast.progress import ignore
+from curbcast.results import Result
+from curbcast.scenario.market import Market
+from curbcast.scenario.output import read_result
+from curbcast.settings import Method, Settings
+
+_DEFAULT = Settings()
+
+
+def solve(
+    market: Market,
+    *,
+    out: str | PathLike[str] | None = None,
+    method: Method = "auto",
+    gap: float = _DEFAULT.gap,
+    time_limit: float = _DEFAULT.time_limit,
+    seed: int = _DEFAULT.seed,
+    overwrite: bool = False,
+) -> Result:
+    """Solve every batch in this process from the known curves, and write to `out` if given."""
+    settings = Settings(method=method, gap=float(gap), time_limit=float(time_limit), seed=int(seed))
+    folder = None if out is None else Path(out)
+    return solve_into(market, folder, settings, ignore, overwrite=overwrite)
+
+
+def negotiate(
+    market: Market,
+    *,
+    out: str | PathLike[str] | None = None,
+    method: Method = "auto",
+    gap: float = _DEFAULT.gap,
+    time_limit: float = _DEFAULT.time_limit,
+    seed: int = _DEFAULT.seed,
+    reply_timeout: float = _DEFAULT.reply_timeout,
+    overwrite: bool = False,
+) -> Result:
+    """Negotiate every batch between a leader's process and one process for each company.
+
+    It needs no event loop of the caller's, so it works in a notebook. Give `out` to keep the log.
+    """
+    settings = Settings(
+        method=method,
+        gap=float(gap),
+        time_limit=float(time_limit),
+        seed=int(seed),
+        reply_timeout=float(reply_timeout),
+    )
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        negotiate_into(market, folder, settings, ignore, overwrite=overwrite)
+        return read_result(folder)

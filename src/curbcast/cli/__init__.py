@@ -1,0 +1,56 @@
+"""The `curbcast` command. A command imports what is heavy only when it runs."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from curbcast.cli import market
+from curbcast.errors import CurbcastError
+from curbcast.text import printable
+from curbcast.version import VERSION
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    epilog="Example: curbcast run examples/paper --out out",
+)
+app.add_typer(market.app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"curbcast {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Sell roadside air time at a verified Stackelberg equilibrium."""
+
+
+def main() -> None:
+    # A shell starts background jobs with SIGINT ignored, and SIGTERM deserves the same clean end.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        app(prog_name="curbcast")
+    except CurbcastError as error:
+        lines = map(printable, str(error).split("\n"))
+        print("error:", "\n".join(lines), file=sys.stderr)
+        sys.exit(error.status)
+    except SystemExit as ending:
+        if ending.code == INTERRUPTED:
+            print("interrupted; committed batches are kept", file=sys.stderr, flush=True)
+            os._exit(INTERRUPTED)  # a solver's thread may be deep in native code
+        raise

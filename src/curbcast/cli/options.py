@@ -1,0 +1,22 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, get_args
+
+from typer import Argument, Option
+
+from curbcast import settings
+
+DEFAULT = settings.Settings()
+
+Scenario = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario folder.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The output folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what the folder holds.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+
+METHOD = Option(metavar="NAME", help=f"One of {', '.join(get_args(settings.Method))}.")
+GAP = Option(help="The relative gap that counts as an equilibrium.")
+TIME_LIMIT = Option(metavar="SECONDS", help="Solving time for each batch.")
+SEED = Option(help="The seed of every random choice.")
+REPLY_TIMEOUT = Option(metavar="SECONDS", help="How long a company may take to reply.")
+JOIN_TIMEOUT = Option(metavar="SECONDS", help="How long the leader waits for companies to join.")

@@ -1,0 +1,68 @@
+"""Solving a market in one process from its known curves, with computed best responses."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from curbcast.leader.pairs import Blocks, Interest, Pairs
+from curbcast.leader.planner import solve_pairs
+from curbcast.leader.quotes import Quotes
+from curbcast.leader.settlement import settle
+from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.curves import Curves
+from curbcast.leader.solvers.search import Control
+from curbcast.leader.verification import Evidence, probe_prices
+from curbcast.progress import Bounds, Watcher
+from curbcast.protocol.records import Batch
+from curbcast.results import BatchResult, Booking
+from curbcast.scenario.market import Market
+from curbcast.settings import Settings
+
+
+class KnownDemand:
+    """Every company's rows as arrays, from which each batch's curves follow."""
+
+    def __init__(self, market: Market) -> None:
+        self._blocks = blocks = Blocks(market.city.blocks)
+        companies = market.companies
+        self._interests = {
+            c.name: Interest(c.max_blocks, blocks.indices(c.blocks)) for c in companies
+        }
+        keys = [
+            i * len(blocks.names) + each.blocks for i, each in enumerate(self._interests.values())
+        ]
+        key = np.concatenate([np.zeros(0, np.intp), *keys])
+        order = np.argsort(key)
+        self._key = key[order]
+        self._value = np.fromiter(chain.from_iterable(c.values for c in companies), float)[order]
+        self._scale = np.fromiter(chain.from_iterable(c.scales for c in companies), float)[order]
+
+    def of(self, batch: Batch) -> tuple[Pairs, Curves]:
+        pairs = Pairs(self._blocks, batch, self._interests)
+        row = np.searchsorted(self._key, pairs.company * len(self._blocks.names) + pairs.block)
+        value, scale, density = self._value[row], self._scale[row], pairs.density[pairs.block]
+        return pairs, Curves(scale / density, value * density / scale)
+
+
+def solve_batches(
+    market: Market, settings: Settings, watch: Watcher
+) -> Iterator[tuple[BatchResult, list[Booking]]]:
+    demand = KnownDemand(market)
+    for batch in market.city.batches:
+        yield _solve_batch(*demand.of(batch), settings, watch)
+
+
+def _solve_batch(
+    pairs: Pairs, curves: Curves, settings: Settings, watch: Watcher
+) -> tuple[BatchResult, list[Booking]]:
+    def respond(pair: Ints, price: Floats) -> Quotes:
+        return Quotes(pair, price, curves.take(pair).time(price))
+
+    control = Control(lambda revenue, bound: watch(Bounds(pairs.batch, revenue, bound)))
+    active = np.arange(len(pairs))
+    solution = solve_pairs(pairs, curves, active, settings, control)
+    offer = respond(solution.pairs, solution.prices)
+    probes = respond(*probe_prices(pairs, curves, active, solution.bound.rents, offer))
+    evidence = Evidence(pairs, curves, active, solution, offer, probes)
+    return settle(evidence, settings.gap, "known", {}, rounds=0)

@@ -1,0 +1,49 @@
+"""The two jobs that the API and the command line share. Their libraries load when they run."""
+
+from pathlib import Path
+
+from curbcast.progress import Settled, Watcher
+from curbcast.results import Result
+from curbcast.scenario.market import Market
+from curbcast.scenario.output import Output, claim_folder
+from curbcast.settings import Settings
+
+
+def negotiate_into(
+    market: Market, out: Path, settings: Settings, watch: Watcher, *, overwrite: bool
+) -> None:
+    from curbcast.deploy.local import launch
+
+    settings.checked()
+    claim_folder(out, overwrite=overwrite)
+    launch(market, out, settings, watch)
+
+
+def solve_into(
+    market: Market, out: Path | None, settings: Settings, watch: Watcher, *, overwrite: bool
+) -> Result:
+    from curbcast.direct import solve_batches
+    from curbcast.leader.settlement import refutation
+
+    settings.checked()
+    output = None
+    if out is not None:
+        claim_folder(out, overwrite=overwrite)
+        output = Output(out, settings.gap, "curves")
+    batches, bookings, revenue = [], [], 0.0
+    for result, booked in solve_batches(market, settings, watch):
+        if output is not None:
+            output.add(result, booked)
+        if result.verdict == "refuted":
+            raise refutation(result)
+        batches.append(result)
+        bookings += booked
+        revenue += result.revenue
+        watch(Settled(result.batch, result.revenue, result.upper_bound, result.verdict))
+    return Result(
+        revenue=revenue,
+        requested_gap=settings.gap,
+        evidence="curves",
+        batches=batches,
+        bookings=bookings,
+    )

@@ -1,0 +1,1 @@
+"""Users' files: scenario folders and output folders."""

@@ -1,0 +1,127 @@
+"""The private half of a scenario: `companies.csv` and `demand.csv`."""
+
+import hashlib
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+
+from msgspec import Struct
+
+from curbcast.protocol import limits
+from curbcast.scenario.city import City
+from curbcast.scenario.table import Table, read_table
+from curbcast.scenario.writing import write_table
+from curbcast.text import quoted
+
+# Half a message, so that densities and prices fit beside the names.
+_MAX_NAME_BYTES = limits.MAX_MESSAGE_BYTES // 2
+
+
+class Company(Struct, frozen=True):
+    """`values` and `scales` belong to `blocks`, the blocks that the company cares about."""
+
+    name: str
+    max_blocks: int
+    blocks: list[str]
+    values: list[float]
+    scales: list[float]
+
+
+def choke_problem(block: str) -> str:
+    return (
+        f"value x density / scale in block {quoted(block)} is outside {limits.LOWEST_CHOKE:g} to "
+        f"{limits.HIGHEST_CHOKE:g}, the prices that the leader searches; use other units"
+    )
+
+
+def read_companies(folder: Path, city: City) -> list[Company]:
+    table = read_table(folder / "companies.csv", ("company", "max_blocks"))
+    companies = [
+        Company(name, max_blocks, [], [], [])
+        for name, max_blocks in zip(table.keys("company"), _max_blocks(table), strict=True)
+    ]
+    demand = read_table(folder / "demand.csv", ("company", "block", "value", "scale"))
+    _add_demand(demand, companies, city)
+    for index, company in enumerate(companies):
+        size = len("".join(company.blocks).encode())
+        if len(company.blocks) > limits.MAX_INTEREST or size > _MAX_NAME_BYTES:
+            raise table.error(
+                index,
+                f"{quoted(company.name)} cares about too many blocks: the limit is "
+                f"{limits.MAX_INTEREST:,}, and {_MAX_NAME_BYTES:,} bytes of their names",
+            )
+    return companies
+
+
+def _max_blocks(table: Table) -> list[int]:
+    numbers = table.numbers("max_blocks")
+    for index, number in enumerate(numbers):
+        if not number.is_integer():
+            raise table.error(index, f"max_blocks is {number:g}, and must be a whole number")
+    return [min(int(number), limits.MAX_COUNT) for number in numbers]
+
+
+def _add_demand(table: Table, companies: list[Company], city: City) -> None:
+    blocks = [block.block for block in city.blocks]
+    extremes = _density_extremes(city)
+    first: dict[int, int] = {}
+    rows = zip(
+        table.references("company", [company.name for company in companies], "companies.csv"),
+        table.references("block", blocks, "blocks.csv"),
+        table.numbers("value"),
+        table.numbers("scale"),
+        strict=True,
+    )
+    for index, (i, j, value, scale) in enumerate(rows):
+        company, pair = companies[i], i * len(blocks) + j
+        if first.setdefault(pair, index) != index:
+            what = f"{quoted(company.name)} in block {quoted(blocks[j])}"
+            raise table.repeated(index, first[pair], what)
+        if scale == 0:
+            raise table.error(index, "scale is 0, and must be above 0")
+        if value == 0:
+            continue
+        for density in extremes[j]:
+            if not limits.LOWEST_CHOKE <= value * density / scale <= limits.HIGHEST_CHOKE:
+                raise table.error(index, choke_problem(blocks[j]))
+        company.blocks.append(blocks[j])
+        company.values.append(value)
+        company.scales.append(scale)
+
+
+def _density_extremes(city: City) -> list[set[float]]:
+    """For each block, the least and the greatest density at which it is on sale."""
+    extremes = []
+    for j, block in enumerate(city.blocks):
+        sold = [batch.densities[j] for batch in city.batches if batch.densities[j] > 0]
+        extremes.append({min(sold), max(sold)} if sold and block.duration > 0 else set())
+    return extremes
+
+
+def write_companies(companies: list[Company], folder: Path) -> None:
+    rows = ((company.name, company.max_blocks) for company in companies)
+    write_table(folder / "companies.csv", ("company", "max_blocks"), rows)
+    demand = (
+        (company.name, *row)
+        for company in companies
+        for row in zip(company.blocks, company.values, company.scales, strict=True)
+    )
+    write_table(folder / "demand.csv", ("company", "block", "value", "scale"), demand)
+
+
+def folder_names(names: list[str]) -> dict[str, str]:
+    """A name for each company that is safe in a path, also where case is ignored."""
+    spellings = Counter(name.lower() for name in names)
+    return {
+        name: name
+        if re.fullmatch(r"[A-Za-z0-9_-]{1,200}", name) and spellings[name.lower()] == 1
+        else _slug(name)
+        for name in names
+    }
+
+
+def _slug(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    slug = "-".join(re.findall(r"[a-z0-9]+", letters))[:40] or "company"
+    return f"{slug}-{hashlib.sha256(name.encode()).hexdigest()[:10]}"

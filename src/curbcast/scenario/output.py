@@ -1,0 +1,107 @@
+"""An output folder: `allocations.csv` and `result.json`, which grow a batch at a time."""
+
+import csv
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from curbcast.errors import BadInput
+from curbcast.protocol.storage import File, writing
+from curbcast.results import BatchResult, Booking, Result
+from curbcast.scenario.writing import csv_line, unescape
+from curbcast.text import printable
+
+FORMAT = 1
+LOG = "negotiation.log"
+ALLOCATIONS = "allocations.csv"
+RESULT = "result.json"
+
+
+def claim_folder(folder: Path, *, overwrite: bool) -> None:
+    """Make `folder` ready for a new run, removing only the files that a run writes."""
+    shown = printable(str(folder))
+    if folder.exists() and not folder.is_dir():
+        raise BadInput(f"{shown} is a file; give a folder for the output")
+    found = [folder / name for name in (LOG, ALLOCATIONS, RESULT) if (folder / name).exists()]
+    if found and not overwrite:
+        raise BadInput(f"{shown} holds a run; choose another folder, or pass --overwrite")
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        if (folder / LOG).exists():
+            File(folder / LOG, write=True).close()  # refuses if a leader is at work there
+        for path in found:
+            path.unlink()
+
+
+class Output:
+    """Both files are whole after every batch, and adding a batch costs the same at any length."""
+
+    def __init__(self, folder: Path, gap: float, evidence: Literal["replies", "curves"]) -> None:
+        self._allocations, self._result = folder / ALLOCATIONS, folder / RESULT
+        self._revenue = 0.0
+        self._batches = 0
+        head = (
+            f'{{\n"format": {FORMAT},\n"requested_gap": {gap!r},\n'
+            f'"evidence": "{evidence}",\n"batches": ['
+        ).encode()
+        self._end = len(head)
+        with writing(self._allocations):
+            self._allocations.write_bytes(csv_line(Booking.__struct_fields__).encode())
+        with writing(self._result):
+            self._result.write_bytes(head + self._tail(0.0))
+
+    def add(self, result: BatchResult, bookings: Iterable[Booking]) -> None:
+        rows = "".join(csv_line(msgspec.structs.astuple(booking)) for booking in bookings)
+        with writing(self._allocations):
+            _replace_end(self._allocations, self._allocations.stat().st_size, rows.encode())
+        revenue = self._revenue + (0.0 if result.verdict == "refuted" else result.revenue)
+        entry = (b",\n" if self._batches else b"\n") + msgspec.json.encode(result)
+        with writing(self._result):
+            _replace_end(self._result, self._end, entry + self._tail(revenue))
+        self._end += len(entry)
+        self._revenue = revenue
+        self._batches += 1
+
+    @staticmethod
+    def _tail(revenue: float) -> bytes:
+        return f'\n],\n"revenue": {revenue!r}\n}}\n'.encode()
+
+
+def _replace_end(path: Path, offset: int, data: bytes) -> None:
+    """Write `data` from `offset`, or else put back what was there."""
+    with path.open("r+b", buffering=0) as file:
+        file.seek(offset)
+        before = file.read()
+        try:
+            done = 0
+            while done < len(data):
+                done += os.pwrite(file.fileno(), data[done:], offset + done)
+        except BaseException:
+            file.truncate(offset + len(before))
+            os.pwrite(file.fileno(), before, offset)
+            raise
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def read_result(folder: Path, *, bookings: bool = True) -> Result:
+    path = folder / RESULT
+    try:
+        text = path.read_bytes()
+        found = msgspec.json.decode(text, type=_Versioned).format
+        if found > FORMAT:
+            raise BadInput(f"{printable(str(path))} has the newer format {found}; upgrade curbcast")
+        result = msgspec.json.decode(text, type=Result)
+    except (OSError, msgspec.DecodeError) as error:
+        raise BadInput(f"cannot read {printable(str(path))}: {error}") from None
+    if bookings:
+        with (folder / ALLOCATIONS).open(encoding="utf-8", newline="") as file:
+            for row in list(csv.reader(file))[1:]:
+                cells = [*map(unescape, row[:3]), *map(float, row[3:])]
+                result.bookings.append(msgspec.convert(cells, Booking))
+    return result
