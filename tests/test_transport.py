@@ -1,0 +1,40 @@
+import pytest
+import zmq
+import zmq.asyncio
+
+import curbcast
+from curbcast.follower.process import Follower, FollowerConfig
+from curbcast.protocol import codec
+from curbcast.protocol import messages as m
+from curbcast.protocol.keys import new_keys
+from curbcast.testing import local_leader
+
+MARKET = curbcast.generate(companies=2, blocks=2)
+
+
+async def test_an_unlisted_key_cannot_join():
+    async with local_leader(MARKET) as leader:
+        config = FollowerConfig(MARKET.companies[0], new_keys(), leader.address, leader.public_key)
+        with pytest.raises(curbcast.RunFailed, match="not on the leader's roster"):
+            await Follower(config).run()
+
+
+async def test_identity_comes_from_the_key_and_not_the_routing_id():
+    async with local_leader(MARKET) as leader:
+        keys = leader.keys["company-1"]
+        with zmq.asyncio.Context.instance().socket(zmq.DEALER) as socket:
+            socket.linger, socket.routing_id = 0, b"company-2"
+            socket.curve_publickey = keys.public.encode()
+            socket.curve_secretkey = keys.secret.encode()
+            socket.curve_serverkey = leader.public_key.encode()
+            socket.connect(leader.address)
+            await socket.send(codec.encode(m.Join("one", 0, 1, [])))
+            assert codec.decode_from_leader(await socket.recv()).company == "company-1"
+
+
+async def test_a_second_process_with_the_same_key_is_refused():
+    async with local_leader(MARKET) as leader:
+        first, second = leader.scripted("company-1"), leader.scripted("company-1")
+        assert isinstance(await first.join(), m.Welcome)
+        assert "started twice" in (await second.join()).reason
+        assert isinstance(await first.receive(), m.Notice)
