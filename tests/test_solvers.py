@@ -162,3 +162,9 @@ def test_slopes_too_small_for_highs_still_count():
     master = Master(search, np.zeros(count, np.intp), np.ones(1))
     assert master.add(Cuts(np.zeros(1), np.full(count, 1e-13)))
     assert master.estimate(np.ones(count))[0] >= 0.999e-13 * count
+
+
+def test_demand_too_steep_for_a_float_price_is_not_called_an_equilibrium(tmp_path):
+    # One step in the price's last digit moves this reply by about a hundredth of the block.
+    batch = solved(Case([1.0], [1.0], [1], {(0, 0): (1e14, 1e14)}), tmp_path)
+    assert batch.verdict == "feasible"
