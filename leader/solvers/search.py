@@ -64,7 +64,7 @@ class Search:
             self._certified = bound
         if bound.value < self.bound.value:
             self.bound = bound
-            self._changed()
+        self._changed()
 
     def final_bound(self) -> Bound:
         """A certificate where one closes the gap, since it need not be taken on trust."""

@@ -1,0 +1,66 @@
+"""Running the real command, and reading what it writes."""
+
+import csv
+import json
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-P", "-m", "curbcast"]
+
+
+def curbcast(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+@contextmanager
+def started(*arguments, **options):
+    """The command in the background, with its standard error to read. It ends with the block."""
+    command = [*COMMAND, *map(str, arguments)]
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **(streams | options)) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def read_until(process, text):
+    seen = []
+    for line in process.stderr:
+        if text in line:
+            return line
+        seen.append(line)
+    raise AssertionError(f"ended without saying {text!r}:\n{''.join(seen)}")
+
+
+def result(out):
+    return json.loads((out / "result.json").read_text(encoding="utf-8"))
+
+
+def rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def write_rows(path, header, body):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([header.split(","), *body])
+
+
+def add_batches(scenario, count):
+    """Give a one-batch scenario `count` batches of differing traffic."""
+    blocks = rows(scenario / "blocks.csv")
+    body = [
+        (f"hour-{k}", row["block"], float(row["density"]) + (k * (j + 1)) % 7)
+        for k in range(count)
+        for j, row in enumerate(blocks)
+    ]
+    write_rows(scenario / "density.csv", "batch,block,density", body)
