@@ -57,15 +57,15 @@ async def _lead(settings: bytes) -> None:
     await task
 
 
-async def _follow(settings: bytes) -> None:
-    from curbcast.follower.process import Follower, FollowerConfig
+def _follow(settings: bytes) -> None:
+    from curbcast.follower.process import Follower, FollowerConfig, follow
 
     def warn(news: Progress) -> None:
         if isinstance(news, Note) and news.warning:
             _tell(news)
 
     _hold_lifeline(lambda line: None)
-    await Follower(msgspec.json.decode(settings, type=FollowerConfig), watch=warn).run()
+    follow(Follower(msgspec.json.decode(settings, type=FollowerConfig), watch=warn))
 
 
 def _die_with_launcher() -> None:
@@ -82,7 +82,10 @@ def main() -> None:
     if not settings.endswith(b"\n"):
         os._exit(3)
     try:
-        asyncio.run(_lead(settings) if sys.argv[1] == "leader" else _follow(settings))
+        if sys.argv[1] == "leader":
+            asyncio.run(_lead(settings))
+        else:
+            _follow(settings)
     except CurbcastError as error:
         status = error.status
         _tell(Failure(status, str(error)))

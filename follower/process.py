@@ -15,7 +15,7 @@ from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair
 from curbcast.protocol.tasks import Tasks
-from curbcast.protocol.transport import Connection, Handshake
+from curbcast.protocol.transport import Connection, Handshake, flush_connections
 from curbcast.scenario.companies import Company
 
 TICK_SECONDS = 0.25
@@ -124,3 +124,11 @@ class Follower:
         except CannotAnswer as error:
             self._watch(Note(f"cannot answer: {error}", warning=True))
             return m.Decline(request.negotiation, request.request, str(error)[: limits.MAX_REASON])
+
+
+def follow(follower: Follower) -> None:
+    """Run a follower as this process's one job."""
+    try:
+        asyncio.run(follower.run())
+    finally:
+        flush_connections()

@@ -159,3 +159,8 @@ class Connection:
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(_FLUSH_MS if flush else 0)
+
+
+def flush_connections() -> None:
+    """Wait for closed connections to send their last frames, before the process ends."""
+    zmq.asyncio.Context.instance().term()

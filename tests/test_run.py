@@ -27,6 +27,7 @@ def test_every_booking_is_a_best_response_and_every_block_holds_its_bookings(sce
     add_batches(scenario, 3)
     out = tmp_path / "out"
     printed = curbcast("run", scenario, "--out", out, "--json").stdout
+    assert (out / "negotiation.log").read_bytes().count(b"\xa6record\xa4left") == 3
     assert json.loads(printed) == result(out)
     demand = {(row["company"], row["block"]): row for row in rows(scenario / "demand.csv")}
     density = {(r["batch"], r["block"]): r["density"] for r in rows(scenario / "density.csv")}
