@@ -41,6 +41,7 @@ def same_shape(times: list[list[float]], prices: list[list[float]]) -> bool:
 class OpenBatch:
     def __init__(self, pairs: Pairs) -> None:
         self.pairs = pairs
+        self._density: list[float] = pairs.density.tolist()
         self.learner = Learner(pairs)
         self.excluded: dict[str, str] = {}
         self.round: Round | None = None
@@ -119,20 +120,29 @@ class OpenBatch:
         round_, company, message = self.round, record.company, record.message
         if round_ is None or message.request != round_.request or company in round_.asked:
             raise Illegal("the request does not belong to the open round")
-        require(company in self.pairs.index, f"{quoted(company)} has not joined")
-        require(company not in self.excluded, f"{quoted(company)} is excluded")
+        if company not in self.pairs.index:
+            raise Illegal(f"{quoted(company)} has not joined")
+        if company in self.excluded:
+            raise Illegal(f"{quoted(company)} is excluded")
         require(isinstance(message, Offer) == (round_.purpose == "offer"), "wrong kind of request")
         try:
-            pairs = self.pairs.find(company, message.blocks)
+            densities = self._densities(company, message.blocks)
         except KeyError:
             raise Illegal(f"it names a block that is not on sale to {quoted(company)}") from None
         require(
-            message.batch == self.pairs.batch
-            and message.densities == self.pairs.density[self.pairs.block[pairs]].tolist(),
+            message.batch == self.pairs.batch and message.densities == densities,
             "its label or its densities are not the open batch's",
         )
         round_.asked[company] = message
         round_.waiting.add(company)
+
+    def _densities(self, company: str, blocks: list[str]) -> list[float]:
+        """KeyError if a block is not on sale to it. On a few blocks, lists beat NumPy."""
+        pairs, i = self.pairs, self.pairs.index[company]
+        wanted = [pairs.blocks.index[name] for name in blocks]
+        if not set(pairs.block[pairs.starts[i] : pairs.starts[i + 1]].tolist()).issuperset(wanted):
+            raise KeyError(company)
+        return [self._density[j] for j in wanted]
 
     def _answered(self, record: r.Answered) -> None:
         round_, company = self.round, record.company

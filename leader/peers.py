@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from curbcast.protocol.budget import Allowance
 from curbcast.protocol.messages import Join
 
 FIRST_RESEND = 2.0
@@ -42,5 +43,9 @@ class Peer:
     held: int | None = None  # the commits that it holds; unknown until it acknowledges one
     joined_at: float = float("-inf")
     noted_at: float = float("-inf")
+    # However fast and long a company sends, it adds no more than this to the log.
+    acknowledged: int = -1
+    restarts: Allowance = field(default_factory=lambda: Allowance(rate=1 / 20, burst=30))
+    notes: Allowance = field(default_factory=lambda: Allowance(rate=1 / 600, burst=30))
     request: Retry = field(default_factory=Retry)
     commit: Retry = field(default_factory=Retry)

@@ -15,7 +15,7 @@ from curbcast.protocol import records as r
 from curbcast.text import quoted
 
 CHALLENGE_SECONDS = 6.0
-# However fast a company sends, it adds no more than this to the log.
+# A new link has everything sent again, so a small join can cost the leader much.
 JOIN_EVERY = 0.5
 NOTE_EVERY = 5.0
 
@@ -87,7 +87,7 @@ class Sessions:
 
     def note(self, company: str, text: str) -> None:
         peer = self.peers[company]
-        if self.clock - peer.noted_at >= NOTE_EVERY:
+        if self.clock - peer.noted_at >= NOTE_EVERY and peer.notes.take(self.clock):
             peer.noted_at = self.clock
             self._record(r.Noted(company, text))
 
@@ -112,7 +112,9 @@ class Sessions:
         peer = self.peers[company]
         if number <= self._ledger.commits and (peer.held is None or number > peer.held):
             peer.held, peer.commit = number, Retry()
-            self._record(r.Acknowledged(company, number))
+            if number > peer.acknowledged:
+                peer.acknowledged = number
+                self._record(r.Acknowledged(company, number))
             self.push(company)
 
     def announce_round(self) -> None:
@@ -156,12 +158,17 @@ class Sessions:
 
     def _admit(self, company: str, link: bytes, join: m.Join) -> None:
         peer, known = self.peers[company], self.peers[company].join
-        if known is None or known.instance != join.instance:
+        restarted = known is None or known.instance != join.instance
+        if restarted or peer.link != link:
             if self.clock - peer.joined_at < JOIN_EVERY:
                 return  # it asks again
+            if restarted and not peer.restarts.take(self.clock):
+                return
+            peer.joined_at = self.clock
+        if restarted:
             if peer.link != link:
                 self._send(company, m.Refusal("the company was started twice; the new one stays"))
-            peer.challenge, peer.held, peer.death, peer.joined_at = None, None, None, self.clock
+            peer.challenge, peer.held, peer.death = None, None, None
             self._record(r.Joined(company, join.instance, join.max_blocks, join.blocks))
         if peer.link != link:
             peer.request, peer.commit = Retry(), Retry()

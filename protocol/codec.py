@@ -11,6 +11,7 @@ from curbcast.text import printable, quoted
 
 T = TypeVar("T")
 
+_ARRAY_HEADER = 5  # bytes, at most
 _ENCODER = msgspec.msgpack.Encoder()
 _FROM_FOLLOWER: msgspec.msgpack.Decoder[FromFollower] = msgspec.msgpack.Decoder(FromFollower)
 _FROM_LEADER: msgspec.msgpack.Decoder[FromLeader] = msgspec.msgpack.Decoder(FromLeader)
@@ -68,9 +69,26 @@ def _check_envelope(frame: bytes) -> None:
         seen.add(key)
         if key == "version":
             version = reader.unpack()
+        elif key == "times" and len(frame) > limits.MAX_PRICES:
+            _skip_times(reader, frame)
         else:
             reader.skip()
     if type(version) is not int:
         raise Malformed("it states no protocol version")
     if version != limits.VERSION:
         raise OtherVersion(version)
+
+
+def _skip_times(reader: msgpack.Unpacker, frame: bytes) -> None:
+    """One byte can decode to a float of 32, so a long reply is counted before it is built."""
+    rows, times = reader.read_array_header(), 0
+    if rows > limits.MAX_INTEREST:
+        raise Malformed(f"{rows} blocks is over the limit of {limits.MAX_INTEREST}")
+    for _ in range(rows):
+        start = reader.tell()
+        reader.skip()
+        header = msgpack.Unpacker(max_buffer_size=_ARRAY_HEADER)
+        header.feed(frame[start : start + _ARRAY_HEADER])
+        times += header.read_array_header()
+    if times > limits.MAX_PRICES:
+        raise Malformed(f"{times} times is over the limit of {limits.MAX_PRICES}")

@@ -4,7 +4,10 @@ import asyncio
 import errno
 import logging
 import secrets
+import time
+from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -15,6 +18,7 @@ from zmq.utils.monitor import parse_monitor_message
 
 from curbcast.errors import BadInput, RunFailed
 from curbcast.protocol import limits
+from curbcast.protocol.budget import Budget
 from curbcast.protocol.keys import KeyPair
 from curbcast.text import quoted
 
@@ -23,6 +27,9 @@ _CURVE_OVERHEAD = 64
 _QUEUE = 16  # messages a link; whatever is dropped is sent again
 _BURST = 32  # receiving from a full socket never yields by itself
 _FLUSH_MS = 500
+_REST_SECONDS = 0.002
+# Arithmetic on pyzmq's enums costs more than a send.
+_NOW, _MORE, _READABLE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE), int(zmq.POLLIN)
 
 
 class Delivery(NamedTuple):
@@ -37,8 +44,8 @@ class Handshake(Enum):
     HUNG_UP = auto()  # what a leader does to a follower that expects another key
 
 
-def _socket(context: zmq.asyncio.Context, kind: int, keys: KeyPair) -> zmq.asyncio.Socket:
-    socket = context.socket(kind)
+def _socket(context: zmq.asyncio.Context, kind: int, keys: KeyPair) -> zmq.Socket[bytes]:
+    socket: zmq.Socket[bytes] = context.socket(kind, socket_class=zmq.Socket)
     socket.linger = 0
     socket.maxmsgsize = limits.MAX_MESSAGE_BYTES + _CURVE_OVERHEAD
     socket.sndhwm = socket.rcvhwm = _QUEUE
@@ -48,6 +55,48 @@ def _socket(context: zmq.asyncio.Context, kind: int, keys: KeyPair) -> zmq.async
     socket.curve_secretkey = keys.secret.encode()
     socket.curve_publickey = keys.public.encode()
     return socket
+
+
+class _Bell:
+    """Wakes a socket's one reader, at far less cost a message than `zmq.asyncio`'s futures."""
+
+    def __init__(self, socket: zmq.Socket[bytes]) -> None:
+        self._socket, self._descriptor = socket, socket.fileno()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._waiter: asyncio.Future[None] | None = None
+        self._looking = False
+
+    def readable(self) -> bool:
+        return bool(self._socket.get(zmq.EVENTS) & _READABLE)  # type: ignore[operator]
+
+    async def wait(self) -> None:
+        """Call it when the socket has just been found empty."""
+        if self._loop is None:
+            self._loop = asyncio.get_running_loop()
+            self._loop.add_reader(self._descriptor, self._look)
+        self._waiter = self._loop.create_future()
+        try:
+            await self._waiter
+        finally:
+            self._waiter = None
+
+    def sent(self) -> None:
+        """The descriptor signals each change once, and a send can swallow that signal."""
+        if self._loop is not None and self._waiter is not None and not self._looking:
+            self._looking = True
+            self._loop.call_soon(self._look)
+
+    def close(self) -> None:
+        if self._loop is not None:
+            self._loop.remove_reader(self._descriptor)
+            self._loop = None
+        if self._waiter is not None:
+            self._waiter.cancel()
+
+    def _look(self) -> None:
+        self._looking = False
+        if self._loop and self.readable() and self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
 
 
 class _Door:
@@ -71,6 +120,8 @@ class Listener:
         self._guard.configure_curve_callback(_DOMAIN, _Door(admits))
         self._guard.start()
         self._socket = _socket(self._context, zmq.ROUTER, keys)
+        self._bell = _Bell(self._socket)
+        self._budgets: defaultdict[str, Budget] = defaultdict(Budget)
         self._socket.curve_server = True
         self._socket.zap_domain = _DOMAIN.encode()
         self._socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
@@ -89,24 +140,42 @@ class Listener:
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     async def deliveries(self) -> AsyncIterator[Delivery]:
-        """For one reader only: a cancelled receive can lose a message."""
+        """For one reader only. What is over its key's budget is dropped unread."""
         while True:
+            flooded = True
             for _ in range(_BURST):
-                link, *frames = await self._socket.recv_multipart(copy=False)
-                key = str(frames[0]["User-Id"])
-                # Several frames are no message; an empty one makes the codec say so.
-                yield Delivery(key, link.bytes, frames[0].bytes if len(frames) == 1 else b"")
-            await asyncio.sleep(0)
+                while not self._bell.readable():
+                    await self._bell.wait()
+                if (delivery := self._receive()) is not None:
+                    flooded = False
+                    yield delivery
+            # Links take turns, so nobody else is waiting. A rest makes TCP hold the flood back.
+            await asyncio.sleep(_REST_SECONDS if flooded else 0)
+
+    def _receive(self) -> Delivery | None:
+        link = self._socket.recv(_NOW)
+        first = last = self._socket.recv(_NOW, copy=False)
+        key, size = str(first.get("User-Id")), len(first)  # type: ignore[arg-type]
+        while last.more:
+            last = self._socket.recv(_NOW, copy=False)
+            size += len(last)
+        if not self._budgets[key].admits(time.monotonic(), size):
+            return None
+        # Several frames are no message; an empty one makes the codec say so.
+        return Delivery(key, link, first.bytes if last is first else b"")
 
     def send(self, link: bytes, frame: bytes) -> bool:
         """Never waits, so a peer that does not read stalls nobody. False if the link is gone."""
+        self._bell.sent()
         try:
-            self._socket.send_multipart([link, frame], zmq.DONTWAIT).result()  # type: ignore[attr-defined]
+            self._socket.send(link, _MORE)
+            self._socket.send(frame, _NOW)
         except zmq.ZMQError as error:
             return error.errno != errno.EHOSTUNREACH
         return True
 
     def close(self) -> None:
+        self._bell.close()
         self._socket.close(_FLUSH_MS)
         self._guard.stop()
         self._context.term()
@@ -117,18 +186,22 @@ class Connection:
 
     def __init__(self, address: str, keys: KeyPair, leader_key: str) -> None:
         self._socket = _socket(zmq.asyncio.Context.instance(), zmq.DEALER, keys)
+        self._bell = _Bell(self._socket)
         self._socket.curve_serverkey = leader_key.encode()
         self._socket.routing_id = secrets.token_hex(8).encode()
         self._socket.ipv6 = "[" in address
         self._socket.connect_timeout = 4000
         self._socket.reconnect_ivl_max = 1000
-        self._monitor = self._socket.get_monitor_socket(
+        reports = f"inproc://monitor-{secrets.token_hex(8)}"
+        self._socket.monitor(
+            reports,
             zmq.EVENT_HANDSHAKE_SUCCEEDED
             | zmq.EVENT_HANDSHAKE_FAILED_AUTH
             | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
             | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL,
-            f"inproc://monitor-{secrets.token_hex(8)}",
         )
+        self._monitor = zmq.asyncio.Context.instance().socket(zmq.PAIR)
+        self._monitor.connect(reports)
         try:
             self._socket.connect(address)
         except zmq.ZMQError:
@@ -138,7 +211,9 @@ class Connection:
     async def frames(self) -> AsyncIterator[bytes]:
         while True:
             for _ in range(_BURST):
-                yield await self._socket.recv()
+                while not self._bell.readable():
+                    await self._bell.wait()
+                yield self._socket.recv(_NOW)
             await asyncio.sleep(0)
 
     async def handshakes(self) -> AsyncIterator[Handshake]:
@@ -153,9 +228,12 @@ class Connection:
 
     def send(self, frame: bytes) -> None:
         """A frame that finds the queue full is dropped; the leader asks again."""
-        self._socket.send(frame, zmq.DONTWAIT).exception()  # type: ignore[attr-defined]
+        self._bell.sent()
+        with suppress(zmq.Again):
+            self._socket.send(frame, _NOW)
 
     def close(self, *, flush: bool = False) -> None:
+        self._bell.close()
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(_FLUSH_MS if flush else 0)
