@@ -19,6 +19,7 @@ from curbcast.protocol.transport import Connection, Handshake, flush_connections
 from curbcast.scenario.companies import Company
 
 TICK_SECONDS = 0.25
+PATIENCE = 600.0
 
 Keeper = Callable[[m.Commit], int]
 
@@ -28,7 +29,7 @@ class FollowerConfig(Struct, frozen=True):
     keys: KeyPair
     leader: str
     leader_key: str
-    patience: float = 600.0
+    patience: float = PATIENCE
 
 
 def keep_nothing(commit: m.Commit) -> int:

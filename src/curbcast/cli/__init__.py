@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from curbcast.cli import market
+from curbcast.cli import follower, market, site
 from curbcast.errors import CurbcastError
 from curbcast.text import printable
 from curbcast.version import VERSION
@@ -21,6 +21,8 @@ app = typer.Typer(
     epilog="Example: curbcast run examples/paper --out out",
 )
 app.add_typer(market.app)
+app.add_typer(follower.app)
+app.add_typer(site.deploy_app, name="deploy")
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,8 +43,8 @@ def _root(
 
 def main() -> None:
     # A shell starts background jobs with SIGINT ignored, and SIGTERM deserves the same clean end.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         app(prog_name="curbcast")
     except CurbcastError as error:

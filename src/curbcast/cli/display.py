@@ -1,10 +1,16 @@
 """Progress on standard error: a live line on a terminal, and plain lines elsewhere."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
+from json import dumps
 
+import msgspec
+
+from curbcast.errors import CurbcastError
 from curbcast.progress import Bounds, Listening, Note, Progress, Settled, Watcher
 from curbcast.results import relative_gap
 from curbcast.text import printable
@@ -35,6 +41,47 @@ def lines(format_: Callable[[Progress], str] = describe) -> Watcher:
             print(format_(news), file=sys.stderr, flush=True)
 
     return watch
+
+
+def service_lines(json: bool) -> Watcher:
+    """The log of a leader or a follower: timestamped lines, readable or in JSON."""
+    return lines(_news_as_json if json else lambda news: f"{_now()} {describe(news)}")
+
+
+@contextmanager
+def service_errors(json: bool) -> Iterator[None]:
+    """Keep a JSON log JSON to its last line, however the process ends."""
+    try:
+        yield
+    except CurbcastError as error:
+        if not json:
+            raise
+        _last_line(str(error), error.status)
+        sys.exit(error.status)
+    except KeyboardInterrupt:
+        if not json:
+            raise
+        _last_line("interrupted; committed batches are kept", 130)
+        os._exit(130)  # a solver's thread may be deep in native code
+
+
+def _last_line(text: str, status: int) -> None:
+    line = _json_line("error", {"type": "error", "text": text, "status": status})
+    print(line, file=sys.stderr, flush=True)
+
+
+def _news_as_json(news: Progress) -> str:
+    # Through msgspec, which writes an infinite bound as null.
+    fields = msgspec.json.decode(msgspec.json.encode(news))
+    return _json_line("warning" if fields.pop("warning", False) else "info", fields)
+
+
+def _json_line(level: str, fields: dict[str, object]) -> str:
+    return dumps({"time": _now(), "level": level, **fields})
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
 @contextmanager

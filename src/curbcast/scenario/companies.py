@@ -26,6 +26,7 @@ class Company(Struct, frozen=True):
     blocks: list[str]
     values: list[float]
     scales: list[float]
+    host: str = ""  # where a deployment runs it; empty for the operator's own machine
 
 
 def choke_problem(block: str) -> str:
@@ -36,11 +37,9 @@ def choke_problem(block: str) -> str:
 
 
 def read_companies(folder: Path, city: City) -> list[Company]:
-    table = read_table(folder / "companies.csv", ("company", "max_blocks"))
-    companies = [
-        Company(name, max_blocks, [], [], [])
-        for name, max_blocks in zip(table.keys("company"), _max_blocks(table), strict=True)
-    ]
+    table = read_table(folder / "companies.csv", ("company", "max_blocks"), ("host",))
+    rows = zip(table.keys("company"), _max_blocks(table), table.texts("host"), strict=True)
+    companies = [Company(name, max_blocks, [], [], [], host) for name, max_blocks, host in rows]
     demand = read_table(folder / "demand.csv", ("company", "block", "value", "scale"))
     _add_demand(demand, companies, city)
     for index, company in enumerate(companies):
@@ -100,8 +99,9 @@ def _density_extremes(city: City) -> list[set[float]]:
 
 
 def write_companies(companies: list[Company], folder: Path) -> None:
-    rows = ((company.name, company.max_blocks) for company in companies)
-    write_table(folder / "companies.csv", ("company", "max_blocks"), rows)
+    width = 3 if any(company.host for company in companies) else 2
+    rows = ((company.name, company.max_blocks, company.host)[:width] for company in companies)
+    write_table(folder / "companies.csv", ("company", "max_blocks", "host")[:width], rows)
     demand = (
         (company.name, *row)
         for company in companies

@@ -1,0 +1,51 @@
+"""Writing a site's files, so that a reader or a crash finds the old one or the new one."""
+
+import fcntl
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from curbcast.errors import BadInput
+from curbcast.protocol.storage import writing
+from curbcast.text import printable
+
+
+def shown(path: Path) -> str:
+    return printable(str(path))
+
+
+def make_folder(folder: Path) -> None:
+    """Only the owner may enter: a folder holds a secret key, and a company's values."""
+    if folder.exists() and not folder.is_dir():
+        raise BadInput(f"{shown(folder)} is a file; give a folder")
+    with writing(folder):
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+
+
+def replace_file(path: Path, data: bytes, mode: int = 0o644) -> None:
+    with writing(path):
+        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+        try:
+            with open(descriptor, "wb") as file:
+                file.write(data)
+                file.flush()
+                os.fchmod(descriptor, mode)
+                os.fsync(descriptor)
+            os.replace(draft, path)
+        finally:
+            Path(draft).unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """One change to a folder at a time, and on the disk before the command reports it."""
+    with writing(folder):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,45 @@
+"""The command `follower`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from msgspec.structs import replace
+from typer import Argument, Option
+
+from curbcast.cli.display import service_errors, service_lines
+from curbcast.progress import Note
+
+if TYPE_CHECKING:
+    from curbcast.protocol.messages import Commit
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: curbcast follower site/companies/company-1")
+def follower(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="The company's folder.")],
+    patience: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="How long to wait for the leader; overrides company.toml."),
+    ] = None,
+    log_json: Annotated[bool, Option("--log-json", help="Log lines of JSON.")] = False,
+) -> None:
+    """Negotiate for one company until the market closes, and keep its statement."""
+    from curbcast.deploy.company_site import checked_patience, read_company_site
+    from curbcast.follower.process import Follower, follow
+    from curbcast.follower.statement import StatementFolder
+
+    watch = service_lines(log_json)
+    with service_errors(log_json):
+        config = read_company_site(folder)
+        if patience is not None:
+            config = replace(config, patience=checked_patience(patience))
+        watch(Note(f"connecting to {config.leader}, for up to {config.patience:g} s"))
+        with StatementFolder(folder, lambda commit: watch(_booked(commit))) as statement:
+            follow(Follower(config, statement.keep, watch))
+
+
+def _booked(commit: "Commit") -> Note:
+    payment = sum(slot.price * slot.time for slot in commit.bookings)
+    return Note(f"batch {commit.batch}: blocks booked {len(commit.bookings)}, to pay {payment:.7g}")
