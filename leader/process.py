@@ -4,8 +4,7 @@ import asyncio
 import secrets
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Iterable
-from contextlib import closing, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from msgspec import Struct
@@ -14,22 +13,24 @@ from curbcast.leader import events as e
 from curbcast.leader import planner, solvers
 from curbcast.leader.journal import Journal
 from curbcast.leader.machine import LeaderMachine
+from curbcast.leader.schedule import Schedule
 from curbcast.leader.settlement import refutation
 from curbcast.leader.solvers.search import Control
+from curbcast.leader.status import StatusFile
 from curbcast.progress import Bounds, Listening, Note, Settled, Watcher, ignore
 from curbcast.protocol import codec
 from curbcast.protocol import records as r
 from curbcast.protocol.keys import KeyPair
-from curbcast.protocol.storage import File
 from curbcast.protocol.tasks import Tasks, allow_many_files, in_thread
 from curbcast.protocol.transport import Delivery, Listener
 from curbcast.scenario.city import City
-from curbcast.scenario.output import LOG, Output
+from curbcast.scenario.output import STATUS, Output, open_log
 from curbcast.settings import Settings
 from curbcast.text import quoted
 from curbcast.version import VERSION
 
 TICK_SECONDS = 0.1
+_TICKS_A_STATUS = 3
 
 
 class LeaderConfig(Struct, frozen=True):
@@ -41,40 +42,63 @@ class LeaderConfig(Struct, frozen=True):
     address: str
     settings: Settings
     out: str
+    status: bool = False
 
 
 class Leader:
-    def __init__(self, config: LeaderConfig, watch: Watcher = ignore) -> None:
+    """It resumes if `out` holds a log. `schedule` takes the place of the city's batches."""
+
+    def __init__(
+        self, config: LeaderConfig, watch: Watcher = ignore, schedule: Schedule | None = None
+    ) -> None:
         self._config, self._watch = config, watch
+        self._roster = config.roster
         self._companies = {key: company for company, key in config.roster.items()}
         self._control = Control(self._report_bounds)
-        self._batches = _each(config.city.batches)
+        self._schedule = schedule or Schedule(config.city.batches)
         self._events: deque[e.Event] = deque()
 
     async def run(self) -> None:
         """Returns when the market has closed. Cancelling it commits nothing more."""
         config, out = self._config, Path(self._config.out)
         self._loop, self._tasks = asyncio.get_running_loop(), Tasks()
+        self._status = StatusFile(out / STATUS) if config.status else None
         allow_many_files()
-        listener = Listener(config.address, config.keys, lambda key: key in self._companies)
-        with closing(listener) as self._listener, File(out / LOG, write=True) as file:
-            self._journal = Journal(file, time.time)
-            self._output = Output(out, config.settings.gap, "replies")
-            started = r.Started(
-                secrets.token_hex(16),
-                VERSION,
-                config.settings,
-                config.city.blocks,
-                list(config.roster),
-            )
-            self._machine = LeaderMachine(self._journal.start(started))
-            self._watch(Listening(listener.address))
+        with ExitStack() as stack:
+            file = stack.enter_context(open_log(out))
+            self._listener = Listener(config.address, config.keys, lambda k: k in self._companies)
+            stack.callback(self._listener.close)
+            self._begin(Journal(file, time.time), out)
+            stack.callback(self._update_status)
+            if self._machine.ledger.closed:
+                self._watch(Note("the market had already closed; there is nothing to resume"))
+                return
+            self._watch(Listening(self._listener.address))
             for work in (self._load_method(), self._read(), self._tick()):
                 self._tasks.start(work)
-            try:
-                await self._tasks.wait()
-            finally:
-                self._control.stop.set()
+            stack.callback(self._control.stop.set)
+            await self._tasks.wait()
+
+    def change_roster(self, roster: dict[str, str]) -> None:
+        if roster != self._roster:
+            rekeyed = [name for name, key in self._roster.items() if roster.get(name, key) != key]
+            self._roster = roster
+            self._companies = {key: company for company, key in roster.items()}
+            self.handle(e.RosterChanged(list(roster), rekeyed))
+
+    def _begin(self, journal: Journal, out: Path) -> None:
+        settings, blocks = self._config.settings, self._config.city.blocks
+        started = r.Started(secrets.token_hex(16), VERSION, settings, blocks, list(self._roster))
+        ledger = journal.begin(started, self._schedule.batches)
+        self._journal, self._machine = journal, LeaderMachine(ledger)
+        # The log is the truth; the other files may have been cut short by a crash.
+        self._output = Output(out, ledger.settings.gap, "replies")
+        for number in range(1, ledger.commits + 1):
+            commit = journal.commit(number)
+            self._output.add(commit.result, commit.bookings)
+        if ledger.negotiation != started.negotiation and not ledger.closed:
+            gap = ledger.settings.gap
+            self._watch(Note(f"resuming after {ledger.commits} committed batches, at gap {gap:g}"))
 
     def handle(self, event: e.Event) -> None:
         """Actions that answer at once queue their event, so that actions keep their order."""
@@ -93,8 +117,14 @@ class Leader:
 
     async def _tick(self) -> None:
         while True:
-            self.handle(e.Tick(time.monotonic()))
-            await asyncio.sleep(TICK_SECONDS)
+            self._update_status()
+            for _ in range(_TICKS_A_STATUS):
+                self.handle(e.Tick(time.monotonic()))
+                await asyncio.sleep(TICK_SECONDS)
+
+    def _update_status(self) -> None:
+        if self._status is not None:
+            self._status.update(self._machine)
 
     async def _read(self) -> None:
         async for delivery in self._listener.deliveries():
@@ -106,7 +136,8 @@ class Leader:
         self.handle(e.Decided(await in_thread(lambda: planner.decide(ledger, self._control))))
 
     async def _next_batch(self) -> None:
-        self.handle(e.Due(await anext(self._batches, None)))
+        unfinished, self._journal.unfinished = self._journal.unfinished, None
+        self.handle(e.Due(unfinished or await self._schedule.next()))
 
     def _perform(self, action: e.Action) -> None:
         match action:
@@ -140,6 +171,8 @@ class Leader:
             case r.Excluded(company, reason):
                 text = f"batch {quoted(self._batch)}: {quoted(company)} is excluded: {reason}"
                 self._watch(Note(text, warning=True))
+            case r.Joined(company) if self._config.status:
+                self._watch(Note(f"{quoted(company)} has joined"))
             case r.Noted(_, text):
                 self._watch(Note(text, warning=True))
 
@@ -156,8 +189,3 @@ def _decoded(company: str, delivery: Delivery) -> e.Event:
         return e.Garbled(company, delivery.link, str(error), error.version)
     except codec.Malformed as error:
         return e.Garbled(company, delivery.link, str(error))
-
-
-async def _each(batches: Iterable[r.Batch]) -> AsyncIterator[r.Batch]:
-    for batch in batches:
-        yield batch

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from curbcast.cli import follower, market, site
+from curbcast.cli import follower, leader, market, site
 from curbcast.errors import CurbcastError
 from curbcast.text import printable
 from curbcast.version import VERSION
@@ -21,6 +21,7 @@ app = typer.Typer(
     epilog="Example: curbcast run examples/paper --out out",
 )
 app.add_typer(market.app)
+app.add_typer(leader.app)
 app.add_typer(follower.app)
 app.add_typer(site.deploy_app, name="deploy")
 

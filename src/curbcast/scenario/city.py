@@ -11,6 +11,7 @@ from curbcast.scenario.writing import Cell, write_table
 from curbcast.text import printable, quoted
 
 ONLY_BATCH = "1"
+_OPTIONAL = ("lat", "lon", "name")
 
 
 class City(Struct, frozen=True):
@@ -23,7 +24,7 @@ def read_city(folder: Path) -> City:
         raise BadInput(f"{printable(str(folder))}: there is no such folder")
     by_batch = (folder / "density.csv").exists()
     required = ("block", "duration") if by_batch else ("block", "duration", "density")
-    table = read_table(folder / "blocks.csv", required, ("lat", "lon", "name"))
+    table = read_table(folder / "blocks.csv", required, _OPTIONAL)
     blocks = _blocks(table)
     if not by_batch:
         return City(blocks, [Batch(ONLY_BATCH, table.numbers("density"))])
@@ -31,6 +32,10 @@ def read_city(folder: Path) -> City:
     if not densities.rows:
         raise BadInput(f"{densities.name}: it has no rows; add some, or remove the file")
     return City(blocks, _batches(densities, [block.block for block in blocks]))
+
+
+def read_blocks(folder: Path) -> list[Block]:
+    return _blocks(read_table(folder / "blocks.csv", ("block", "duration"), _OPTIONAL))
 
 
 def _blocks(table: Table) -> list[Block]:

@@ -9,7 +9,7 @@ from typing import Literal
 import msgspec
 
 from curbcast.errors import BadInput
-from curbcast.protocol.storage import File, writing
+from curbcast.protocol.storage import File, InUse, writing
 from curbcast.results import BatchResult, Booking, Result
 from curbcast.scenario.writing import csv_line, unescape
 from curbcast.text import printable
@@ -18,22 +18,34 @@ FORMAT = 1
 LOG = "negotiation.log"
 ALLOCATIONS = "allocations.csv"
 RESULT = "result.json"
+STATUS = "status.json"
 
 
-def claim_folder(folder: Path, *, overwrite: bool) -> None:
+def claim_folder(folder: Path, *, overwrite: bool, resumable: bool = False) -> None:
     """Make `folder` ready for a new run, removing only the files that a run writes."""
     shown = printable(str(folder))
     if folder.exists() and not folder.is_dir():
         raise BadInput(f"{shown} is a file; give a folder for the output")
-    found = [folder / name for name in (LOG, ALLOCATIONS, RESULT) if (folder / name).exists()]
-    if found and not overwrite:
-        raise BadInput(f"{shown} holds a run; choose another folder, or pass --overwrite")
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / LOG).exists():
-            File(folder / LOG, write=True).close()  # refuses if a leader is at work there
-        for path in found:
-            path.unlink()
+            open_log(folder).close()
+        found = [folder / name for name in (LOG, ALLOCATIONS, RESULT) if (folder / name).exists()]
+        if not overwrite and any(path.stat().st_size for path in found):
+            flags = "--resume or --overwrite" if resumable else "--overwrite"
+            raise BadInput(f"{shown} holds a run; choose another folder, or pass {flags}")
+        for path in (*found, folder / STATUS):
+            path.unlink(missing_ok=True)
+
+
+def open_log(folder: Path) -> File:
+    try:
+        return File(folder / LOG, write=True)
+    except InUse:
+        raise BadInput(
+            f"another leader is running in {printable(str(folder))}; stop it first, "
+            "or choose another folder"
+        ) from None
 
 
 class Output:

@@ -90,14 +90,27 @@ class Table:
 
 def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
     name = printable(str(path))
-    reader = csv.reader(io.StringIO(_text(path, name), newline=""), strict=True)
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise BadInput(f"{name}: the file is missing") from None
+    except OSError as error:
+        raise BadInput(f"{name}: {error.strerror}") from None
+    return parse_table(data, name, required, optional)
+
+
+def parse_table(
+    data: bytes, name: str, required: Sequence[str], optional: Sequence[str] = (), skipped: int = 0
+) -> Table:
+    """`skipped` rows of the file stand between the header and the rest of `data`."""
+    reader = csv.reader(io.StringIO(_text(data, name), newline=""), strict=True)
     number = 0
     try:
         header = [cell.strip() for cell in next(reader, [])]
         places = _places(name, header, required, optional)
         table = Table(name, rows := list[int](), {column: [] for column in places})
-        number = 1
-        for number, cells in enumerate(reader, start=2):
+        number = 1 + skipped
+        for number, cells in enumerate(reader, start=2 + skipped):
             if not any(cells):
                 continue
             if any(cells[len(header) :]):
@@ -110,13 +123,9 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     return table
 
 
-def _text(path: Path, name: str) -> str:
+def _text(data: bytes, name: str) -> str:
     try:
-        return path.read_bytes().decode("utf-8-sig")
-    except FileNotFoundError:
-        raise BadInput(f"{name}: the file is missing") from None
-    except OSError as error:
-        raise BadInput(f"{name}: {error.strerror}") from None
+        return data.decode("utf-8-sig")
     except UnicodeDecodeError as error:
         row = error.object.count(b"\n", 0, error.start) + 1
         raise BadInput(f"{name}, row {row}: it is not UTF-8; save it as CSV UTF-8") from None

@@ -1,0 +1,50 @@
+"""Following a growing density.csv."""
+
+import pytest
+
+from curbcast import BadInput
+from curbcast.protocol.records import Block
+from curbcast.scenario.live import DensityFeed
+
+HEADER = "batch,block,density\n"
+EIGHT, NINE = "2026-03-12T08:00+01:00", "2026-03-12T09:00+01:00"
+
+
+def feed_of(path, text):
+    path.write_text(HEADER + text)
+    return DensityFeed(path, [Block("a", 1), Block("b", 1)])
+
+
+def test_interleaved_batches_come_in_order_and_once(tmp_path):
+    path = tmp_path / "density.csv"
+    rows = f"{EIGHT},a,1\n{NINE},b,4\n{NINE},a,3\n"
+    feed = feed_of(path, rows)
+    assert list(feed) == []
+    path.write_text(f"{HEADER}{rows}{EIGHT},b,2\n")
+    assert [(b.label, b.densities) for b in feed] == [(EIGHT, [1, 2]), (NINE, [3, 4])]
+    assert list(feed) == []
+
+
+def test_a_replaced_file_is_read_again_without_repeating_a_batch(tmp_path):
+    path = tmp_path / "density.csv"
+    feed = feed_of(path, f"{EIGHT},a,1\n{EIGHT},b,2\n")
+    assert len(list(feed)) == 1
+    path.write_text(f"{HEADER}{EIGHT},a,1.0\n{EIGHT},b,2.0\n{NINE},a,3\n{NINE},b,4\n")
+    assert [batch.label for batch in feed] == [NINE]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("2026-03-12T09:00,a,1", "with an offset"),
+        (f"{EIGHT},a,1", "already taken"),
+        (f"{NINE},a,-1", "negative"),
+    ],
+)
+def test_a_bad_appended_row_is_named(tmp_path, row, cause):
+    path = tmp_path / "density.csv"
+    feed = feed_of(path, f"{EIGHT},a,1\n{EIGHT},b,2\n")
+    next(feed)
+    path.write_text(f"{path.read_text()}{row}\n")
+    with pytest.raises(BadInput, match=f"row 4: .*{cause}"):
+        next(feed)
