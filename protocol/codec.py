@@ -13,6 +13,9 @@ T = TypeVar("T")
 
 _ARRAY_HEADER = 5  # bytes, at most
 _ENCODER = msgspec.msgpack.Encoder()
+_SHORT_MAPS = range(0x80, 0x90)  # the first byte of a map of 0 to 15 keys
+_FIELDS = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
+_VERSION = msgspec.Raw(_ENCODER.encode(limits.VERSION))
 _FROM_FOLLOWER: msgspec.msgpack.Decoder[FromFollower] = msgspec.msgpack.Decoder(FromFollower)
 _FROM_LEADER: msgspec.msgpack.Decoder[FromLeader] = msgspec.msgpack.Decoder(FromLeader)
 
@@ -43,12 +46,24 @@ def _decode(frame: bytes, decoder: msgspec.msgpack.Decoder[T]) -> T:
     if len(frame) > limits.MAX_MESSAGE_BYTES:
         raise Malformed(f"{len(frame)} bytes is over the limit of {limits.MAX_MESSAGE_BYTES}")
     try:
-        _check_envelope(frame)
+        if not _is_plain(frame):
+            _check_envelope(frame)
         return decoder.decode(frame)
     except msgspec.DecodeError as error:
         raise Malformed(printable(str(error)[:200])) from None
     except (msgpack.UnpackException, ValueError, RecursionError):
         raise Malformed("it is not one whole msgpack map with text keys") from None
+
+
+def _is_plain(frame: bytes) -> bool:
+    """A quick pass for the usual frame. It builds no values, and leaves all doubt to the walk."""
+    if not 0 < len(frame) <= limits.MAX_PRICES or frame[0] not in _SHORT_MAPS:
+        return False
+    try:
+        fields = _FIELDS.decode(frame)
+    except msgspec.DecodeError:
+        return False
+    return len(fields) == frame[0] - _SHORT_MAPS.start and fields.get("version") == _VERSION
 
 
 def _check_envelope(frame: bytes) -> None:

@@ -70,7 +70,7 @@ class _Bell:
         return bool(self._socket.get(zmq.EVENTS) & _READABLE)  # type: ignore[operator]
 
     async def wait(self) -> None:
-        """Call it when the socket has just been found empty."""
+        """Call it when the socket has just been found empty. It returns when it is not."""
         if self._loop is None:
             self._loop = asyncio.get_running_loop()
             self._loop.add_reader(self._descriptor, self._look)
@@ -144,9 +144,12 @@ class Listener:
         while True:
             flooded = True
             for _ in range(_BURST):
-                while not self._bell.readable():
+                try:
+                    delivery = self._receive()
+                except zmq.Again:
                     await self._bell.wait()
-                if (delivery := self._receive()) is not None:
+                    delivery = self._receive()
+                if delivery is not None:
                     flooded = False
                     yield delivery
             # Links take turns, so nobody else is waiting. A rest makes TCP hold the flood back.
@@ -211,7 +214,7 @@ class Connection:
     async def frames(self) -> AsyncIterator[bytes]:
         while True:
             for _ in range(_BURST):
-                while not self._bell.readable():
+                if not self._bell.readable():
                     await self._bell.wait()
                 yield self._socket.recv(_NOW)
             await asyncio.sleep(0)
