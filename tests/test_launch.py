@@ -1,0 +1,125 @@
+"""`deploy up`, `status`, `logs`, `down` and `fetch` on this machine."""
+
+import base64
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+
+import psutil
+import pytest
+from commands import COMMAND, ROOT, curbcast, result
+from launching import until, write_hours
+
+from curbcast.deploy.deployment import Deployment
+from curbcast.deploy.remote import Host
+from curbcast.errors import RunFailed
+from curbcast.version import VERSION
+
+
+@pytest.fixture
+def port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@pytest.fixture
+def site(scenario, tmp_path, port):
+    folder = tmp_path / "the $site's; folder"
+    write_hours(scenario, scenario, 2)
+    curbcast("deploy", "init", scenario, "--out", folder, "--leader", f"tcp://127.0.0.1:{port}")
+    yield folder
+    Deployment(folder).down()
+
+
+def status(site):
+    return json.loads(curbcast("deploy", "status", site, "--json").stdout)
+
+
+def pids(site):
+    return [process["pid"] for process in status(site)["processes"]]
+
+
+def test_a_market_runs_to_its_end_and_each_command_can_be_repeated(site, tmp_path):
+    assert "every company has joined" in curbcast("deploy", "up", site).stdout
+    until(lambda: {p["state"] for p in status(site)["processes"]} == {"finished"})
+    assert "already closed" in curbcast("deploy", "up", site).stdout
+    assert "closed; batches committed: 2" in curbcast("deploy", "status", site).stdout
+    out = tmp_path / "fetched"
+    for _ in range(2):
+        curbcast("deploy", "fetch", site, "--out", out)
+    assert [batch["verdict"] for batch in result(out)["batches"]] == ["equilibrium"] * 2
+    (out / "negotiation.log").write_bytes(b"another run")
+    assert "holds another run" in curbcast("deploy", "fetch", site, "--out", out, status=2).stderr
+    assert (out / "negotiation.log").read_bytes() == b"another run"
+
+
+def test_up_restarts_only_the_dead_and_down_leaves_nothing(site):
+    curbcast("deploy", "up", site, "--live")
+    before = pids(site)
+    os.killpg(before[0], signal.SIGKILL)
+    until(lambda: pids(site)[0] is None)
+    curbcast("deploy", "up", site)
+    after = pids(site)
+    assert after[0] not in (None, before[0])
+    assert after[1:] == before[1:]
+    logs = curbcast("deploy", "logs", site, "--company", "company-2").stdout
+    assert logs.startswith("== 'company-2' on this machine: running\n")
+    assert "joined" in logs
+    children = [child for pid in after for child in psutil.Process(pid).children()]
+    assert len(children) == 4
+    assert curbcast("deploy", "down", site).stdout.count("stopped") == 4
+    assert not any(child.is_running() for child in children)
+    assert curbcast("deploy", "down", site).stdout == "nothing was running\n"
+
+
+def test_up_says_who_has_not_joined_and_why(site):
+    (site / "companies/company-2/demand.csv").write_text("company,block\n")
+    said = curbcast("deploy", "up", site, status=3).stderr
+    assert "1 of 3 companies have not joined" in said
+    assert "failed with status 2" in said
+    assert "demand.csv" in said
+
+
+def test_up_reports_a_taken_port(site, port):
+    with socket.create_server(("127.0.0.1", port)):
+        said = curbcast("deploy", "up", site, status=3).stderr
+    assert "the leader is not running" in said
+    assert str(port) in said.split("the leader is not running")[1]
+
+
+@pytest.mark.parametrize(
+    "option", ["--leader-host=-v", "--join-timeout=nan", "--wheel=absent.whl", "--command='"]
+)
+def test_a_bad_option_starts_nothing(site, option):
+    curbcast("deploy", "up", site, option, status=2)
+    assert not (site / "run").exists()
+
+
+def test_down_spares_a_process_that_took_over_a_recorded_id(tmp_path):
+    shutil.copy(ROOT / "tests/samples/deployment-1.json", tmp_path / "deployment.json")
+    (tmp_path / "run").mkdir()
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE, start_new_session=True) as other:
+        (tmp_path / "run/leader.lock").write_text(str(other.pid))
+        assert curbcast("deploy", "down", tmp_path).stdout == "nothing was running\n"
+        assert other.poll() is None
+
+
+def test_copying_again_loses_no_densities(tmp_path):
+    def copy(data):
+        files = {"leader/density.csv": base64.b64encode(data).decode()}
+        arguments = {"version": VERSION, "command": COMMAND, "wheel": [], "files": files}
+        Host("", str(tmp_path)).call("prepare", list[str], **arguments)
+        return feed.read_bytes()
+
+    feed = tmp_path / "leader/density.csv"
+    assert copy(b"x\n") == b"x\n"
+    assert copy(b"a\n") == b"a\n"
+    assert copy(b"a\nb\n") == b"a\nb\n"
+    feed.write_bytes(b"a\nb\nc\n")
+    assert copy(b"a\nb\n") == b"a\nb\nc\n"
+    with pytest.raises(RunFailed, match="both changed"):
+        copy(b"a\nb\nd\n")
+    assert feed.read_bytes() == b"a\nb\nc\n"
