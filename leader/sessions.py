@@ -15,6 +15,7 @@ from curbcast.protocol import records as r
 from curbcast.text import quoted
 
 CHALLENGE_SECONDS = 6.0
+GONE_SECONDS = 6.0
 # A new link has everything sent again, so a small join can cost the leader much.
 JOIN_EVERY = 0.5
 NOTE_EVERY = 5.0
@@ -43,6 +44,10 @@ class Sessions:
             return "it is absent: it has not joined"
         if self.clock - peer.heard > self._ledger.settings.reply_timeout + limits.PING_SECONDS:
             return "it is absent: it does not answer pings"
+        # A `bye` can be lost as its sender exits. One that is still running connects again sooner.
+        finished = self.closing and peer.link is None and (peer.held or 0) == self._ledger.commits
+        if finished and self.clock - peer.heard > GONE_SECONDS:
+            return "it holds every commit and has disconnected"
         return None
 
     def tick(self, seconds: float) -> None:

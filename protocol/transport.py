@@ -27,6 +27,7 @@ _CURVE_OVERHEAD = 64
 _QUEUE = 16  # messages a link; whatever is dropped is sent again
 _BURST = 32  # receiving from a full socket never yields by itself
 _FLUSH_MS = 500
+_BYE_MS = 2000  # on a busy host, the thread that sends it may be long in coming
 _REST_SECONDS = 0.002
 # Arithmetic on pyzmq's enums costs more than a send.
 _NOW, _MORE, _READABLE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE), int(zmq.POLLIN)
@@ -239,7 +240,7 @@ class Connection:
         self._bell.close()
         self._socket.disable_monitor()
         self._monitor.close(0)
-        self._socket.close(_FLUSH_MS if flush else 0)
+        self._socket.close(_BYE_MS if flush else 0)
 
 
 def flush_connections() -> None:

@@ -1,11 +1,15 @@
 """Floods, junk, dead links and crowds, all on loopback and against the test's own leader."""
 
 import asyncio
+import os
 import random
+import signal
 import socket
+import subprocess
+import sys
 import threading
 from collections import Counter
-from contextlib import ExitStack, asynccontextmanager, closing, suppress
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import replace
 from itertools import count
 
@@ -240,6 +244,20 @@ def test_a_long_solve_or_a_paused_leader_excludes_nobody(delay):
     assert (leader.logged()[r.Committed], leader.logged()[r.Excluded]) == (3, 0)
 
 
+def test_a_lost_bye_does_not_hold_the_close_until_the_deadline():
+    leader = Driven()
+    leader.clear(BATCHES[0])
+    leader.handle(e.Due(None))
+    for company in DEMAND:
+        leader.receive(company, m.Ack("n", 1))
+        leader.handle(e.LinkLost(company, company.encode()))
+    for _ in range(12):
+        leader.tick(0.5)
+    assert leader.machine.phase is Phase.CLOSING
+    leader.tick(0.5)
+    assert leader.machine.phase is Phase.DONE
+
+
 def test_an_hour_of_joins_acks_and_junk_adds_little_to_the_log():
     leader = Driven()
     for batch in BATCHES:
@@ -350,20 +368,49 @@ def test_a_taken_port_fails_at_once():
             asyncio.run(listen(port))
 
 
+# Forking after the imports saves most of a minute, and makes the start all the more sudden.
+CROWD = """
+import os, sys
+import curbcast.deploy.company_site, curbcast.follower.statement
+from curbcast.cli import main
+
+children = []
+for folder in sys.argv[1:]:
+    children.append(os.fork())
+    if children[-1] == 0:
+        sys.argv[1:] = ["follower", folder]
+        sys.exit(main())
+print(sum(os.waitpid(child, 0)[1] == 0 for child in children))
+"""
+
+
+@contextmanager
+def crowd_of(folders):
+    """A follower process for each folder. It prints how many of them exit with status 0."""
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    arguments = [sys.executable, "-P", "-c", CROWD, *folders]
+    with subprocess.Popen(arguments, process_group=0, **streams) as crowd:
+        try:
+            yield crowd
+        finally:
+            if crowd.poll() is None:
+                os.killpg(crowd.pid, signal.SIGKILL)
+
+
 def test_a_hundred_followers_that_start_before_the_leader_all_join(tmp_path):
     scenario, site, out = tmp_path / "scenario", tmp_path / "site", tmp_path / "out"
     curbcast.generate(companies=101, blocks=3).save(scenario)
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
     command("deploy", "init", scenario, "--out", site, "--leader", address)
-    with ExitStack() as stack:
-        folders = [site / "companies" / f"company-{k}" for k in range(1, 101)]
-        followers = [stack.enter_context(started("follower", folder)) for folder in folders]
-        for follower in followers:
-            read_until(follower, "connecting to")
-        options = ("--out", out, "--method", "heuristic", "--join-timeout", 5)
-        leader = command("leader", site / "leader", *options)
-        assert [follower.wait() for follower in followers] == [0] * 100
-    assert "absent after 5 s: 'company-101'\n" in leader.stderr
+    options = ("--out", out, "--method", "heuristic", "--join-timeout", 5)
+    with crowd_of([site / "companies" / f"company-{k}" for k in range(1, 101)]) as crowd:
+        waiting = 0
+        while waiting < 100:
+            waiting += read_until(crowd, "connecting to").count("connecting to")
+        with started("leader", site / "leader", *options) as leader:
+            assert crowd.communicate()[0] == "100\n"
+            assert "absent after 5 s: 'company-101'\n" in leader.communicate()[1]
+            assert leader.returncode == 0
     (batch,) = result(out)["batches"]
     assert [x["company"] for x in batch["excluded"]] == ["company-101"]
