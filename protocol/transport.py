@@ -46,7 +46,7 @@ class Handshake(Enum):
 
 
 def _socket(context: zmq.asyncio.Context, kind: int, keys: KeyPair) -> zmq.Socket[bytes]:
-    socket: zmq.Socket[bytes] = context.socket(kind, socket_class=zmq.Socket)
+    socket: zmq.Socket[bytes] = context.socket(kind, zmq.Socket)  # type: ignore[assignment,arg-type]
     socket.linger = 0
     socket.maxmsgsize = limits.MAX_MESSAGE_BYTES + _CURVE_OVERHEAD
     socket.sndhwm = socket.rcvhwm = _QUEUE
@@ -159,7 +159,7 @@ class Listener:
     def _receive(self) -> Delivery | None:
         link = self._socket.recv(_NOW)
         first = last = self._socket.recv(_NOW, copy=False)
-        key, size = str(first.get("User-Id")), len(first)  # type: ignore[arg-type]
+        key, size = str(first.get("User-Id")), len(first)
         while last.more:
             last = self._socket.recv(_NOW, copy=False)
             size += len(last)
