@@ -3,7 +3,7 @@
 import math
 
 from curbcast.protocol import limits
-from curbcast.protocol.messages import Request
+from curbcast.protocol.messages import Decline, Reply, Request
 from curbcast.scenario.companies import Company, choke_problem
 
 
@@ -19,7 +19,13 @@ class Demand:
             zip(company.blocks, zip(company.values, company.scales, strict=True), strict=True)
         )
 
-    def answer(self, request: Request) -> list[list[float]]:
+    def reply(self, request: Request) -> Reply | Decline:
+        try:
+            return Reply(request.negotiation, request.request, self._answer(request))
+        except CannotAnswer as error:
+            return Decline(request.negotiation, request.request, str(error)[: limits.MAX_REASON])
+
+    def _answer(self, request: Request) -> list[list[float]]:
         asked = zip(request.blocks, request.densities, request.prices, strict=True)
         return [self._times(block, density, prices) for block, density, prices in asked]
 

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from curbcast.errors import RunFailed
 from curbcast.follower import machine
-from curbcast.follower.demand import CannotAnswer, Demand
+from curbcast.follower.demand import Demand
 from curbcast.progress import Note, Watcher, ignore
 from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
@@ -120,11 +120,10 @@ class Follower:
                 self._tasks.finish(None if failure is None else RunFailed(failure))
 
     def _answer(self, request: m.Request) -> m.Reply | m.Decline:
-        try:
-            return m.Reply(request.negotiation, request.request, self._demand.answer(request))
-        except CannotAnswer as error:
-            self._watch(Note(f"cannot answer: {error}", warning=True))
-            return m.Decline(request.negotiation, request.request, str(error)[: limits.MAX_REASON])
+        reply = self._demand.reply(request)
+        if isinstance(reply, m.Decline):
+            self._watch(Note(f"cannot answer: {reply.reason}", warning=True))
+        return reply
 
 
 def follow(follower: Follower) -> None:

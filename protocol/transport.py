@@ -4,6 +4,7 @@ import asyncio
 import errno
 import logging
 import secrets
+import socket
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
@@ -193,7 +194,7 @@ class Connection:
         self._bell = _Bell(self._socket)
         self._socket.curve_serverkey = leader_key.encode()
         self._socket.routing_id = secrets.token_hex(8).encode()
-        self._socket.ipv6 = "[" in address
+        self._socket.ipv6 = needs_ipv6(address)
         self._socket.connect_timeout = 4000
         self._socket.reconnect_ivl_max = 1000
         reports = f"inproc://monitor-{secrets.token_hex(8)}"
@@ -246,3 +247,13 @@ class Connection:
 def flush_connections() -> None:
     """Wait for closed connections to send their last frames, before the process ends."""
     zmq.asyncio.Context.instance().term()
+
+
+def needs_ipv6(address: str) -> bool:
+    """ZeroMQ tries only one address of a name, so IPv6 is for names that have no other."""
+    host = address.removeprefix("tcp://").rpartition(":")[0]
+    try:
+        found = socket.getaddrinfo(host.strip("[]"), None)
+    except (OSError, UnicodeError):
+        return "[" in host
+    return all(family == socket.AF_INET6 for family, *_ in found)

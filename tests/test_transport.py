@@ -1,3 +1,5 @@
+import socket
+
 import pytest
 import zmq
 import zmq.asyncio
@@ -7,6 +9,7 @@ from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.protocol import codec
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import new_keys
+from curbcast.protocol.transport import needs_ipv6
 from curbcast.testing import local_leader
 
 MARKET = curbcast.generate(companies=2, blocks=2)
@@ -38,3 +41,12 @@ async def test_a_second_process_with_the_same_key_is_refused():
         assert isinstance(await first.join(), m.Welcome)
         assert "started twice" in (await second.join()).reason
         assert isinstance(await first.receive(), m.Notice)
+
+
+@pytest.mark.parametrize(
+    ("families", "wanted"),
+    [([socket.AF_INET6], True), ([socket.AF_INET6, socket.AF_INET], False)],
+)
+def test_a_name_is_reached_over_ipv6_only_if_it_has_no_other_address(monkeypatch, families, wanted):
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_: [(family,) for family in families])
+    assert needs_ipv6("tcp://leader.test:5555") is wanted
