@@ -20,6 +20,14 @@ class Illegal(Exception):
     """A record that cannot follow the ones before it."""
 
 
+class Contradicted(Illegal):
+    """The batch goes on with a company whose last replies contradict its others."""
+
+    def __init__(self, company: str, reason: str) -> None:
+        super().__init__(f"{quoted(company)} was not excluded, although {reason}")
+        self.company = company
+
+
 def require(condition: object, otherwise: str) -> None:
     if not condition:
         raise Illegal(otherwise)
@@ -58,7 +66,7 @@ class OpenBatch:
     def apply(self, record: r.Round | r.Asked | r.Answered | r.Excluded | r.Solved) -> None:
         match record:
             case r.Round():
-                self.study()
+                self._go_on()
                 self.round = Round(record.purpose, record.request)
             case r.Asked():
                 self._asked(record)
@@ -67,7 +75,7 @@ class OpenBatch:
             case r.Excluded():
                 self._exclude(record)
             case r.Solved():
-                self.study()
+                self._go_on()
                 self._forget_solution()
                 self.solution = self._solution(record)
                 self.seconds += record.seconds
@@ -102,7 +110,7 @@ class OpenBatch:
         return present[self.learner.curves.width[present] > 0]
 
     def evidence(self) -> Evidence:
-        self.study()
+        self._go_on()
         solution, replies = self.solution, self.replies
         if solution is None or "offer" not in replies or "check" not in replies:
             raise Illegal("the batch has not been solved, offered and checked")
@@ -115,6 +123,12 @@ class OpenBatch:
         solution = replace(solution, seconds=self.seconds)
         curves = self.learner.curves
         return Evidence(self.pairs, curves, self.active(), solution, offer, replies["check"])
+
+    def _go_on(self) -> None:
+        self.study()
+        for company, reason in self.learner.contradictions.items():
+            if company not in self.excluded:
+                raise Contradicted(company, reason)
 
     def _asked(self, record: r.Asked) -> None:
         round_, company, message = self.round, record.company, record.message
@@ -133,8 +147,20 @@ class OpenBatch:
             message.batch == self.pairs.batch and message.densities == densities,
             "its label or its densities are not the open batch's",
         )
+        if isinstance(message, Offer):
+            require(self._as_solved(company, message), "the offer is not the solver's decision")
         round_.asked[company] = message
         round_.waiting.add(company)
+
+    def _as_solved(self, company: str, offer: Offer) -> bool:
+        if self.solution is None:
+            return False
+        pairs, solution, i = self.pairs, self.solution, self.pairs.index[company]
+        own = slice(*np.searchsorted(solution.pairs, pairs.starts[i : i + 2]))
+        blocks = [pairs.blocks.names[j] for j in pairs.block[solution.pairs[own]].tolist()]
+        rows = zip(offer.blocks, offer.prices, strict=True)
+        offered = [(block, price) for block, prices in rows for price in prices]
+        return offered == list(zip(blocks, solution.prices[own].tolist(), strict=True))
 
     def _densities(self, company: str, blocks: list[str]) -> list[float]:
         """KeyError if a block is not on sale to it. On a few blocks, lists beat NumPy."""
@@ -154,6 +180,9 @@ class OpenBatch:
 
     def _exclude(self, record: r.Excluded) -> None:
         require(record.company not in self.excluded, "the company is excluded already")
+        if not self.waiting:
+            # A live leader has studied a finished round by now, with this company's replies.
+            self.study()
         self.excluded[record.company] = record.reason
         self.waiting.discard(record.company)
         self._forget_solution()
