@@ -13,6 +13,7 @@ _REQUESTS_A_START = 2**32
 class Ledger:
     def __init__(self, started: r.Started) -> None:
         self.negotiation, self.settings = started.negotiation, started.settings
+        require(0 <= self.settings.gap < 1, "its requested gap is not a fraction")
         self.blocks = Blocks(started.blocks)
         require(len(self.blocks.index) == len(started.blocks), "a block stands twice")
         self.roster = dict.fromkeys(started.companies)
@@ -44,6 +45,8 @@ class Ledger:
                 require(record.request > self.request, "its request number was used before")
                 self.open_batch().apply(record)
                 self.request = record.request
+            case r.Asked(message=message) if message.negotiation != self.negotiation:
+                raise Illegal("the request is of another negotiation")
             case r.Asked() | r.Answered() | r.Excluded() | r.Solved():
                 self.open_batch().apply(record)
             case r.Committed() | r.Refuted():

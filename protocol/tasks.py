@@ -68,6 +68,11 @@ async def in_thread(work: Callable[[], T]) -> T:
     return await outcome
 
 
+def interruptible(work: Callable[[], T]) -> T:
+    """Run `work` in a thread, since a solver's native code would hold back Ctrl-C."""
+    return asyncio.run(in_thread(work))
+
+
 def allow_many_files() -> None:
     """Each follower costs a file descriptor or more, and the usual limit is 1,024."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)

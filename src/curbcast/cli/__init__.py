@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from curbcast.cli import follower, launch, leader, market, site
+from curbcast.cli import follower, launch, leader, log, market, replay, site
 from curbcast.errors import CurbcastError
 from curbcast.text import printable
 from curbcast.version import VERSION
@@ -23,6 +23,8 @@ app = typer.Typer(
 app.add_typer(market.app)
 app.add_typer(leader.app)
 app.add_typer(follower.app)
+app.add_typer(log.app)
+app.add_typer(replay.app)
 site.deploy_app.add_typer(launch.app)
 app.add_typer(site.deploy_app, name="deploy")
 

@@ -47,15 +47,14 @@ def leader(
         raise BadInput("--resume keeps the run and --overwrite replaces it; give one of them")
     if not 0 <= lead < math.inf:
         raise BadInput(f"--lead is {lead}; give 0 or more seconds")
-    given: dict[str, object] = {
-        "method": method,
-        "gap": gap,
-        "time_limit": time_limit,
-        "seed": seed,
-        "reply_timeout": reply_timeout,
-        "join_timeout": join_timeout,
-    }
-    settings = {name: value for name, value in given.items() if value is not None}
+    settings = o.given(
+        method=method,
+        gap=gap,
+        time_limit=time_limit,
+        seed=seed,
+        reply_timeout=reply_timeout,
+        join_timeout=join_timeout,
+    )
     options = leader_service.LeaderOptions(settings, resume, overwrite, lead if live else None)
     with service_errors(log_json):
         asyncio.run(leader_service.lead(folder, out, options, service_lines(log_json)))

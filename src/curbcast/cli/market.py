@@ -1,6 +1,5 @@
 """The commands `run`, `solve` and `generate`."""
 
-import asyncio
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from curbcast.cli import options as o
 from curbcast.cli.display import watching
 from curbcast.cli.summary import show_result
 from curbcast.jobs import negotiate_into, solve_into
-from curbcast.protocol.tasks import in_thread
+from curbcast.protocol.tasks import interruptible
 from curbcast.scenario import market as markets
 from curbcast.settings import Settings
 from curbcast.text import printable
@@ -62,10 +61,7 @@ def solve(
     settings = Settings(method=method, gap=gap, time_limit=time_limit, seed=seed).checked()
     market = markets.load(scenario)
     with watching(len(market.city.batches)) as watch:
-        # In a thread, since a solver's native code would hold back Ctrl-C.
-        asyncio.run(
-            in_thread(lambda: solve_into(market, out, settings, watch, overwrite=overwrite))
-        )
+        interruptible(lambda: solve_into(market, out, settings, watch, overwrite=overwrite))
     show_result(out, json=json)
 
 

@@ -20,3 +20,8 @@ TIME_LIMIT = Option(metavar="SECONDS", help="Solving time for each batch.")
 SEED = Option(help="The seed of every random choice.")
 REPLY_TIMEOUT = Option(metavar="SECONDS", help="How long a company may take to reply.")
 JOIN_TIMEOUT = Option(metavar="SECONDS", help="How long the leader waits for companies to join.")
+
+
+def given(**options: object) -> dict[str, object]:
+    """The options that stand on the command line, to override settings from elsewhere."""
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,97 @@
+"""A replay against the run that it repeats, and against a log ten times as long.
+
+Usage: python benchmarks/replay.py SCENARIO [--turns N]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from common import hardware, interleaved, within
+from msgspec.structs import replace
+
+from curbcast.protocol import records as r
+from curbcast.protocol.log import NEGOTIATION, Reader, Writer
+from curbcast.protocol.storage import File
+
+COMMAND = [sys.executable, "-P", "-m", "curbcast"]
+
+
+def measured(*arguments):
+    """The whole command's seconds, and its peak resident megabytes."""
+    began = time.perf_counter()
+    process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"curbcast {arguments[0]} exited {process.returncode}")
+    megabyte = 2**20 if sys.platform == "darwin" else 2**10
+    return time.perf_counter() - began, usage.ru_maxrss / megabyte
+
+
+def lengthen(source, target, times):
+    """The same negotiation with its batches `times` over, numbered on."""
+    with File(source) as old, File(target, write=True) as new:
+        writer, request, commits = Writer(new, NEGOTIATION), 0, 0
+        for turn in range(times):
+            for _, _, when, record in Reader(old, NEGOTIATION):
+                match record:
+                    case r.Started() | r.Joined() if turn:
+                        continue
+                    case r.Left() | r.Closed() if turn < times - 1:
+                        continue
+                    case r.Round():
+                        record = replace(record, request=(request := request + 1))
+                    case r.Asked():
+                        record = replace(record, message=replace(record.message, request=request))
+                    case r.Answered():
+                        record = replace(record, request=request)
+                    case r.Committed():
+                        record = replace(record, number=(commits := commits + 1))
+                    case r.Closed():
+                        record = r.Closed(commits)
+                writer.append(when, record)
+
+
+def main(scenario, turns, folder):
+    log, long = folder / "run" / "negotiation.log", folder / "long.log"
+    peaks = {}
+
+    def run():
+        options = ("--out", log.parent, "--method", "gbd", "--overwrite")
+        seconds, _ = measured("run", scenario, *options)
+        if not long.exists():
+            lengthen(log, long, 10)
+        return [seconds]
+
+    def replay(path):
+        seconds, peaks[path] = measured("replay", path, "--out", folder / path.stem, "--overwrite")
+        return [seconds]
+
+    sides = {"run": run, "replay": lambda: replay(log), "ten times": lambda: replay(long)}
+    seconds = interleaved(sides, turns)
+    print(f"{hardware()}\nrun: {seconds['run']:.2f} s")
+    for side, path in (("replay", log), ("ten times", long)):
+        size = path.stat().st_size / 2**20
+        print(f"{side}: {seconds[side]:.2f} s for {size:.1f} MB, peak {peaks[path]:.1f} MB")
+    tables = [(each / "allocations.csv").read_bytes() for each in (log.parent, folder / log.stem)]
+    print(f"allocations.csv: {'the same' if tables[0] == tables[1] else 'DIFFERS'}")
+    targets = [
+        within("replay / run", seconds["replay"] / seconds["run"], 1 / 5),
+        within("time, ten times / once", seconds["ten times"] / seconds["replay"], 12),
+        within("memory, ten times / once", peaks[long] / peaks[log], 1.1),
+    ]
+    return tables[0] == tables[1] and all(targets)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("scenario", type=Path)
+    parser.add_argument("--turns", type=int, default=3)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        sys.exit(0 if main(given.scenario, given.turns, Path(scratch)) else 1)
