@@ -85,6 +85,8 @@ class Reader(Generic[R]):
         if len(header) < len(kind.header) or not header.startswith(kind.magic):
             raise BadInput(f"{storage.name} is not a curbcast {kind.title}")
         (found,) = _NUMBER.unpack(header[len(kind.magic) :])
+        if found == 0:
+            raise BadInput(f"{storage.name} is not a curbcast {kind.title}: its format is 0")
         if found > kind.format:
             raise BadInput(
                 f"{storage.name} has the newer format {found}, and this curbcast reads up to "

@@ -7,6 +7,7 @@ from curbcast.api import negotiate, solve
 from curbcast.errors import BadInput, CheckFailed, CurbcastError, RunFailed
 from curbcast.results import BatchResult, Booking, Result
 from curbcast.scenario.market import Market, generate, load
+from curbcast.timeline import read_log
 from curbcast.version import VERSION as __version__
 
 __all__ = [
@@ -22,5 +23,6 @@ __all__ = [
     "generate",
     "load",
     "negotiate",
+    "read_log",
     "solve",
 ]
