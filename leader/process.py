@@ -3,7 +3,6 @@
 import asyncio
 import secrets
 import time
-from collections import deque
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from msgspec import Struct
 
 from curbcast.leader import events as e
 from curbcast.leader import planner, solvers
+from curbcast.leader.driver import Driver, Host, decoded
 from curbcast.leader.journal import Journal
 from curbcast.leader.machine import LeaderMachine
 from curbcast.leader.schedule import Schedule
@@ -18,11 +18,10 @@ from curbcast.leader.settlement import refutation
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.status import StatusFile
 from curbcast.progress import Bounds, Listening, Note, Settled, Watcher, ignore
-from curbcast.protocol import codec
 from curbcast.protocol import records as r
 from curbcast.protocol.keys import KeyPair
 from curbcast.protocol.tasks import Tasks, allow_many_files, in_thread
-from curbcast.protocol.transport import Delivery, Listener
+from curbcast.protocol.transport import Listener
 from curbcast.scenario.city import City
 from curbcast.scenario.output import STATUS, Output, open_log
 from curbcast.settings import Settings
@@ -56,7 +55,6 @@ class Leader:
         self._companies = {key: company for company, key in config.roster.items()}
         self._control = Control(self._report_bounds)
         self._schedule = schedule or Schedule(config.city.batches)
-        self._events: deque[e.Event] = deque()
 
     async def run(self) -> None:
         """Returns when the market has closed. Cancelling it commits nothing more."""
@@ -90,7 +88,15 @@ class Leader:
         settings, blocks = self._config.settings, self._config.city.blocks
         started = r.Started(secrets.token_hex(16), VERSION, settings, blocks, list(self._roster))
         ledger = journal.begin(started, self._schedule.batches)
-        self._journal, self._machine = journal, LeaderMachine(ledger)
+        self._machine = LeaderMachine(ledger)
+        host = Host(
+            send=self._listener.send,
+            publish=self._publish,
+            think=lambda: self._tasks.start(self._think()),
+            want_batch=lambda: self._tasks.start(self._next_batch()),
+            finish=self._tasks.finish,
+        )
+        self._driver = Driver(self._machine, journal, host)
         # The log is the truth; the other files may have been cut short by a crash.
         self._output = Output(out, ledger.settings.gap, "replies")
         for number in range(1, ledger.commits + 1):
@@ -101,15 +107,8 @@ class Leader:
             self._watch(Note(f"resuming after {ledger.commits} committed batches, at gap {gap:g}"))
 
     def handle(self, event: e.Event) -> None:
-        """Actions that answer at once queue their event, so that actions keep their order."""
-        self._events.append(event)
-        try:
-            while self._events and not self._tasks.finished:
-                for action in self._machine.handle(self._events.popleft()):
-                    self._perform(action)
-        except Exception as error:
-            # The machine is now ahead of the log, so nothing more may be done or sent.
-            self._tasks.finish(error)
+        if not self._tasks.finished:
+            self._driver.handle(event)
 
     async def _load_method(self) -> None:
         """While the followers start."""
@@ -129,32 +128,14 @@ class Leader:
     async def _read(self) -> None:
         async for delivery in self._listener.deliveries():
             if (company := self._companies.get(delivery.key)) is not None:
-                self.handle(_decoded(company, delivery))
+                self.handle(decoded(company, delivery.link, delivery.frame))
 
     async def _think(self) -> None:
         ledger = self._machine.ledger
         self.handle(e.Decided(await in_thread(lambda: planner.decide(ledger, self._control))))
 
     async def _next_batch(self) -> None:
-        unfinished, self._journal.unfinished = self._journal.unfinished, None
-        self.handle(e.Due(unfinished or await self._schedule.next()))
-
-    def _perform(self, action: e.Action) -> None:
-        match action:
-            case e.Send(company, link, message):
-                if not self._listener.send(link, codec.encode(message)):
-                    self._events.append(e.LinkLost(company, link))
-            case e.Append(record, sync):
-                self._journal.append(record, sync=sync)
-                self._publish(record)
-            case e.Think():
-                self._tasks.start(self._think())
-            case e.WantBatch():
-                self._tasks.start(self._next_batch())
-            case e.Recall(company, number):
-                self._events.append(e.Recalled(company, self._journal.commit(number)))
-            case e.Finish():
-                self._tasks.finish()
+        self.handle(e.Due(await self._schedule.next()))
 
     def _publish(self, record: r.Record) -> None:
         match record:
@@ -180,12 +161,3 @@ class Leader:
         """Called in the solver's thread."""
         with suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self._watch, Bounds(self._batch, revenue, upper_bound))
-
-
-def _decoded(company: str, delivery: Delivery) -> e.Event:
-    try:
-        return e.Received(company, delivery.link, codec.decode_from_follower(delivery.frame))
-    except codec.OtherVersion as error:
-        return e.Garbled(company, delivery.link, str(error), error.version)
-    except codec.Malformed as error:
-        return e.Garbled(company, delivery.link, str(error))

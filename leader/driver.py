@@ -1,0 +1,73 @@
+"""Carries out the state machine's actions in order, on a real host or a simulated one."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from curbcast.leader import events as e
+from curbcast.leader.journal import Journal
+from curbcast.leader.machine import LeaderMachine
+from curbcast.protocol import codec
+from curbcast.protocol.records import Record
+
+
+class Host(NamedTuple):
+    """What the leader needs from outside, apart from its journal."""
+
+    send: Callable[[bytes, bytes], bool]  # a link and a frame; False if the link is gone
+    publish: Callable[[Record], None]  # once the record is in the log
+    think: Callable[[], object]  # answers later with `Decided`
+    want_batch: Callable[[], object]  # answers later with `Due`
+    finish: Callable[[Exception | None], None]
+
+
+class Driver:
+    def __init__(self, machine: LeaderMachine, journal: Journal, host: Host) -> None:
+        self._machine, self._journal, self._host = machine, journal, host
+        self._events: deque[e.Event] = deque()
+        self._finished = False
+
+    def handle(self, event: e.Event) -> None:
+        """Actions that answer at once queue their event, so that actions keep their order."""
+        self._events.append(event)
+        try:
+            while self._events and not self._finished:
+                for action in self._machine.handle(self._events.popleft()):
+                    self._perform(action)
+        except Exception as error:
+            # The machine is now ahead of the log, so nothing more may be done or sent.
+            self._finish(error)
+
+    def _perform(self, action: e.Action) -> None:
+        match action:
+            case e.Send(company, link, message):
+                if not self._host.send(link, codec.encode(message)):
+                    self._events.append(e.LinkLost(company, link))
+            case e.Append(record, sync):
+                self._journal.append(record, sync=sync)
+                self._host.publish(record)
+            case e.Think():
+                self._host.think()
+            case e.WantBatch():
+                unfinished, self._journal.unfinished = self._journal.unfinished, None
+                if unfinished is None:
+                    self._host.want_batch()
+                else:
+                    self._events.append(e.Due(unfinished))
+            case e.Recall(company, number):
+                self._events.append(e.Recalled(company, self._journal.commit(number)))
+            case e.Finish():
+                self._finish(None)
+
+    def _finish(self, error: Exception | None) -> None:
+        self._finished = True
+        self._host.finish(error)
+
+
+def decoded(company: str, link: bytes, frame: bytes) -> e.Event:
+    try:
+        return e.Received(company, link, codec.decode_from_follower(frame))
+    except codec.OtherVersion as error:
+        return e.Garbled(company, link, str(error), error.version)
+    except codec.Malformed as error:
+        return e.Garbled(company, link, str(error))
