@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SEEDS ?= 300
 
-.PHONY: demo test lint
+.PHONY: demo test simulate lint
 
 demo: .venv/has-curbcast
 	$(BIN)/curbcast run examples/paper --out out/demo --overwrite
 
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist worksteal
+
+simulate: .venv/has-curbcast
+	PYTHONPATH=tests $(BIN)/python -m simulation $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -1,0 +1,1 @@
+"""A seeded simulator for the real leader and followers. `docs/simulation.md` describes it."""

@@ -1,0 +1,168 @@
+"""The real leader and follower, with a simulated host in place of asyncio and ZeroMQ."""
+
+from msgspec.structs import replace
+
+from curbcast.follower import machine as f
+from curbcast.follower.demand import Demand
+from curbcast.follower.process import PATIENCE
+from curbcast.follower.statement import Statement
+from curbcast.leader import events as e
+from curbcast.leader import planner
+from curbcast.leader.driver import Driver, Host, decoded
+from curbcast.leader.journal import Journal
+from curbcast.leader.machine import LONGEST_TICK, LeaderMachine
+from curbcast.protocol import codec
+from curbcast.protocol import records as r
+from simulation.disk import Disk
+from simulation.world import DiskFailed, Process, Violation
+
+
+class Leader(Process):
+    """Its schedule keeps batch number `held_back` until the referee sees the market recover."""
+
+    side, tick_seconds = "leader", LONGEST_TICK
+
+    def __init__(self, world, network, market, held_back):
+        super().__init__(world, "leader")
+        self._network, self._market, self._held_back = network, market, held_back
+        self.disk, self.listening, self.closed = Disk(self), False, False
+        self.referee = None
+
+    def boot(self):
+        market, self._batches = self._market, iter(self._market.batches)
+        names = list(market.companies)
+        started = r.Started(f"run-{self.life}", "simulated", market.settings, market.blocks, names)
+        journal = Journal(self.disk, lambda: self.world.now)
+        self._ledger = journal.begin(started, self._batches)
+        if self._ledger.closed:
+            self._finish(None)
+            return
+        host = Host(self._send, self._publish, self._think, self._want_batch, self._finish)
+        self._driver = Driver(LeaderMachine(self._ledger), journal, host)
+        self.listening = True
+        self.keep_ticking()
+
+    def tick(self):
+        self.step()
+        self._driver.handle(e.Tick(self.world.now))
+
+    def receive(self, company, link, frame):
+        event = decoded(company, link, frame)
+        self.world.trace(self.name, "gets", event)
+        self.referee.leader_receives(event)
+        self._driver.handle(event)
+
+    def died(self, company):
+        if self.listening:
+            self._driver.handle(e.Died(company, "its process ended"))
+
+    def disconnect(self, noticed):
+        self.listening = False
+        self._network.leader_stopped(noticed)
+
+    def _send(self, link, frame):
+        self.step()
+        self.referee.leader_sends(self._network.sockets[link].follower.name, frame)
+        return self._network.to_follower(link, frame)
+
+    def _publish(self, record):
+        self.world.trace(self.name, "logs", record)
+        self.referee.leader_publishes(record)
+        self.step()
+
+    def _think(self):
+        self.later(self.world.random.random() ** 4, self._decide)
+
+    def _decide(self):
+        records = planner.decide(self._ledger)
+        if isinstance(records[0], r.Solved):
+            records = [replace(records[0], seconds=0.0)]  # the one reading of a real clock
+        self.later(self.world.random.random() ** 4, self._driver.handle, e.Decided(records))
+
+    def _want_batch(self):
+        self.later(self.world.duration() / 4, self._due)
+
+    def _due(self):
+        if self._ledger.commits + 1 == self._held_back and not self.referee.recovered():
+            self.later(1, self._due)
+        else:
+            self._driver.handle(e.Due(next(self._batches, None)))
+
+    def _finish(self, error):
+        if isinstance(error, DiskFailed):
+            # Events go on arriving while a process winds up, and must change nothing.
+            self.later(self.world.random.random(), self.crash)
+        elif error is not None:
+            raise Violation("no error", repr(error)) from error
+        else:
+            self.closed = True
+            self.stop()
+
+
+class Follower(Process):
+    """It is started again whenever it ends before the close, as a service manager would."""
+
+    side, tick_seconds = "follower", 1.0
+
+    def __init__(self, world, network, company):
+        super().__init__(world, company.name)
+        self._network, self._company, self._demand = network, company, Demand(company)
+        self.disk, self.closed = Disk(self), False
+        self.referee = None
+
+    def boot(self):
+        company, instance = self._company, f"process-{self.life}"
+        self._machine = f.FollowerMachine(instance, company.max_blocks, company.blocks, PATIENCE)
+        self._statement = None
+        self._socket = self._network.open(self)
+        self.keep_ticking()
+
+    def tick(self):
+        self.step()
+        self._network.shake(self._socket)
+        self._handle(f.Tick(self.world.now))
+
+    def connected(self):
+        self._handle(f.Connected())
+
+    def receive(self, socket, frame):
+        if socket.open:
+            message = codec.decode_from_leader(frame)
+            self.world.trace(self.name, "gets", message)
+            self._handle(message)
+
+    def disconnect(self, noticed):
+        self._network.close(self._socket, noticed)
+        leader = self._network.leader
+        # Only a launcher on the same host tells the leader of a death.
+        if noticed and not self.closed and self.world.random.random() < 0.3:
+            leader.later(0, leader.died, self.name)
+
+    def _handle(self, event):
+        for action in self._machine.handle(event):
+            self.step()
+            self._perform(action)
+
+    def _perform(self, action):
+        match action:
+            case f.Send(message):
+                self.referee.follower_sends(self, message)
+                self._network.to_leader(self._socket, codec.encode(message))
+            case f.Compute(request):
+                slow = self.world.strikes("delay", self.name)
+                reply = f.Computed(self._demand.reply(request))
+                self.later(self.world.duration() if slow else 0, self._handle, reply)
+            case f.Store(commit):
+                if self._statement is None:
+                    self._statement = Statement(self.disk, clock=lambda: self.world.now)
+                self._handle(f.Stored(commit.negotiation, self._statement.keep(commit)))
+            case f.Reconnect():
+                self._network.close(self._socket)
+                self._socket = self._network.open(self)
+            case f.Exit(failure):
+                self.world.trace(self.name, "exits", failure or "")
+                self.closed = failure is None
+                self.stop()
+                if failure is not None:
+                    self.world.note("refused follower", self.name)
+                    self.world.after(1, self.start)

@@ -1,0 +1,154 @@
+"""The invariants. The referee goes by disks, frames and true demand, never a machine's state."""
+
+import math
+from collections import Counter, defaultdict
+
+from curbcast.errors import CheckFailed
+from curbcast.follower.statement import STATEMENT
+from curbcast.leader.replay import audit
+from curbcast.protocol import codec
+from curbcast.protocol import messages as m
+from curbcast.protocol import records as r
+from curbcast.protocol.log import NEGOTIATION, Reader
+from simulation.world import LONGEST_FAULT, Violation, require
+
+TOLERANCE = 1e-9
+# All that faults may be blamed for. Every simulated company is honest.
+EXCUSES = ("it is absent", "it missed its deadline", "its process ended")
+
+
+class Referee:
+    def __init__(self, world, market, leader):
+        self._world, self._market, self._disk = world, market, leader.disk
+        self._reader, self._negotiation = None, None
+        self._commits = []  # as each was when it first became durable
+        self._asked = {}
+        self._answering = set()
+
+    def recovered(self):
+        """Every company has answered a ping since the last fault ended."""
+        return len(self._answering) == len(self._market.companies)
+
+    def leader_receives(self, event):
+        quiet = self._world.now > self._world.calm + LONGEST_FAULT + 1
+        if quiet and isinstance(event.message, m.Pong):
+            self._answering.add(event.company)
+
+    def leader_publishes(self, record):
+        match record:
+            case r.Asked(company, message):
+                self._asked[company] = message
+            case r.Committed(number):
+                durable = self._durable(number)
+                require(durable, "logged first", f"commit {number} was published")
+                require(durable == record, "unchanged", f"{durable} became {record}")
+            case r.Excluded(company, reason):
+                self._world.seen["exclusion"] += 1
+                require(reason.startswith(EXCUSES), "fair", f"{company}: {reason}")
+            case r.Refuted(result):
+                raise Violation("feasible", f"refuted: {result.checks}")
+
+    def leader_sends(self, company, frame):
+        message = codec.decode_from_leader(frame)
+        rivals = [name for name in self._market.companies if name != company]
+        own = not any(name.encode() in frame for name in rivals)
+        if isinstance(message, m.Commit):
+            commit = self._durable(message.number)
+            require(commit, "logged first", f"{company} was sent commit {message.number}")
+            own = own and message == self._share(commit, company)
+        elif isinstance(message, m.Request):
+            asked = self._asked.get(company)
+            logged = asked is not None and asked.request == message.request
+            require(logged, "logged first", f"{company} was sent request {message.request}")
+            wanted = set(self._market.companies[company].blocks)
+            own = own and message == asked and wanted >= set(message.blocks)
+        if not own:
+            raise Violation("private", f"{company} was sent {message}")
+
+    def follower_sends(self, follower, message):
+        if isinstance(message, m.Ack):
+            held = len(_read(follower.disk.durable, STATEMENT))
+            detail = f"{follower.name} acknowledged {message.number} and holds {held}"
+            require(message.number <= held, "agreed", detail)
+
+    def judge(self, followers, recovered):
+        """After the close. If the market had `recovered`, its end saw no fault."""
+        records = _read(self._disk.durable, NEGOTIATION)
+        commits = [record for record in records if isinstance(record, r.Committed)]
+        labels = [commit.result.batch for commit in commits]
+        expected = [batch.label for batch in self._market.batches]
+        require(labels == expected, "finishes", f"it committed {labels}")
+        self._durable(len(commits))
+        require(commits == self._commits, "unchanged", "the log has other commits than it had")
+        for commit, batch in zip(commits, self._market.batches, strict=True):
+            self._check_bookings(commit, batch)
+        for follower in followers:
+            self._check_statement(follower, commits, recovered)
+        if recovered:
+            excluded = commits[-1].result.excluded
+            require(not excluded, "finishes", f"with no fault left, it still has {excluded}")
+        try:
+            for _ in audit(self._disk.name, Reader(self._disk.durable, NEGOTIATION)):
+                pass
+        except CheckFailed as error:
+            raise Violation("replays", str(error)) from error
+        self._world.seen["booking"] += sum(len(commit.bookings) for commit in commits)
+        self._world.seen["resume"] += sum(isinstance(record, r.Resumed) for record in records)
+
+    def _check_statement(self, follower, commits, recovered):
+        name, held = follower.name, _read(follower.disk.durable, STATEMENT)
+        booked = [self._share(commit, name) for commit in commits]
+        require(follower.closed or not recovered, "finishes", f"{name} never heard the close")
+        # The leader does not wait for ever, so one that missed the close may lack the last ones.
+        due = booked if follower.closed else booked[: len(held)]
+        require(held == due, "agreed", f"{name} holds {held}, and the leader booked {booked}")
+
+    def _check_bookings(self, commit, batch):
+        market, result = self._market, commit.result
+        durations = {block.block: block.duration for block in market.blocks}
+        densities = dict(zip(durations, batch.densities, strict=True))
+        excluded, ends = {each.company for each in result.excluded}, defaultdict(float)
+        for booking in sorted(commit.bookings, key=lambda booking: booking.start):
+            block, company = booking.block, market.companies[booking.company]
+            fits = ends[block] <= booking.start
+            ends[block] = booking.start + booking.time
+            fits = fits and ends[block] <= durations[block] * (1 + TOLERANCE)
+            wanted = company.name not in excluded and _is_best(company, booking, densities[block])
+            require(fits and wanted, "feasible", booking)
+        for name, blocks in Counter(booking.company for booking in commit.bookings).items():
+            require(blocks <= market.companies[name].max_blocks, "feasible", f"{name}: {blocks}")
+        paid = sum(booking.price * booking.time for booking in commit.bookings)
+        require(math.isclose(paid, result.revenue), "feasible", f"{paid} was paid in {result}")
+
+    def _durable(self, number):
+        """Commit `number` if a power cut now would leave it."""
+        if self._reader is not None:
+            require(self._disk.durable.size() >= self._reader.end, "unchanged", "the log shrank")
+        if number > len(self._commits):
+            self._reader = self._reader or Reader(self._disk.durable, NEGOTIATION)
+            for logged in self._reader:
+                if isinstance(logged.record, r.Started):
+                    self._negotiation = logged.record.negotiation
+                elif isinstance(logged.record, r.Committed):
+                    self._commits.append(logged.record)
+        return self._commits[number - 1] if number <= len(self._commits) else None
+
+    def _share(self, commit, company):
+        own = [booking for booking in commit.bookings if booking.company == company]
+        slots = [m.Slot(each.block, each.price, each.time, each.start) for each in own]
+        return m.Commit(self._negotiation, commit.number, commit.result.batch, slots)
+
+
+def _is_best(company, booking, density):
+    """One more second is worth exactly its price."""
+    if booking.block not in company.blocks:
+        return False
+    k = company.blocks.index(booking.block)
+    rate = density / company.scales[k]
+    return math.isclose(company.values[k] * rate * math.exp(-rate * booking.time), booking.price)
+
+
+def _read(storage, kind):
+    if storage.size() < len(kind.header):
+        return []
+    return [logged.record for logged in Reader(storage, kind)]
