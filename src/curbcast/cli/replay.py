@@ -14,7 +14,7 @@ from curbcast.protocol import records as r
 from curbcast.protocol.storage import File
 from curbcast.protocol.tasks import interruptible
 from curbcast.results import BatchResult
-from curbcast.text import quoted
+from curbcast.text import printable, quoted
 
 if TYPE_CHECKING:
     from curbcast.rehearsal import Rehearsal
@@ -54,6 +54,8 @@ def replay(
     if changes and method is None:
         raise BadInput("--gap, --time-limit and --seed are for solving again; give --method too")
     replace(o.DEFAULT, **changes).checked()
+    if log.exists() and not log.is_file():
+        raise BadInput(f"{printable(str(log))} is not a regular file; give a run's negotiation.log")
     from curbcast.replaying import Replay, claim_output
 
     rehearsal = None if against is None else _rehearsal(against)
@@ -88,9 +90,9 @@ def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal 
                     other += revenue
     except Incomplete as error:
         incomplete = error
-    _show_totals(recorded)
     if changes:
         print(f"In all, {_compared(changes['method'], other, recorded.totals.revenue)}.")
+    _show_totals(recorded)
     if rehearsal is not None and rehearsal.joined:
         _show_rehearsal(rehearsal)
     if incomplete is not None:
