@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
+from simulation.__main__ import run_many
+from simulation.run import Failure, simulate
+from simulation.world import RATES
 
 from curbcast.follower import machine as f
 from curbcast.follower.statement import Statement
@@ -17,9 +20,6 @@ from curbcast.leader.driver import Driver
 from curbcast.leader.journal import Journal
 from curbcast.leader.machine import LeaderMachine, Phase
 from curbcast.protocol import records as r
-from simulation.__main__ import run_many
-from simulation.run import Failure, simulate
-from simulation.world import RATES
 
 SEEDS = 300
 
@@ -89,7 +89,7 @@ def go_on_after_a_failed_write(patch):
 def send_everyone_all_bookings(patch):
     def slots(real, commit):
         shares = real(commit)
-        return dict.fromkeys(shares, [slot for share in shares.values() for slot in share])
+        return {key: [slot for share in shares.values() for slot in share] for key in shares}
 
     wrap(patch, sessions, "_slots", slots)
 
