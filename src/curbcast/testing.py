@@ -10,16 +10,18 @@ async with local_leader(market, reply_timeout=5) as leader:
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Callable, Collection
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
+from curbcast.errors import BadInput
 from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.progress import Listening, Note, Progress
-from curbcast.protocol import codec
+from curbcast.protocol import codec, messages
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair, new_keys
 from curbcast.protocol.transport import Connection
@@ -28,20 +30,64 @@ from curbcast.scenario.companies import Company
 from curbcast.scenario.market import Market
 from curbcast.scenario.output import read_result
 from curbcast.settings import Settings
+from curbcast.text import listed
 
-__all__ = ["LocalLeader", "Response", "ScriptedFollower", "local_leader"]
+__all__ = ["LocalLeader", "Response", "ScriptedFollower", "local_leader", "messages"]
+
+T = TypeVar("T")
 
 Response = Callable[[str, float, float], float]
 """The time that a company buys, given the block, its density and the price."""
 
 
+class _Background:
+    """The tasks of one test. The first to fail ends the test's wait, or else its `async with`."""
+
+    def __init__(self) -> None:
+        self._tasks: list[asyncio.Task[Any]] = []
+        self._failed: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self._raised = False
+
+    def start(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        task = asyncio.create_task(work)
+        task.add_done_callback(self._ended)
+        self._tasks.append(task)
+        return task
+
+    async def wait(self, future: asyncio.Future[T]) -> T:
+        either: list[asyncio.Future[Any]] = [future, self._failed]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        self._raise_failure()
+        return future.result()
+
+    async def close(self) -> None:
+        for task in reversed(self._tasks):
+            await _cancel(task)
+            self._ended(task)
+        if not self._raised:
+            self._raise_failure()
+
+    def _ended(self, task: asyncio.Task[Any]) -> None:
+        error = None if task.cancelled() else task.exception()
+        if error is not None and not self._failed.done():
+            self._failed.set_result(error)
+
+    def _raise_failure(self) -> None:
+        if self._failed.done():
+            self._raised = True
+            raise self._failed.result()
+
+
 class ScriptedFollower:
     """A real connection that answers pings, and otherwise does only what the test says."""
 
-    def __init__(self, company: Company, connection: Connection) -> None:
-        self._company, self._connection = company, connection
-        self._inbox: asyncio.Queue[m.FromLeader] = asyncio.Queue()
-        self._reader = asyncio.create_task(self._read())
+    def __init__(
+        self, company: Company, connection: Connection, tasks: _Background | None = None
+    ) -> None:
+        self._company, self._connection, self._tasks = company, connection, tasks or _Background()
+        self._inbox: deque[m.FromLeader] = deque()
+        self._reader = self._tasks.start(self._read())
+        self._arrived = asyncio.Event()
         self._open = True
 
     async def join(self) -> m.FromLeader:
@@ -51,7 +97,15 @@ class ScriptedFollower:
 
     async def receive(self) -> m.FromLeader:
         """The next message that is not a ping."""
-        return await self._inbox.get()
+        # A message is taken only on the way out, so that a wait that times out loses none.
+        while not self._inbox:
+            self._arrived.clear()
+            arrival = asyncio.create_task(self._arrived.wait())
+            try:
+                await self._tasks.wait(arrival)
+            finally:
+                arrival.cancel()
+        return self._inbox.popleft()
 
     def send(self, message: m.Message | bytes) -> None:
         self._connection.send(message if isinstance(message, bytes) else codec.encode(message))
@@ -93,11 +147,15 @@ class ScriptedFollower:
             if isinstance(message, m.Ping):
                 self.send(m.Pong(message.number))
             else:
-                self._inbox.put_nowait(message)
+                self._inbox.append(message)
+                self._arrived.set()
 
 
 class LocalLeader:
-    """Get one from `local_leader`. `keys` are the companies', and `out` is the output folder."""
+    """Get one from `local_leader`. `out` is its output folder, and `notes` what it has reported.
+
+    An agent connects to `address` with the leader's `public_key` and its own `keys[company]`.
+    """
 
     def __init__(self, market: Market, settings: Settings, stack: AsyncExitStack) -> None:
         self._companies = {company.name: company for company in market.companies}
@@ -110,34 +168,46 @@ class LocalLeader:
         roster = {name: pair.public for name, pair in self.keys.items()}
         config = LeaderConfig(market.city, roster, keys, self.address, settings, str(self.out))
         self._started = asyncio.Event()
-        self._run = asyncio.create_task(Leader(config, self._watch).run())
+        self._tasks = _Background()
+        stack.push_async_callback(self._tasks.close)
+        self._run = self._tasks.start(Leader(config, self._watch).run())
         self._run.add_done_callback(lambda _: self._started.set())
-        stack.push_async_callback(_cancel, self._run)
+
+    def start(self, agent: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        """Run a coroutine beside the test. If it raises, so does the test."""
+        return self._tasks.start(agent)
 
     def start_followers(self, *, without: Collection[str] = ()) -> None:
         """Run curbcast's own follower, in this event loop, for every other company."""
+        without = [without] if isinstance(without, str) else without
+        self._require(without)
         for name, company in self._companies.items():
             if name not in without:
                 config = FollowerConfig(company, self.keys[name], self.address, self.public_key)
-                task = asyncio.create_task(Follower(config).run())
-                self._stack.push_async_callback(_cancel, task)
+                self.start(Follower(config).run())
 
     def scripted(self, company: str) -> ScriptedFollower:
         """A connection with the company's key, which has not yet joined."""
+        self._require([company])
         connection = Connection(self.address, self.keys[company], self.public_key)
-        follower = ScriptedFollower(self._companies[company], connection)
+        follower = ScriptedFollower(self._companies[company], connection, self._tasks)
         self._stack.push_async_callback(follower.close)
         return follower
 
     async def result(self) -> Result:
-        """Wait until the market closes. Raises whatever stopped the leader."""
-        await asyncio.shield(self._run)
+        """Wait until the market closes. Raises whatever stopped the leader or a follower."""
+        await self._tasks.wait(self._run)
         return read_result(self.out)
+
+    def _require(self, companies: Collection[str]) -> None:
+        if unknown := [name for name in companies if name not in self._companies]:
+            known = listed(list(self._companies))
+            raise BadInput(f"the market has no company {listed(unknown)}; it has {known}")
 
     async def _listening(self) -> None:
         await self._started.wait()
         if self._run.done():
-            self._run.result()
+            await self._tasks.wait(self._run)
 
     def _watch(self, progress: Progress) -> None:
         if isinstance(progress, Listening):
@@ -159,6 +229,6 @@ async def local_leader(market: Market, **settings: Any) -> AsyncIterator[LocalLe
         yield leader
 
 
-async def _cancel(task: asyncio.Task[None]) -> None:
+async def _cancel(task: asyncio.Task[Any]) -> None:
     task.cancel()
     await asyncio.gather(task, return_exceptions=True)

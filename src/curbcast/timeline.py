@@ -121,8 +121,10 @@ def as_entries(records: Iterable[Logged[r.Record]]) -> Iterator[Entry]:
                 fields["bookings"] = list(map(msgspec.structs.asdict, record.bookings))
             case r.Acknowledged():
                 batch = committed.get(record.number)
+        # These three come first, and no field of a record can take their place.
+        place = {"index": index, "time": time, "batch": batch}
+        entry = place | fields | place
         # Through JSON, so that Python's records and the printed ones cannot differ.
-        entry = {"index": index, "time": time, "batch": batch} | fields
         yield msgspec.json.decode(msgspec.json.encode(entry))
 
 

@@ -24,7 +24,7 @@ def _summary(entry: Entry) -> str:
         case {"record": "started", "negotiation": name, "blocks": blocks}:
             return f"negotiation {name}, {_count(len(blocks), 'block')}{_setup(entry)}"
         case {"record": "resumed"}:
-            return f"an open batch begins again{_setup(entry)}"
+            return f"any open batch begins again{_setup(entry)}"
         case {"record": "roster", "companies": companies}:
             return listed(companies)
         case {"record": "joined", "max_blocks": limit, "blocks": blocks}:
