@@ -1,5 +1,7 @@
 """A replay against the run that it repeats, and against a log ten times as long.
 
+The targets are held in CPU time, which other load moves less. A run's includes its followers'.
+
 Usage: python benchmarks/replay.py SCENARIO [--turns N]
 """
 
@@ -9,7 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from common import hardware, interleaved, within
 from msgspec.structs import replace
@@ -22,7 +27,7 @@ COMMAND = [sys.executable, "-P", "-m", "curbcast"]
 
 
 def measured(*arguments):
-    """The whole command's seconds, and its peak resident megabytes."""
+    """The whole command's seconds on the clock and of CPU, and its peak resident megabytes."""
     began = time.perf_counter()
     process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
@@ -30,7 +35,7 @@ def measured(*arguments):
     if process.returncode:
         sys.exit(f"curbcast {arguments[0]} exited {process.returncode}")
     megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - began, usage.ru_maxrss / megabyte
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / megabyte
 
 
 def lengthen(source, target, times):
@@ -59,31 +64,36 @@ def lengthen(source, target, times):
 
 def main(scenario, turns, folder):
     log, long = folder / "run" / "negotiation.log", folder / "long.log"
-    peaks = {}
+    clock, peaks = defaultdict(list), {}
+
+    def timed(side, *arguments):
+        elapsed, cpu, peaks[side] = measured(*arguments, "--overwrite")
+        clock[side].append(elapsed)
+        return [cpu]
 
     def run():
-        options = ("--out", log.parent, "--method", "gbd", "--overwrite")
-        seconds, _ = measured("run", scenario, *options)
+        cpu = timed("run", "run", scenario, "--out", log.parent, "--method", "gbd")
         if not long.exists():
             lengthen(log, long, 10)
-        return [seconds]
+        return cpu
 
-    def replay(path):
-        seconds, peaks[path] = measured("replay", path, "--out", folder / path.stem, "--overwrite")
-        return [seconds]
+    def replay(side, path):
+        return timed(side, "replay", path, "--out", folder / path.stem)
 
-    sides = {"run": run, "replay": lambda: replay(log), "ten times": lambda: replay(long)}
+    logs = {"replay": log, "ten times": long}
+    sides = {"run": run} | {side: partial(replay, side, path) for side, path in logs.items()}
     seconds = interleaved(sides, turns)
-    print(f"{hardware()}\nrun: {seconds['run']:.2f} s")
-    for side, path in (("replay", log), ("ten times", long)):
-        size = path.stat().st_size / 2**20
-        print(f"{side}: {seconds[side]:.2f} s for {size:.1f} MB, peak {peaks[path]:.1f} MB")
+    print(hardware())
+    for side, cpu in seconds.items():
+        print(f"{side}: {cpu:.2f} s of CPU, {median(clock[side]):.2f} s on the clock")
+    for side, path in logs.items():
+        print(f"{side}: a log of {path.stat().st_size / 2**20:.1f} MB, peak {peaks[side]:.1f} MB")
     tables = [(each / "allocations.csv").read_bytes() for each in (log.parent, folder / log.stem)]
     print(f"allocations.csv: {'the same' if tables[0] == tables[1] else 'DIFFERS'}")
     targets = [
         within("replay / run", seconds["replay"] / seconds["run"], 1 / 5),
         within("time, ten times / once", seconds["ten times"] / seconds["replay"], 12),
-        within("memory, ten times / once", peaks[long] / peaks[log], 1.1),
+        within("memory, ten times / once", peaks["ten times"] / peaks["replay"], 1.1),
     ]
     return tables[0] == tables[1] and all(targets)
 
