@@ -1,9 +1,13 @@
-"""The fuzzer's targets on seeded changes, with no need of atheris."""
+"""The fuzzer's targets on seeded changes, and what it has found. None needs atheris."""
 
 from random import Random
 
 import pytest
 from fuzz import seeds, targets
+from msgpack import packb, unpackb
+
+from curbcast.protocol.log import Damaged
+from curbcast.replaying import Replay
 
 
 def test_a_reshaped_message_is_refused_or_survives_a_round_trip():
@@ -17,3 +21,12 @@ def test_a_reshaped_log_with_a_sound_chain_is_read_or_refused():
     random, whole = Random(1), seeds.log_seeds()[-1]
     for _ in range(300):
         targets.negotiation_log(seeds.reshaped(whole, random))
+
+
+@pytest.mark.xfail(strict=True, reason="off_curve allows any reply where the curve overflows")
+def test_a_price_so_low_that_the_curve_overflows_does_not_excuse_the_reply():
+    records = list(map(unpackb, targets.payloads(seeds.log_seeds()[0])))
+    asked = [record["message"] for _, record in records if record["record"] == "asked"]
+    next(message for message in asked if message["request"] == 2)["prices"][0][0] = 5e-324
+    with pytest.raises(Damaged):
+        list(Replay(targets.Bytes(targets.framed(*map(packb, records))), None))
