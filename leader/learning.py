@@ -22,7 +22,8 @@ TESTING_SHARES = np.array([0.3, 0.9, 1.5])
 def off_curve(curves: Curves, quotes: Quotes) -> Mask:
     """Which replies differ from the best response by more than rounding. One curve a quote."""
     expected = curves.time(quotes.price)
-    return ~(np.abs(quotes.time - expected) <= 1e-9 * expected + 1e-11 * curves.width)
+    close = np.abs(quotes.time - expected) <= 1e-9 * expected + 1e-11 * curves.width
+    return ~(close & np.isfinite(expected))
 
 
 class Learner:

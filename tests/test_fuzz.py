@@ -23,7 +23,6 @@ def test_a_reshaped_log_with_a_sound_chain_is_read_or_refused():
         targets.negotiation_log(seeds.reshaped(whole, random))
 
 
-@pytest.mark.xfail(strict=True, reason="off_curve allows any reply where the curve overflows")
 def test_a_price_so_low_that_the_curve_overflows_does_not_excuse_the_reply():
     records = list(map(unpackb, targets.payloads(seeds.log_seeds()[0])))
     asked = [record["message"] for _, record in records if record["record"] == "asked"]
