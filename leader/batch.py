@@ -205,7 +205,8 @@ class OpenBatch:
         pairs, prices = np.array(record.pairs, np.intp), np.array(record.prices, np.float64)
         require(len(pairs) == len(prices), "it has not one price for each pair")
         require(np.isin(pairs, self.active()).all(), "it assigns a pair that cannot be booked")
-        bound = Bound(record.upper_bound, record.bound_source, np.array(record.rents, np.float64))
+        rents, fees = np.array(record.rents, np.float64), np.array(record.fees, np.float64)
+        bound = Bound(record.upper_bound, record.bound_source, rents, fees)
         return Solution(
             record.method, pairs, prices, record.revenue, bound, record.iterations, record.seconds
         )

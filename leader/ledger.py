@@ -1,7 +1,7 @@
 """The leader's durable state. It changes only by records, so a log rebuilds it exactly."""
 
 from curbcast.leader.batch import Illegal, OpenBatch, require
-from curbcast.leader.pairs import Blocks, Interest, Pairs
+from curbcast.leader.pairs import Blocks, Interest, Pairs, Precedent
 from curbcast.protocol import records as r
 from curbcast.text import quoted
 
@@ -20,6 +20,7 @@ class Ledger:
         self.interests: dict[str, Interest] = {}
         self.left: set[str] = set()
         self.batch: OpenBatch | None = None
+        self.precedent: Precedent | None = None
         self.commits = 0
         self.request = 0
         self.closed = False
@@ -87,9 +88,12 @@ class Ledger:
         self.batch = OpenBatch(Pairs(self.blocks, batch, interests))
 
     def _end_batch(self, record: r.Committed | r.Refuted) -> None:
-        require(record.result.batch == self.open_batch().pairs.batch, "it is of another batch")
+        batch = self.open_batch()
+        require(record.result.batch == batch.pairs.batch, "it is of another batch")
         if isinstance(record, r.Committed):
             require(record.number == self.commits + 1, "its number is out of order")
             require(record.result.verdict != "refuted", "it commits a refuted batch")
             self.commits += 1
+            if batch.solution is not None:
+                self.precedent = Precedent(batch.pairs.companies, batch.solution.bound)
         self.batch = None

@@ -1,13 +1,13 @@
 """The (company, block) pairs of one batch, and their names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import Curves
-from curbcast.leader.solvers.problem import Problem
+from curbcast.leader.solvers.problem import Bound, Problem
 from curbcast.protocol.records import Batch, Block
 from curbcast.text import quoted
 
@@ -81,3 +81,15 @@ class Pairs:
 
     def describe(self, pair: int) -> str:
         return f"{quoted(self.company_of(pair))} in block {quoted(self.block_of(pair))}"
+
+
+@dataclass(frozen=True)
+class Precedent:
+    """The bound of a batch, from which the next one starts."""
+
+    companies: list[str]
+    bound: Bound
+
+    def start(self, pairs: Pairs) -> Bound:
+        fees = dict(zip(self.companies, self.bound.fees.tolist(), strict=False))
+        return replace(self.bound, fees=np.array([fees.get(name, 0.0) for name in pairs.companies]))

@@ -10,9 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from curbcast.leader import solvers
-from curbcast.leader.batch import OpenBatch
 from curbcast.leader.ledger import Ledger
-from curbcast.leader.pairs import Pairs
+from curbcast.leader.pairs import Pairs, Precedent
 from curbcast.leader.settlement import settle
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import Curves
@@ -36,7 +35,7 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     if "test" not in replies:
         return _ask(ledger, "test", *learner.testing_prices(batch.active()))
     if batch.solution is None:
-        return [_solve(batch, ledger.settings, control)]
+        return [_solve(ledger, control)]
     if "offer" not in replies:
         return _ask(ledger, "offer", batch.solution.pairs, batch.solution.prices)
     if "check" not in replies:
@@ -57,7 +56,12 @@ def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
 
 
 def solve_pairs(
-    pairs: Pairs, curves: Curves, active: Ints, settings: Settings, control: Control | None
+    pairs: Pairs,
+    curves: Curves,
+    active: Ints,
+    settings: Settings,
+    control: Control | None,
+    precedent: Precedent | None = None,
 ) -> Solution:
     """Solve for the `active` pairs. The solution numbers its pairs as `pairs` does."""
     solution = solvers.solve(
@@ -67,17 +71,21 @@ def solve_pairs(
         time_limit=settings.time_limit,
         seed=settings.seed,
         control=control,
+        start=None if precedent is None else precedent.start(pairs),
     )
     return replace(solution, pairs=active[solution.pairs])
 
 
-def _solve(batch: OpenBatch, settings: Settings, control: Control | None) -> r.Solved:
+def _solve(ledger: Ledger, control: Control | None) -> r.Solved:
+    batch, settings = ledger.open_batch(), ledger.settings
     # After an exclusion the others still deserve a real solve, however late it comes.
     seconds = max(settings.time_limit - batch.seconds, settings.time_limit / 4)
     settings = Settings(
         method=settings.method, gap=settings.gap, time_limit=seconds, seed=settings.seed
     )
-    solution = solve_pairs(batch.pairs, batch.learner.curves, batch.active(), settings, control)
+    solution = solve_pairs(
+        batch.pairs, batch.learner.curves, batch.active(), settings, control, ledger.precedent
+    )
     return r.Solved(
         method=solution.method,
         pairs=solution.pairs.tolist(),
@@ -88,6 +96,7 @@ def _solve(batch: OpenBatch, settings: Settings, control: Control | None) -> r.S
         rents=solution.bound.rents.tolist(),
         iterations=solution.iterations,
         seconds=solution.seconds,
+        fees=solution.bound.fees.tolist(),
     )
 
 

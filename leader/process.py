@@ -17,7 +17,7 @@ from curbcast.leader.schedule import Schedule
 from curbcast.leader.settlement import refutation
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.status import StatusFile
-from curbcast.progress import Bounds, Listening, Note, Settled, Watcher, ignore
+from curbcast.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
 from curbcast.protocol import records as r
 from curbcast.protocol.keys import KeyPair
 from curbcast.protocol.tasks import Tasks, allow_many_files, in_thread
@@ -53,7 +53,7 @@ class Leader:
         self._config, self._watch = config, watch
         self._roster = config.roster
         self._companies = {key: company for company, key in config.roster.items()}
-        self._control = Control(self._report_bounds)
+        self._control = Control(self._report_bounds, lambda text: self._report(Note(text)))
         self._schedule = schedule or Schedule(config.city.batches)
 
     async def run(self) -> None:
@@ -112,7 +112,9 @@ class Leader:
 
     async def _load_method(self) -> None:
         """While the followers start."""
-        await in_thread(lambda: solvers.load(self._config.settings.method))
+        most_pairs = len(self._roster) * len(self._config.city.blocks)
+        method = solvers.chosen(self._config.settings.method, most_pairs)
+        await in_thread(lambda: solvers.load(method))
 
     async def _tick(self) -> None:
         while True:
@@ -158,6 +160,9 @@ class Leader:
                 self._watch(Note(text, warning=True))
 
     def _report_bounds(self, revenue: float, upper_bound: float) -> None:
+        self._report(Bounds(self._batch, revenue, upper_bound))
+
+    def _report(self, progress: Progress) -> None:
         """Called in the solver's thread."""
         with suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._watch, Bounds(self._batch, revenue, upper_bound))
+            self._loop.call_soon_threadsafe(self._watch, progress)

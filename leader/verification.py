@@ -154,12 +154,22 @@ def _on_curves(name: str, evidence: Evidence, quotes: Quotes) -> Check:
 
 
 def _certificate(evidence: Evidence) -> Check:
-    bound = evidence.solution.bound
-    if bound.source == "solver":
+    bound, problem = evidence.solution.bound, evidence.problem
+    if len(bound.fees):
+        if len(bound.fees) != len(problem.max_blocks) or np.any(bound.fees < 0):
+            return Check("bound", False, "the certificate is not one fee >= 0 for each company")
+        # Only a method that needs the compiled search leaves fees.
+        from curbcast.leader.solvers.fast.pricing import fee_bound
+
+        proven = fee_bound(problem, bound.fees, bound.value * (1 + ROUNDING / 2))
+    elif bound.source == "solver":
         return Check("bound", True, "the solver's word: it has no certificate to recompute")
-    if len(bound.rents) != evidence.problem.blocks or np.any(bound.rents < 0):
+    elif len(bound.rents) != problem.blocks or np.any(bound.rents < 0):
         return Check("bound", False, "the certificate is not one rent >= 0 for each block")
-    proven = rent_bound(evidence.problem, bound.rents).value
+    else:
+        proven = rent_bound(problem, bound.rents).value
+    if bound.source == "solver":
+        return Check("bound", True, f"the solver's word; its certificate proves {proven:.9g}")
     holds = bound.value >= proven * (1 - ROUNDING)
     fault = f"the certificate proves {proven!r}, not {bound.value!r}"
     return _check("bound", None if holds else fault, "recomputed from its certificate")

@@ -100,6 +100,7 @@ class Solved(Entry, frozen=True, kw_only=True):
     rents: list[Amount]
     iterations: Count
     seconds: Amount
+    fees: list[Amount] = []
 
 
 class Committed(Entry, frozen=True):

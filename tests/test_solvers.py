@@ -17,7 +17,7 @@ from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-METHODS = ["gbd", "gbd-paper", "heuristic", "random"]
+METHODS = ["fast", "gbd", "gbd-paper", "heuristic", "random"]
 
 
 def problem_of(case):
@@ -85,23 +85,25 @@ ODD = {
 }
 
 
-@pytest.mark.parametrize("method", ["gbd", "gbd-paper"])
+@pytest.mark.parametrize("method", ["fast", "gbd", "gbd-paper"])
 @pytest.mark.parametrize("name", ODD)
 def test_odd_markets_close(tmp_path, name, method):
     assert solved(ODD[name], tmp_path, method=method).verdict == "equilibrium"
 
 
+@pytest.mark.parametrize("method", ["fast", "gbd"])
 @pytest.mark.parametrize("unit", ["money", "time"])
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
-def test_units_change_nothing(tmp_path, unit, factor):
+def test_units_change_nothing(tmp_path, method, unit, factor):
     plain = solved(BASE, tmp_path).revenue * (factor if unit == "money" else 1)
-    batch = solved(BASE.in_units(**{unit: factor}), tmp_path)
+    batch = solved(BASE.in_units(**{unit: factor}), tmp_path, method=method)
     assert (batch.verdict, batch.revenue) == ("equilibrium", pytest.approx(plain, rel=1e-9, abs=0))
 
 
+@pytest.mark.parametrize("method", ["fast", "gbd"])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_gap_of_zero_ends_at_the_optimum(tmp_path, seed):
-    assert solved(random_case(seed), tmp_path, gap=0).gap < 1e-7
+def test_a_gap_of_zero_ends_at_the_optimum(tmp_path, method, seed):
+    assert solved(random_case(seed), tmp_path, method=method, gap=0).gap < 1e-7
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -18,3 +18,9 @@ def largest(group: Ints, score: Floats, allowed: Ints) -> Ints:
     counts = np.bincount(group, minlength=len(allowed))
     rank = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
     return np.sort(order[rank < np.repeat(allowed, counts)])
+
+
+def spans(starts: Ints, sizes: Ints) -> Ints:
+    """The indices from each start, as many as its size."""
+    offsets: Ints = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+    return offsets + np.arange(len(offsets))

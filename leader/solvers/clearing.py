@@ -23,8 +23,13 @@ class Clearing:
     revenue: float
 
 
-def clear(problem: Problem, pairs: Ints, weights: Floats | None = None) -> Clearing:
-    """Share out each block of a scaled problem. `weights` make the assignment fractional."""
+def clear(
+    problem: Problem, pairs: Ints, weights: Floats | None = None, guess: Floats | None = None
+) -> Clearing:
+    """Share out each block of a scaled problem.
+
+    `weights` make the assignment fractional. A close `guess` at the rents saves most steps.
+    """
     part = problem.take(pairs)
     weight = np.ones(len(pairs)) if weights is None else weights
 
@@ -45,6 +50,8 @@ def clear(problem: Problem, pairs: Ints, weights: Floats | None = None) -> Clear
         # The Illinois method, with a bisection now and then for nearly vertical demand.
         share = 0.5 if step % 4 == 3 else pull_low / np.maximum(pull_low + pull_high, 1e-300)
         rent = low + share * (high - low)
+        if guess is not None and step < 2:
+            rent = np.clip(guess * (1 + (-1) ** step * 1e-6), low, high)
         excess = total(part.times(rent)) - 1
         up, down = unsettled & (excess > 0), unsettled & (excess <= 0)
         low, over = np.where(up, rent, low), np.where(up, excess, over)

@@ -5,6 +5,7 @@ at a price p below c. Revenue p t is concave in t up to its peak at t = w.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,14 +39,19 @@ class Curves:
         return -self.value * np.expm1(-time / self.width)
 
     def best_time(self, shadow: Floats) -> Floats:
-        """The time that maximises (price - shadow) x time, where shadow is the paper's beta.
+        """The time that maximises (price - shadow) x time: w (1 - W(e beta / c))."""
+        share = lambert(np.e * np.minimum(shadow, self.choke) / self.choke)
+        return np.where(shadow < self.choke, self.width * np.maximum(1 - share, 0.0), 0.0)
 
-        It is w (1 - W(e beta / c)). A Pade guess and two Halley steps give Lambert's W on [0, e]
-        to the last digit, several times faster than the general complex routine.
-        """
-        z = np.e * np.minimum(shadow, self.choke) / self.choke
-        y = z * (1 + 4 / 3 * z) / (1 + z * (7 / 3 + 5 / 6 * z))
-        for _ in range(2):
-            miss = y - z * np.exp(-y)
-            y = y - miss / (y + 1 - (y + 2) * miss / (2 * y + 2))
-        return np.where(shadow < self.choke, self.width * np.maximum(1 - y, 0.0), 0.0)
+
+def lambert(z: Any) -> Any:
+    """Lambert's W on [0, e], of an array or, once compiled, of a number.
+
+    A Pade guess and two Halley steps reach the last digit, several times faster than the general
+    complex routine.
+    """
+    y = z * (1 + 4 / 3 * z) / (1 + z * (7 / 3 + 5 / 6 * z))
+    for _ in range(2):
+        miss = y - z * np.exp(-y)
+        y = y - miss / (y + 1 - (y + 2) * miss / (2 * y + 2))
+    return y

@@ -26,6 +26,10 @@ def run(search: Search) -> None:
     problem = search.problem
     first = search.attempt(heuristic.assignment(problem))
     search.prove(rent_bound(problem, first.rents))
+    if search.start is not None:
+        rents = search.start.rents
+        search.attempt(largest(problem.company, problem.surplus(rents), problem.max_blocks))
+        search.prove(rent_bound(problem, rents))
     if search.over:
         return
     everyone = clear(problem, np.arange(problem.pairs))

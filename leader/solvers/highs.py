@@ -43,21 +43,28 @@ class Model:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value))
 
-    def add_rows(self, row: Ints, column: Ints, value: Floats, upper: Floats) -> None:
-        """Add `A x <= upper`, with A given by its entries and its rows counted from 0."""
+    def add_rows(
+        self, row: Ints, column: Ints, value: Floats, upper: Floats, lower: Floats | None = None
+    ) -> None:
+        """Add `lower <= A x <= upper`, with A given by its entries and its rows counted from 0."""
         size = np.abs(value)
         if not (np.all((size >= SMALLEST) & (size <= LARGEST)) and np.isfinite(upper).all()):
             raise ValueError("a row has figures that HiGHS would drop or misread")
         order = np.argsort(row, kind="stable")
         starts = np.searchsorted(row[order], np.arange(len(upper))).astype(np.int32)
         entries = (len(order), starts, column[order].astype(np.int32), value[order])
-        _check(self._highs.addRows(len(upper), np.full(len(upper), -math.inf), upper, *entries))
+        lower = np.full(len(upper), -math.inf) if lower is None else lower
+        _check(self._highs.addRows(len(upper), lower, upper, *entries))
+
+    def duals(self) -> Floats:
+        """Of the rows, after a linear program was solved."""
+        return np.array(self._highs.getSolution().row_dual)
 
     def restrict(self) -> None:
         columns = np.arange(self._binaries, dtype=np.int32)
         kinds = np.full(self._binaries, highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         _check(self._highs.changeColsIntegrality(self._binaries, columns, kinds))
-        self._integral = True
+        self._integral = self._binaries > 0
 
     def solve(self, start: Floats | None = None) -> Outcome:
         highs = self._highs

@@ -11,6 +11,9 @@ from curbcast.leader.solvers.search import Search
 
 # Money in the model is scaled up, so that HiGHS's absolute tolerances stay far below any gap.
 _SCALE = 100.0
+# The search hands HiGHS a good assignment, so its own hunts for one take 4/5 of the time in vain.
+_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+_RESTARTS_FROM = 200  # pairs
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Master:
         gains = np.concatenate((0 * ones, np.ones(self._parts)))
         upper = np.concatenate((ones, _SCALE * ceilings))
         self._model = highs.Model(search, gains, upper, self._pairs)
+        self._model.set(**{f"mip_heuristic_run_{name}": False for name in _HEURISTICS})
+        self._model.set(mip_allow_restart=self._pairs > _RESTARTS_FROM, mip_pscost_minreliable=1)
         limits = problem.max_blocks.astype(np.float64)
         self._model.add_rows(problem.company, np.arange(self._pairs), ones, limits)
 

@@ -1,6 +1,6 @@
 """One batch as arrays, and what a method returns for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -73,11 +73,21 @@ class Problem:
 
 @dataclass(frozen=True)
 class Bound:
-    """`rents` are the certificate, or for a solver's bound the rents of the best assignment."""
+    """The certificate is `fees`, one a company, or else `rents`, one a block.
+
+    Where they are not the certificate, `rents` are those of the sets or the result behind it.
+    """
 
     value: float
     source: Literal["certificate", "solver"]
     rents: Floats
+    fees: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def times(self, unit: float) -> "Bound":
+        """The same bound in another unit of money."""
+        return replace(
+            self, value=self.value * unit, rents=self.rents * unit, fees=self.fees * unit
+        )
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Ints, largest
+from curbcast.leader.solvers.arrays import Floats, Ints, largest
 from curbcast.leader.solvers.clearing import Clearing, clear
 from curbcast.leader.solvers.problem import Bound, Problem
 
@@ -20,18 +20,26 @@ class Control:
     """How another thread follows a solve (revenue, bound) and stops it."""
 
     report: Callable[[float, float], None] = lambda revenue, bound: None
+    note: Callable[[str], None] = lambda text: None
     stop: threading.Event = field(default_factory=threading.Event)
 
 
 class Search:
-    """`problem` is scaled, and `unit` is its unit of money."""
+    """`problem` is scaled, and `unit` is its unit of money. `start` is the last batch's bound."""
 
     def __init__(
-        self, problem: Problem, gap: float, time_limit: float, seed: int, control: Control
+        self,
+        problem: Problem,
+        gap: float,
+        time_limit: float,
+        seed: int,
+        control: Control,
+        start: Bound | None = None,
     ) -> None:
         self._deadline = time.monotonic() + time_limit
         self.problem, self.unit = problem.scaled()
         self.gap, self.seed, self.control = gap, seed, control
+        self.start = None if start is None else start.times(1 / self.unit)
         self.iterations = 0
         no_rents = np.zeros(problem.blocks)
         self.best = Clearing(np.zeros(0, np.intp), np.zeros(0), no_rents, 0.0)
@@ -51,9 +59,9 @@ class Search:
     def over(self) -> bool:
         return self.closed or self.seconds_left == 0
 
-    def attempt(self, pairs: Ints) -> Clearing:
+    def attempt(self, pairs: Ints, guess: Floats | None = None) -> Clearing:
         """Price an assignment, and keep it if it is the best so far."""
-        clearing = clear(self.problem, pairs)
+        clearing = clear(self.problem, pairs, guess=guess)
         if clearing.revenue > self.best.revenue:
             self.best = clearing
             self._changed()
@@ -71,7 +79,8 @@ class Search:
         certified = self._certified
         if self.bound is certified or self.best.revenue >= (1 - self.gap) * certified.value:
             return certified
-        return Bound(max(self.bound.value, self.best.revenue), "solver", self.best.rents)
+        value = max(self.bound.value, self.best.revenue)
+        return Bound(value, "solver", self.best.rents, certified.fees)
 
     def _changed(self) -> None:
         if self.bound.value < self.best.revenue * (1 - SOLVER_TOLERANCE):

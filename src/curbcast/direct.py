@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from curbcast.leader.pairs import Blocks, Interest, Pairs
+from curbcast.leader.pairs import Blocks, Interest, Pairs, Precedent
 from curbcast.leader.planner import solve_pairs
 from curbcast.leader.quotes import Quotes
 from curbcast.leader.settlement import settle
@@ -13,7 +13,7 @@ from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.verification import Evidence, probe_prices
-from curbcast.progress import Bounds, Watcher
+from curbcast.progress import Bounds, Note, Watcher
 from curbcast.protocol.records import Batch
 from curbcast.results import BatchResult, Booking
 from curbcast.scenario.market import Market
@@ -49,20 +49,26 @@ def solve_batches(
     market: Market, settings: Settings, watch: Watcher
 ) -> Iterator[tuple[BatchResult, list[Booking]]]:
     demand = KnownDemand(market)
+    precedent = None
     for batch in market.city.batches:
-        yield _solve_batch(*demand.of(batch), settings, watch)
+        pairs, curves = demand.of(batch)
+        evidence = _evidence(pairs, curves, settings, watch, precedent)
+        precedent = Precedent(pairs.companies, evidence.solution.bound)
+        yield settle(evidence, settings.gap, "known", {}, rounds=0)
 
 
-def _solve_batch(
-    pairs: Pairs, curves: Curves, settings: Settings, watch: Watcher
-) -> tuple[BatchResult, list[Booking]]:
+def _evidence(
+    pairs: Pairs, curves: Curves, settings: Settings, watch: Watcher, precedent: Precedent | None
+) -> Evidence:
     def respond(pair: Ints, price: Floats) -> Quotes:
         return Quotes(pair, price, curves.take(pair).time(price))
 
-    control = Control(lambda revenue, bound: watch(Bounds(pairs.batch, revenue, bound)))
+    control = Control(
+        lambda revenue, bound: watch(Bounds(pairs.batch, revenue, bound)),
+        lambda text: watch(Note(text)),
+    )
     active = np.arange(len(pairs))
-    solution = solve_pairs(pairs, curves, active, settings, control)
+    solution = solve_pairs(pairs, curves, active, settings, control, precedent)
     offer = respond(solution.pairs, solution.prices)
     probes = respond(*probe_prices(pairs, curves, active, solution.bound.rents, offer))
-    evidence = Evidence(pairs, curves, active, solution, offer, probes)
-    return settle(evidence, settings.gap, "known", {}, rounds=0)
+    return Evidence(pairs, curves, active, solution, offer, probes)

@@ -1,16 +1,18 @@
 """Replaying a log file: the audit, the output folder again, and the market under another method."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from curbcast.errors import BadInput
+from curbcast.leader import solvers
 from curbcast.leader.planner import solve_pairs
 from curbcast.leader.replay import Audited, Incomplete, audit
 from curbcast.leader.settlement import refutation
 from curbcast.leader.solvers.problem import Solution
+from curbcast.leader.solvers.search import Control
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Storage
 from curbcast.results import BatchResult
@@ -37,10 +39,12 @@ class Totals:
 class Replay:
     """Iterating audits the log, and writes each batch to `out` once it has passed."""
 
-    def __init__(self, log: Storage, out: Path | None = None) -> None:
+    def __init__(
+        self, log: Storage, out: Path | None = None, note: Callable[[str], None] = lambda text: None
+    ) -> None:
         self.reader = Reader(log, NEGOTIATION)
         self.totals = Totals()
-        self._name, self._out = log.name, out
+        self._name, self._out, self._note = log.name, out, note
         self._output: Output | None = None
         self._refuted: BatchResult | None = None
 
@@ -60,6 +64,8 @@ class Replay:
         match record:
             case r.Started() if self._out is not None:
                 self._output = Output(self._out, record.settings.gap, "replies")
+            case r.Solved() if record.fees:
+                solvers.prepared("fast", self._note)
             case r.Committed():
                 self.totals.add(record.result)
                 # The recorded figures, since another machine may round the last digit otherwise.
@@ -77,9 +83,13 @@ def claim_output(out: Path, log: Path, *, overwrite: bool) -> None:
     claim_folder(out, overwrite=overwrite)
 
 
-def solve_again(commit: Audited, changes: dict[str, object]) -> Solution:
+def solve_again(
+    commit: Audited, changes: dict[str, object], note: Callable[[str], None]
+) -> Solution:
     """The committed batch's market, with its learned curves and without its excluded companies."""
     batch = commit.batch
     assert batch is not None
     settings = replace(commit.ledger.settings, **changes).checked()
-    return solve_pairs(batch.pairs, batch.learner.curves, batch.active(), settings, None)
+    return solve_pairs(
+        batch.pairs, batch.learner.curves, batch.active(), settings, Control(note=note)
+    )

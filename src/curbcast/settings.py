@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from curbcast.errors import BadInput
 
-Method = Literal["auto", "gbd", "gbd-paper", "heuristic", "random"]
+Method = Literal["auto", "gbd", "gbd-paper", "fast", "heuristic", "random"]
 
 
 class Settings(Struct, frozen=True, kw_only=True):

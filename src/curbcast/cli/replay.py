@@ -1,5 +1,6 @@
 """The command `replay`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -60,10 +61,14 @@ def replay(
 
     rehearsal = None if against is None else _rehearsal(against)
     with File(log) as file:
-        recorded = Replay(file, out)
+        recorded = Replay(file, out, _say)
         if out is not None:
             claim_output(out, log, overwrite=overwrite)
         interruptible(lambda: _play(recorded, changes, rehearsal))
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
 
 
 def _rehearsal(folder: Path) -> "Rehearsal":
@@ -85,7 +90,7 @@ def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal 
             if isinstance(record := step.logged.record, r.Committed):
                 print(_batch_line(record.result), flush=True)
                 if changes:
-                    revenue = solve_again(step, changes).revenue
+                    revenue = solve_again(step, changes, _say).revenue
                     print(f"  {_compared(changes['method'], revenue, record.result.revenue)}")
                     other += revenue
     except Incomplete as error:
