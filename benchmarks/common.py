@@ -2,8 +2,25 @@
 
 import os
 import platform
+import subprocess
+import sys
+import time
 from collections.abc import Callable
 from statistics import median
+
+MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # in units of ru_maxrss
+COMMAND = [sys.executable, "-P", "-m", "curbcast"]
+
+
+def measured(*arguments):
+    """The whole command's seconds on the clock and of CPU, and its peak resident megabytes."""
+    began = time.perf_counter()
+    process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"curbcast {arguments[0]} exited {process.returncode}")
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / MEGABYTE
 
 
 def hardware() -> str:
@@ -22,5 +39,5 @@ def interleaved(sides: dict[str, Callable[[], list[float]]], turns: int) -> dict
 
 def within(what: str, ratio: float, limit: float) -> bool:
     holds = ratio <= limit
-    print(f"{what}: {ratio:.2f} (limit {limit:g}) {'holds' if holds else 'FAILS'}")
+    print(f"{what}: {ratio:.3g} (limit {limit:g}) {'holds' if holds else 'FAILS'}")
     return holds

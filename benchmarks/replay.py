@@ -6,36 +6,19 @@ Usage: python benchmarks/replay.py SCENARIO [--turns N]
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from statistics import median
 
-from common import hardware, interleaved, within
+from common import hardware, interleaved, measured, within
 from msgspec.structs import replace
 
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Writer
 from curbcast.protocol.storage import File
-
-COMMAND = [sys.executable, "-P", "-m", "curbcast"]
-
-
-def measured(*arguments):
-    """The whole command's seconds on the clock and of CPU, and its peak resident megabytes."""
-    began = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"curbcast {arguments[0]} exited {process.returncode}")
-    megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / megabyte
 
 
 def lengthen(source, target, times):
