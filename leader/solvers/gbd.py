@@ -41,9 +41,10 @@ def run(search: Search) -> None:
         master.add(cuts_at(problem, rents))
     _relax(search, master)
     pairs: Ints | None = search.best.pairs
+    first_iteration = search.iterations + 1  # `fast` may have come before
     while pairs is not None and not search.over:
         search.iterations += 1
-        if not _cut_off(search, master, pairs) and search.iterations > 1:
+        if not _cut_off(search, master, pairs) and search.iterations > first_iteration:
             return  # the master repeats itself, so its gap is as small as it will get
         pairs = master.integral(search.gap / 2)
         if pairs is not None:
