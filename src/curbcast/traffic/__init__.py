@@ -1,0 +1,1 @@
+"""Turning counts and traces into blocks and densities."""
