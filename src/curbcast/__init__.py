@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Modules below this one may change in 
 from curbcast.api import negotiate, solve
 from curbcast.errors import BadInput, CheckFailed, CurbcastError, RunFailed
 from curbcast.results import BatchResult, Booking, Result
-from curbcast.scenario.market import Market, generate, load
+from curbcast.scenario.market import Market, add_companies, generate, load
 from curbcast.timeline import read_log
 from curbcast.version import VERSION as __version__
 
@@ -20,6 +20,7 @@ __all__ = [
     "Result",
     "RunFailed",
     "__version__",
+    "add_companies",
     "generate",
     "load",
     "negotiate",

@@ -1,7 +1,7 @@
 """The commands `run`, `solve` and `generate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -9,6 +9,7 @@ from typer import Argument, Option
 from curbcast.cli import options as o
 from curbcast.cli.display import watching
 from curbcast.cli.summary import show_result
+from curbcast.errors import BadInput
 from curbcast.jobs import negotiate_into, solve_into
 from curbcast.protocol.tasks import interruptible
 from curbcast.scenario import market as markets
@@ -68,16 +69,46 @@ def solve(
 @app.command(epilog="Example: curbcast generate market --companies 20 --blocks 60 --seed 1")
 def generate(
     folder: Annotated[Path, Argument(metavar="DIR", help="The scenario folder to write.")],
-    companies: Annotated[int, Option(help="How many companies.")] = 5,
-    blocks: Annotated[int, Option(help="How many blocks.")] = 15,
-    max_blocks: Annotated[int, Option(help="The most blocks that a company rents.")] = 5,
-    duration: Annotated[float, Option(metavar="SECONDS", help="Each block's air time.")] = 0.1,
+    companies: Annotated[
+        int | None, Option(help="How many companies.", show_default="5; more in a large city")
+    ] = None,
+    blocks: Annotated[int | None, Option(help="How many new blocks.", show_default="15")] = None,
+    max_blocks: Annotated[
+        int | None,
+        Option(help="The most blocks that a company rents.", show_default="5, or to suit the city"),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Each new block's air time.", show_default="0.1"),
+    ] = None,
     seed: Annotated[int, o.SEED] = 0,
-    overwrite: o.Overwrite = False,
+    overwrite: Annotated[
+        bool,
+        Option("--overwrite", help="Replace the companies, or a whole market of the paper's kind."),
+    ] = False,
 ) -> None:
-    """Write the paper's random market as a scenario."""
-    market = markets.generate(
-        companies=companies, blocks=blocks, max_blocks=max_blocks, duration=duration, seed=seed
+    """Write the paper's random market, or add random companies to a folder that has blocks."""
+    name = printable(str(folder))
+    if not markets.holds_traffic(folder):
+        sizes: dict[str, Any] = o.given(
+            companies=companies, blocks=blocks, max_blocks=max_blocks, duration=duration
+        )
+        market = markets.generate(seed=seed, **sizes)
+        market.save(folder, overwrite=overwrite)
+        count = len(market.companies)
+        typer.echo(f"wrote {count} companies and {len(market.city.blocks)} blocks to {name}")
+        return
+    if flags := o.given(blocks=blocks, duration=duration):
+        raise BadInput(
+            f"{name} has its own blocks, which generate never replaces; leave out "
+            f"--{' and --'.join(flags)} to add companies to them, or choose another folder"
+        )
+    market = markets.add_companies(
+        folder, companies=companies, max_blocks=max_blocks, seed=seed, overwrite=overwrite
     )
-    market.save(folder, overwrite=overwrite)
-    typer.echo(f"wrote {companies} companies and {blocks} blocks to {printable(str(folder))}")
+    wanted = {block for company in market.companies for block in company.blocks}
+    typer.echo(
+        f"added {len(market.companies)} companies to {name}; they care about {len(wanted):,} of "
+        f"its {len(market.city.blocks):,} blocks, and rent up to "
+        f"{market.companies[0].max_blocks:,} each"
+    )

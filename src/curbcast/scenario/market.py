@@ -1,10 +1,14 @@
 """A whole scenario: read from a folder, drawn at random, or saved."""
 
 import math
+import os
 import random
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from curbcast.errors import BadInput
 from curbcast.protocol.limits import MAX_INTEREST
@@ -15,7 +19,8 @@ from curbcast.scenario.companies import Company, read_companies, write_companies
 from curbcast.text import printable
 
 MAX_GENERATED_PAIRS = 10_000_000
-_FILES = ("blocks.csv", "density.csv", "companies.csv", "demand.csv")
+CITY_TABLES = ("blocks", "density")
+COMPANY_TABLES = ("companies", "demand")
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,15 +39,36 @@ class Market:
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the market as a scenario folder."""
         folder = Path(folder)
-        if not overwrite and any((folder / name).exists() for name in _FILES):
+        if not overwrite and tables_in(folder, CITY_TABLES + COMPANY_TABLES):
             raise BadInput(
                 f"{printable(str(folder))} holds a scenario; choose another folder, "
                 "or pass --overwrite"
             )
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-        write_city(self.city, folder)
-        write_companies(self.companies, folder)
+        with _replacing(folder, CITY_TABLES + COMPANY_TABLES) as draft:
+            write_city(self.city, draft)
+            write_companies(self.companies, draft)
+
+
+def tables_in(folder: Path, tables: tuple[str, ...]) -> list[Path]:
+    paths = (folder / f"{table}{suffix}" for table in tables for suffix in (".csv", ".xlsx"))
+    return [path for path in paths if os.path.exists(path)]
+
+
+@contextmanager
+def _replacing(folder: Path, tables: tuple[str, ...]) -> Iterator[Path]:
+    """A folder to write the tables in. The old ones stay until all the new ones are whole."""
+    with writing(folder), TemporaryDirectory(prefix=".draft-", dir=folder) as name:
+        draft = Path(name)
+        yield draft
+        for old in tables_in(folder, tables):
+            if old.suffix == ".xlsx":  # It may hold other sheets.
+                old.replace(old.with_suffix(".xlsx.bak"))
+            elif not (draft / old.name).exists():
+                old.unlink()
+        for new in list(draft.iterdir()):
+            new.replace(folder / new.name)
 
 
 def load(folder: str | PathLike[str]) -> Market:
@@ -81,3 +107,52 @@ def generate(
             for i in range(companies)
         ],
     )
+
+
+def add_companies(
+    folder: str | PathLike[str],
+    *,
+    companies: int | None = None,
+    max_blocks: int | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+) -> Market:
+    """Write random companies that compete for a folder's blocks, and leave its traffic as it is.
+
+    By default their number and `max_blocks` follow the size of the city.
+    """
+    from curbcast.scenario.inventing import invent_companies  # Followers must not load numpy.
+
+    folder = Path(folder)
+    if not overwrite and (found := tables_in(folder, COMPANY_TABLES)):
+        raise BadInput(
+            f"{printable(str(found[0]))} exists; choose another folder, or pass --overwrite to "
+            "replace the companies and keep the blocks and densities"
+        )
+    city = read_city(folder)
+    market = Market(city, invent_companies(city, companies, max_blocks, seed))
+    with _replacing(folder, COMPANY_TABLES) as draft:
+        write_companies(market.companies, draft)
+    return market
+
+
+def holds_traffic(folder: Path) -> bool:
+    """Whether the folder has blocks or densities, other than those of a market from `generate`."""
+    found = [path.name for path in tables_in(folder, CITY_TABLES)]
+    if found != ["blocks.csv"]:
+        return bool(found)
+    try:
+        city = read_city(folder)
+        return not (_is_generated(city) and _has_generated_companies(folder, city))
+    except BadInput:
+        return True
+
+
+def _is_generated(city: City) -> bool:
+    blocks = [Block(f"block-{j + 1}", city.blocks[0].duration) for j in range(len(city.blocks))]
+    return city.blocks == blocks and set(city.batches[0].densities) <= set(range(1, 31))
+
+
+def _has_generated_companies(folder: Path, city: City) -> bool:
+    names = [company.name for company in read_companies(folder, city)]
+    return names[:1] == ["company-1"]
