@@ -3,12 +3,14 @@
 import os
 import signal
 import sys
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
 
-from curbcast.cli import follower, launch, leader, log, market, replay, site
+from curbcast.cli import check, follower, launch, leader, log, market, replay, site, traffic
 from curbcast.errors import CurbcastError
+from curbcast.scenario.problems import InputWarning
 from curbcast.text import printable
 from curbcast.version import VERSION
 
@@ -21,6 +23,8 @@ app = typer.Typer(
     epilog="Example: curbcast run examples/paper --out out",
 )
 app.add_typer(market.app)
+app.add_typer(traffic.app)
+app.add_typer(check.app)
 app.add_typer(leader.app)
 app.add_typer(follower.app)
 app.add_typer(log.app)
@@ -45,7 +49,21 @@ def _root(
     """Sell roadside air time at a verified Stackelberg equilibrium."""
 
 
+def _word_warnings() -> None:
+    """A doubt about a file is for its author, who has no use for a line of our source."""
+    usual = warnings.formatwarning
+
+    def worded(message: Warning | str, *where: Any, **more: Any) -> str:
+        if isinstance(message, InputWarning):
+            return f"warning: {printable(str(message))}\n"
+        return usual(message, *where, **more)
+
+    warnings.formatwarning = worded  # type: ignore[assignment]
+    warnings.simplefilter("default", InputWarning)
+
+
 def main() -> None:
+    _word_warnings()
     # A shell starts background jobs with SIGINT ignored, and SIGTERM deserves the same clean end.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))

@@ -1,0 +1,79 @@
+"""Importing GPS fixes, beside a plain Polars read of the same file."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from multiprocessing import get_context
+from pathlib import Path
+
+from common import hardware, interleaved, measured, within
+
+VEHICLES, STEP, SLICE = 2000, 15, 250  # a fix every 15 s; 250 fixes of each vehicle at a time
+
+
+def write_fixes(path, rows):
+    """A fleet on random walks in a city, as a feed would log it."""
+    import numpy as np
+    import polars as pl
+
+    draw = np.random.default_rng(0)
+    places = draw.normal((30.27, -97.74), 0.04, (VEHICLES, 2))
+    phases = draw.integers(STEP, size=VEHICLES)
+    with path.open("wb") as file:
+        for first in range(0, rows // VEHICLES, SLICE):
+            walk = places + draw.normal(0, 5e-4, (SLICE, VEHICLES, 2)).cumsum(axis=0)
+            places = walk[-1]
+            seconds = 1741910400 + STEP * np.arange(first, first + SLICE)[:, None] + phases
+            stamps = pl.from_epoch(pl.Series(seconds.ravel())).dt.strftime("%FT%T-05:00")
+            columns = {
+                "vehicle_id": np.tile(np.arange(VEHICLES) + 1000, SLICE),
+                "timestamp": stamps,
+                "speed": draw.uniform(0, 20, len(stamps)).round(1),
+                "latitude": walk[..., 0].ravel().round(6),
+                "longitude": walk[..., 1].ravel().round(6),
+            }
+            pl.DataFrame(columns).write_csv(file, include_header=not first)
+
+
+def plain_read(path, arguments):
+    code = f"import polars, sys; polars.read_csv(sys.argv[1], {arguments})"
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-P", "-c", code, path], check=True)
+    return [time.perf_counter() - began]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("--turns", type=int, default=3)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        path, peaks = Path(folder) / "fixes.csv", []
+        # In a process of its own, as a child's peak memory starts from its parent's.
+        writer = get_context("spawn").Process(target=write_fixes, args=(path, options.rows))
+        writer.start()
+        writer.join()
+
+        def importing():
+            seconds, _, peak = measured("traffic", path, "--out", f"{folder}/city", "--overwrite")
+            peaks.append(peak)
+            return [seconds]
+
+        sides = {
+            "read_csv": lambda: plain_read(path, ""),
+            "read_csv, parsing times": lambda: plain_read(path, "try_parse_dates=True"),
+            "curbcast traffic": importing,
+        }
+        seconds = interleaved(sides, options.turns)
+        print(f"{hardware()}; {options.rows:,} rows, {path.stat().st_size / 1e6:.0f} MB")
+    for side, median in seconds.items():
+        print(f"{side}: {median:.2f} s")
+    fast = within("time, to read_csv", seconds["curbcast traffic"] / seconds["read_csv"], 5)
+    small = within("peak megabytes", max(peaks), 1000)
+    sys.exit(not (fast and small))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""Densities by batch and cell, and writing them as a scenario's public half."""
+
+import shutil
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from curbcast.errors import BadInput
+from curbcast.protocol.storage import writing
+from curbcast.scenario.writing import write_table
+from curbcast.text import printable
+from curbcast.traffic.account import SECOND, Account, lasting
+from curbcast.traffic.batches import Batches
+from curbcast.traffic.grid import Grid
+from curbcast.traffic.options import Options
+
+MAX_BLOCKS = 100_000
+MAX_DENSITIES = 50_000_000  # blocks times batches
+_FILES = ("blocks.csv", "density.csv")
+_COMPANIES = ("companies.csv", "demand.csv")
+
+
+@dataclass(frozen=True)
+class Densities:
+    table: pl.DataFrame  # batch, cell, density
+    grid: Grid
+    batches: Batches
+    names: dict[int, str] = field(default_factory=dict)
+
+
+def check_size(blocks: int, batches: int, pieces: int = 0) -> None:
+    if blocks > MAX_BLOCKS:
+        raise BadInput(
+            f"it makes over {MAX_BLOCKS:,} blocks, the limit; give a larger --block-size"
+        )
+    if max(blocks * batches, pieces) > MAX_DENSITIES:
+        raise BadInput(
+            f"it makes over {MAX_DENSITIES:,} densities, the limit; give a larger --block-size or "
+            "--batch, a date range with --from and --to, or --pool"
+        )
+
+
+def check_folder(folder: Path, inputs: list[Path], *, overwrite: bool) -> None:
+    shown = printable(str(folder))
+    if folder.exists() and not folder.is_dir():
+        raise BadInput(f"{shown} is a file; give a folder for the scenario")
+    if {path.resolve() for path in inputs} & {(folder / name).resolve() for name in _FILES}:
+        raise BadInput(f"the output would replace the input; choose another folder than {shown}")
+    if not overwrite and _held(folder, (*_FILES, *_COMPANIES)):
+        raise BadInput(f"{shown} holds a scenario; choose another folder, or pass --overwrite")
+
+
+def _held(folder: Path, names: tuple[str, ...]) -> bool:
+    paths = (folder / name for name in names)
+    return any(path.exists() or path.with_suffix(".xlsx").exists() for path in paths)
+
+
+def write(densities: Densities, folder: Path, options: Options, account: Account) -> None:
+    """Both files are whole before either replaces an older one."""
+    table = densities.table.drop_nulls().sort("batch", "cell")
+    if not table.height:
+        raise account.nothing_left()
+    cells, batches = table["cell"].unique().sort(), table["batch"].unique().sort()
+    check_size(len(cells), len(batches))
+    grid, duration = densities.grid, options.batch_seconds
+    blocks = {cell: grid.block(cell, duration, densities.names.get(cell, "")) for cell in cells}
+    labels = dict(zip(batches, densities.batches.labels(batches), strict=True))
+    columns = ["block", "duration"]
+    columns += ["lat", "lon"] if blocks[cells[0]].lat is not None else []
+    columns += ["name"] if densities.names else []
+    rows = (
+        (labels[batch], blocks[cell].block, float(f"{density:.14g}"))
+        for batch, cell, density in table.select("batch", "cell", "density").iter_rows()
+    )
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        draft = Path(tempfile.mkdtemp(prefix=".traffic-", dir=folder))
+        try:
+            body = ([getattr(block, column) for column in columns] for block in blocks.values())
+            write_table(draft / "blocks.csv", columns, body)
+            write_table(draft / "density.csv", ("batch", "block", "density"), rows)
+            for name in _FILES:
+                (draft / name).replace(folder / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    pooled = ", pooled by time of day" if options.pool else ""
+    account.say("blocks", f"{len(blocks):,} of {options.block_size:g} m")
+    account.say(
+        "batches",
+        f"{len(labels):,} of {lasting(duration * SECOND)}{pooled}, from {labels[batches[0]]} to "
+        f"{labels[batches[-1]]}",
+    )
+    if _held(folder, _COMPANIES):
+        account.say("companies", "kept as they were; `curbcast check` tells if they still fit")

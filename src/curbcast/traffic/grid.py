@@ -1,0 +1,77 @@
+"""Square blocks on an equal-area map of the city. Only squares with traffic ever exist."""
+
+from functools import cache
+
+import polars as pl
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from curbcast.errors import BadInput
+from curbcast.protocol.records import Block
+from curbcast.text import quoted
+from curbcast.traffic.account import Account
+
+METRES, DEGREES = "metres", "degrees"
+REACH = 1_000_000  # metres from the centre; squares are true to 0.4% within it
+_HALF = 2**31
+
+
+class Grid:
+    """The centre is the whole degree nearest to most positions, so that files from one city share
+    their blocks. A mean would be dragged by strays, and would fail at the date line.
+    """
+
+    def __init__(self, size: float, tally: pl.DataFrame | None) -> None:
+        """`tally` comes from `Grid.tally`, and is None on a plane."""
+        self._size, self._map = size, None
+        if tally is not None and tally.height:
+            totals = tally.group_by("x", "y").agg(pl.col("len").sum()).sort("len", "x", "y")
+            lon, lat, _ = totals.row(-1)
+            self._map = Transformer.from_pipeline(
+                "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad "
+                f"+step +proj=laea +lat_0={lat} +lon_0={lon} +ellps=WGS84"
+            )
+
+    @staticmethod
+    def tally(rows: pl.DataFrame) -> pl.DataFrame:
+        x, y = (pl.col(name).round().cast(pl.Int32) for name in "xy")
+        return rows.group_by((x + 180) % 360 - 180, y).len()
+
+    def place(self, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+        """Replace `x` and `y` by `cell`, dropping strays."""
+        if self._map:
+            rows = _transformed(rows, self._map)
+            near = pl.col("x") ** 2 + pl.col("y") ** 2 <= REACH**2
+            rows = account.without(rows, ~near, f"over {REACH // 1000:,} km from the rest")
+        east, north = ((pl.col(name) / self._size).floor().cast(pl.Int64) for name in "xy")
+        return rows.with_columns(cell=east * (2 * _HALF) + north + _HALF).drop("x", "y")
+
+    def block(self, cell: int, duration: float, name: str = "") -> Block:
+        east, north = divmod(cell, 2 * _HALF)
+        north -= _HALF
+        key = f"{'W' if east < 0 else 'E'}{abs(east)}-{'S' if north < 0 else 'N'}{abs(north)}"
+        if not self._map:
+            return Block(key, duration, name=name)
+        middle = (east + 0.5) * self._size, (north + 0.5) * self._size
+        lon, lat = self._map.transform(*middle, direction="INVERSE")
+        return Block(key, duration, round(lat, 6), round(lon, 6), name)
+
+
+def to_degrees(rows: pl.DataFrame, crs: str | None) -> pl.DataFrame:
+    return rows if crs is None or crs == DEGREES else _transformed(rows, _from(crs))
+
+
+@cache
+def _from(crs: str) -> Transformer:
+    try:
+        return Transformer.from_crs(CRS(crs), "EPSG:4326", always_xy=True)
+    except ProjError:
+        remedy = f"give {DEGREES}, {METRES} or a code such as EPSG:27700"
+        raise BadInput(f"--crs {quoted(crs)} is unknown; {remedy}") from None
+
+
+def _transformed(rows: pl.DataFrame, transformer: Transformer) -> pl.DataFrame:
+    x, y = (rows[name].to_numpy(writable=True) for name in "xy")
+    # pyproj takes an array of one element for a scalar.
+    x, y = transformer.transform(*((x, y) if len(x) > 1 else (x.tolist(), y.tolist())))
+    return rows.with_columns(x=pl.Series(x, dtype=pl.Float64), y=pl.Series(y, dtype=pl.Float64))

@@ -1,0 +1,89 @@
+"""Telling counts from traces and simulations, and importing each."""
+
+from pathlib import Path
+
+from curbcast.errors import BadInput
+from curbcast.text import printable, quoted
+from curbcast.traffic.account import Account, counted
+from curbcast.traffic.columns import Columns
+from curbcast.traffic.counts import from_counts
+from curbcast.traffic.densities import Densities, check_folder, write
+from curbcast.traffic.options import Options
+from curbcast.traffic.readings import holds_numbers
+from curbcast.traffic.simulated import from_simulation
+from curbcast.traffic.source import Source, open_source
+from curbcast.traffic.sumo import is_fcd
+from curbcast.traffic.traces import from_traces
+from curbcast.traffic.wide import time_columns
+
+_FOR_COUNTS = ("sites", "interval", "stamps", "count_per")
+_FOR_TABLES = ("columns", "date_order", "position_order")
+_OF_SITES = ("site", "lat", "lon", "position")
+
+
+def import_traffic(path: Path, folder: Path, options: Options, *, overwrite: bool) -> Account:
+    check_folder(folder, [path, options.sites or path], overwrite=overwrite)
+    account = Account(printable(str(path)))
+    if is_fcd(path):
+        kind = "SUMO's floating-car output"
+        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, "max_gap"), kind, account)
+        densities = from_simulation(path, options, account)
+    else:
+        with open_source(path, options.columns) as source:
+            kind, densities = _from_table(source, options, account)
+    account.facts.insert(0, ("read", f"{counted(account.rows, 'row')} of {kind}"))
+    write(densities, folder, options, account)
+    return account
+
+
+def _from_table(source: Source, options: Options, account: Account) -> tuple[str, Densities]:
+    elsewhere = _OF_SITES if options.sites else ()
+    columns = Columns(source, {r: n for r, n in options.columns.items() if r not in elsewhere})
+    for role, names in columns.named.items():
+        for name in names:
+            columns.place(role, name)
+    wide = time_columns(columns, options.stamps)
+    vehicle = None if wide else _vehicle_column(columns, options)
+    if vehicle is None:
+        kind = "counts, a column for each time of day" if wide else "counts"
+        _refuse(options, ("max_gap",), "counts", account)
+        return kind, from_counts(columns, wide, options, account)
+    _refuse(options, _FOR_COUNTS, "GPS traces", account)
+    return "GPS traces", from_traces(columns, vehicle, options, account)
+
+
+def _vehicle_column(columns: Columns, options: Options) -> int | None:
+    """None for a table of counts."""
+    if "vehicle" in columns.named:
+        return columns.find("vehicle")
+    if options.sites or {"count", "counter", "lane"} & set(columns.named):
+        return None
+    counts = columns.best("count", lambda column: holds_numbers(columns, column))
+    vehicles = columns.best("vehicle") or columns.best("id")
+    moves = bool(vehicles) and _moves(columns, vehicles[0])
+    if counts and not moves:
+        return None
+    if not counts and (columns.best("vehicle") or (moves and not columns.best("counter"))):
+        return columns.find("vehicle", known_as="vehicle" if columns.best("vehicle") else "id")
+    if counts and not columns.best("vehicle"):
+        return None
+    remedy = "give --column count=HEADER for counts, or --column vehicle=HEADER for GPS traces"
+    if counts:
+        count, vehicle = (quoted(columns.source.header[c[0]]) for c in (counts, vehicles))
+        raise columns.error(f"it has both {count} and {vehicle}; {remedy}")
+    raise columns.missing("a count or a vehicle", remedy)
+
+
+def _moves(columns: Columns, key: int) -> bool:
+    """Whether the things that a column names change position, as counters do not."""
+    sample = columns.source.sample
+    places = [str(c) for c in columns.best("lat")[:1] + columns.best("lon")[:1]]
+    places = places or [str(column) for column in columns.best("position")[:1]]
+    return sample.select(str(key), *places).n_unique() > 1.5 * sample[str(key)].n_unique()
+
+
+def _refuse(options: Options, names: tuple[str, ...], kind: str, account: Account) -> None:
+    for name in names:
+        if getattr(options, name):
+            flag = "--" + name.replace("_", "-").replace("columns", "column")
+            raise BadInput(f"{account.name} holds {kind}, to which {flag} does not apply")

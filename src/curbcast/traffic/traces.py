@@ -1,0 +1,96 @@
+"""Density from GPS traces: the mean, over time, of the number of vehicles in a block.
+
+A fix holds until the vehicle's next one, so a vehicle is in one block at a time and weighs the
+same at any rate of fixes. Before a long gap, and at the end, a fix holds for one usual step.
+"""
+
+import polars as pl
+
+from curbcast.traffic.account import HOUR, MINUTE, SECOND, Account, counted, lasting
+from curbcast.traffic.batches import Batches
+from curbcast.traffic.columns import Columns
+from curbcast.traffic.densities import Densities
+from curbcast.traffic.fixes import read_fixes
+from curbcast.traffic.options import Options
+from curbcast.traffic.presence import Presence
+from curbcast.traffic.zones import Zone
+
+SHORT_GAP = 5 * MINUTE  # Never a sign of absence, nor is one of up to three usual steps.
+LONGEST_STEP = HOUR
+SILENCE = 6 * HOUR  # of the whole file, which means that nothing was recording
+
+_TIME, _GAP, _STEP = pl.col("time"), pl.col("gap"), pl.col("step")
+_SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift(-1)
+_TO_NEXT = pl.when(_SAME_VEHICLE).then(_TIME.shift(-1) - _TIME)
+
+
+def from_traces(columns: Columns, vehicle: int, options: Options, account: Account) -> Densities:
+    zone = Zone(options.timezone)
+    fixes = read_fixes(columns, vehicle, zone, options, account)
+    if not fixes.shares:
+        raise account.nothing_left()
+    steps = pl.concat(map(_steps, fixes.shares))
+    usual = int(steps["step"].drop_nulls().quantile(0.5, "lower") or MINUTE)
+    marks = pl.concat(map(_landmarks, fixes.shares)).unique().sort()
+    batches = Batches(marks, zone, options, dated=fixes.dated)
+    recorded = _recorded(marks, usual, batches)
+    presence, gaps = Presence(batches), 0
+    while fixes.shares:
+        rows = fixes.shares.pop()
+        if options.since or options.until:
+            account.note(rows.filter(batches.out_of_range(rows["time"])), "outside the date range")
+        stays = _stays(rows, steps.fill_null(usual), recorded, options)
+        gaps += int(stays["absent"].sum())
+        presence.add(stays.drop("absent"))
+    account.say("vehicles", f"{steps.height:,}")
+    account.say("interval", f"a fix about every {lasting(usual)}")
+    account.say("gaps", f"{counted(gaps, 'long gap')}, in which a vehicle counts as absent")
+    batches.say_span(marks[0], marks[-1], account)
+    return Densities(presence.densities(recorded, account), fixes.grid, batches)
+
+
+def _steps(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each vehicle's usual step: the median time between its fixes."""
+    gaps = rows.select("vehicle", gap=_TO_NEXT).with_columns(
+        pl.when(_GAP <= LONGEST_STEP).then(_GAP)
+    )
+    return gaps.group_by("vehicle").agg(step=_GAP.quantile(0.5, "lower").cast(pl.Int64))
+
+
+def _landmarks(rows: pl.DataFrame) -> pl.Series:
+    """The first and the last two times in each hour, which is all that `_recorded` needs."""
+    hours = rows.select(_TIME, hour=_TIME // HOUR)
+    ends = hours.group_by("hour").agg(first=_TIME.min(), last=_TIME.max())
+    before = hours.filter(~_TIME.is_in(ends["last"].implode())).group_by("hour").agg(_TIME.max())
+    return pl.concat([ends["first"], ends["last"], before["time"]]).alias("time")
+
+
+def _recorded(marks: pl.Series, usual: int, batches: Batches) -> pl.DataFrame:
+    """Each stretch lasts a tick past its last fix, but not into another batch."""
+    stretch = (_TIME.diff() >= SILENCE).fill_null(False).cum_sum().alias("stretch")
+    tick = _TIME.diff().last().fill_null(usual).clip(upper_bound=usual)
+    found = marks.to_frame().group_by(stretch).agg(start=_TIME.min(), last=_TIME.max(), tick=tick)
+    edge = batches.periods["end"].gather(batches.period(found["last"]))
+    end = pl.min_horizontal(pl.col("last") + pl.col("tick"), edge)
+    return found.select("start", end=end).sort("start")
+
+
+def _stays(
+    rows: pl.DataFrame, steps: pl.DataFrame, recorded: pl.DataFrame, options: Options
+) -> pl.DataFrame:
+    stretch = recorded["start"].search_sorted(rows["time"], "right") - 1
+    opens, closes = recorded["start"].gather(stretch), recorded["end"].gather(stretch)
+    rows = rows.join(steps, "vehicle", "left", maintain_order="left").with_columns(gap=_TO_NEXT)
+    limit = pl.max_horizontal(SHORT_GAP, 3 * _STEP)
+    if options.max_gap:
+        limit = pl.lit(round(options.max_gap * SECOND), pl.Int64)
+    hold = pl.when(limit >= _GAP).then(_GAP).otherwise(pl.min_horizontal(_STEP, limit))
+    # A vehicle that is first heard within a step of the start was already there.
+    first = ~_SAME_VEHICLE.shift().fill_null(False) | (_TIME.shift() < opens)
+    early = first & (_TIME - opens < pl.min_horizontal(_STEP, limit))
+    return rows.select(
+        "cell",
+        start=pl.when(early).then(opens).otherwise(_TIME),
+        end=pl.min_horizontal(_TIME + hold, closes),
+        absent=limit < _GAP,
+    )
