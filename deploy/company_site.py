@@ -13,9 +13,9 @@ from curbcast.errors import BadInput
 from curbcast.follower.process import PATIENCE, FollowerConfig
 from curbcast.protocol.keys import is_key
 from curbcast.protocol.records import Block
-from curbcast.scenario.city import City
-from curbcast.scenario.companies import Company, read_companies
-from curbcast.scenario.table import read_table
+from curbcast.scenario.city import City, blocks_in
+from curbcast.scenario.companies import DEMAND_COLUMNS, Company, companies_in
+from curbcast.scenario.folder import Folder
 
 COMPANY_TOML = "company.toml"
 
@@ -50,12 +50,12 @@ def read_company_site(folder: Path) -> FollowerConfig:
 
 def read_rows(folder: Path) -> tuple[list[Block] | None, list[Company]]:
     """Companies' rows, checked against `blocks.csv` if there is one, with no need of densities."""
-    if (folder / "blocks.csv").exists():
-        table = read_table(folder / "blocks.csv", ("block", "duration"))
-        blocks = list(map(Block, table.keys("block"), table.numbers("duration")))
-        return blocks, read_companies(folder, City(blocks, []))
-    named = dict.fromkeys(read_table(folder / "demand.csv", ("block",)).names("block"))
-    return None, read_companies(folder, City([Block(name, 0.0) for name in named], []))
+    tables = Folder(folder, ("blocks.csv", "companies.csv", "demand.csv"))
+    if tables.has("blocks.csv"):
+        blocks = blocks_in(tables)
+        return blocks, companies_in(tables, City(blocks, []))
+    named = dict.fromkeys(tables.table("demand.csv", DEMAND_COLUMNS).names("block"))
+    return None, companies_in(tables, City([Block(name, 0.0) for name in named], []))
 
 
 def checked_patience(seconds: float) -> float:

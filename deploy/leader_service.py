@@ -12,6 +12,7 @@ from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.leader.schedule import LiveSchedule
 from curbcast.progress import Note, Watcher
 from curbcast.scenario.city import City, read_blocks, read_city
+from curbcast.scenario.folder import find_table
 from curbcast.scenario.live import DensityFeed
 from curbcast.scenario.output import LOG, claim_folder
 
@@ -56,7 +57,7 @@ async def _follow_roster(folder: Path, leader: Leader, watch: Watcher) -> None:
     while True:
         await asyncio.sleep(ROSTER_SECONDS)
         try:
-            state = (folder / "roster.csv").stat()
+            state = find_table(folder / "roster.csv").stat()
             if seen != (seen := (state.st_ino, state.st_mtime_ns, state.st_size)):
                 leader.change_roster(read_roster(folder))
         except OSError:

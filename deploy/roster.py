@@ -8,8 +8,10 @@ from curbcast.deploy.site_files import locked, replace_file
 from curbcast.errors import BadInput
 from curbcast.protocol.keys import is_key
 from curbcast.protocol.limits import MAX_NAME
+from curbcast.scenario.folder import find_table
+from curbcast.scenario.spelling import closest
 from curbcast.scenario.table import read_table
-from curbcast.scenario.writing import csv_line
+from curbcast.scenario.writing import csv_line, set_aside
 from curbcast.text import listed, quoted
 
 ROSTER = "roster.csv"
@@ -17,12 +19,12 @@ _HEADER = ("company", "public_key")
 
 
 def read_roster(folder: Path) -> dict[str, str]:
-    table = read_table(folder / ROSTER, _HEADER)
+    table = read_table(find_table(folder / ROSTER), _HEADER)
     names, keys = table.keys("company"), table.texts("public_key")
     first: dict[str, int] = {}
     for index, key in enumerate(keys):
         if not is_key(key):
-            raise table.error(index, f"public_key is not a key, which is {A_KEY}")
+            raise table.error(index, f"public_key is not a key, which is {A_KEY}; copy {PUBLIC}")
         if first.setdefault(key, index) != index:
             raise table.error(index, _shared(names[first[key]]))
     return dict(zip(names, keys, strict=True))
@@ -30,6 +32,7 @@ def read_roster(folder: Path) -> dict[str, str]:
 
 def write_roster(folder: Path, roster: dict[str, str]) -> None:
     replace_file(folder / ROSTER, "".join(map(csv_line, [_HEADER, *roster.items()])).encode())
+    set_aside(folder / ROSTER)
 
 
 def company_name(text: str) -> str:
@@ -65,7 +68,8 @@ def revoke(folder: Path, name: str) -> None:
         # A mistyped name must not look like a revocation.
         if roster.pop(name, None) is None:
             held = listed(list(roster)) or "nobody"
-            raise BadInput(f"{quoted(name)} is not on the roster, which holds {held}")
+            hint = f"; did you mean {quoted(close)}?" if (close := closest(name, roster)) else ""
+            raise BadInput(f"{quoted(name)} is not on the roster, which holds {held}{hint}")
         write_roster(folder, roster)
 
 

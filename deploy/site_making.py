@@ -17,13 +17,12 @@ from curbcast.deploy.site_files import locked, make_folder, replace_file, shown
 from curbcast.errors import BadInput
 from curbcast.protocol.records import Block
 from curbcast.protocol.storage import writing
-from curbcast.scenario.city import City, read_city, write_city
-from curbcast.scenario.companies import Company, folder_names, read_companies, write_companies
-from curbcast.scenario.table import read_table
-from curbcast.scenario.writing import write_table
+from curbcast.scenario.city import DENSITY_COLUMNS, City, blocks_in, city_in, write_city
+from curbcast.scenario.companies import Company, companies_in, folder_names, write_companies
+from curbcast.scenario.folder import CITY_FILES, Folder, has_table
+from curbcast.scenario.writing import set_aside, stand_ins, write_table
 from curbcast.text import listed, quoted
 
-_CITY_FILES = ("blocks.csv", "density.csv")
 _COMPANY_FILES = ("blocks.csv", "companies.csv", "demand.csv")
 
 # None stands for a file that must not be there.
@@ -32,8 +31,9 @@ _Files = dict[Path, bytes | None]
 
 def init_site(scenario: Path, site: Path, address: str, *, overwrite: bool = False) -> None:
     split_address(address, "--leader")
-    city, files = _city_files(scenario, site / "leader")
-    companies = _hosted_companies(scenario, city)
+    tables = Folder(scenario)
+    city, files = _city_files(tables, site / "leader")
+    companies = _hosted_companies(tables, city)
     make_folder(site)
     with locked(site):
         before = read_places(site) if (site / SITE_TOML).exists() else {}
@@ -90,30 +90,23 @@ def _chosen(companies: list[Company], name: str | None, table: Path) -> Company:
     raise BadInput(f"{shown(table)} holds {held}{missing}; name one with --company")
 
 
-def _city_files(scenario: Path, leader: Path) -> tuple[City, _Files]:
-    density = scenario / "density.csv"
-    if not density.exists() or read_table(density, ("batch", "block", "density")).rows:
-        city = read_city(scenario)
-        return city, _drafted(leader, _CITY_FILES, partial(write_city, city))
+def _city_files(scenario: Folder, leader: Path) -> tuple[City, _Files]:
     # A live market may begin before its first batch is known.
-    table = read_table(scenario / "blocks.csv", ("block", "duration"))
-    city = City(list(map(Block, table.keys("block"), table.numbers("duration"))), [])
-    return city, {
-        leader / "blocks.csv": (scenario / "blocks.csv").read_bytes(),
-        leader / "density.csv": b"batch,block,density\n",
-    }
+    live = scenario.has("density.csv") and not scenario.table("density.csv", DENSITY_COLUMNS).rows
+    city = City(blocks_in(scenario), []) if live else city_in(scenario)
+    return city, _drafted(leader, CITY_FILES, partial(write_city, city))
 
 
-def _hosted_companies(scenario: Path, city: City) -> list[Company]:
-    if not (scenario / "companies.csv").exists() and not (scenario / "demand.csv").exists():
+def _hosted_companies(scenario: Folder, city: City) -> list[Company]:
+    if not scenario.has("companies.csv") and not scenario.has("demand.csv"):
         return []
-    table = read_table(scenario / "companies.csv", ("company",), ("host",))
+    table = scenario.table("companies.csv", ("company",), ("host",))
     for index, host in enumerate(table.texts("host")):
         if problem := host_problem(host):
             raise table.error(index, problem)
-    if not table.rows and not (scenario / "demand.csv").exists():
+    if not table.rows and not scenario.has("demand.csv"):
         return []
-    return read_companies(scenario, city)
+    return companies_in(scenario, city)
 
 
 def _places(companies: list[Company], before: dict[str, Place]) -> list[Place]:
@@ -129,7 +122,7 @@ def _enrol(site: Path, address: str, places: list[Place], before: dict[str, Plac
     with locked(leader):
         leader_key = ensure_keys(leader).public
         write_leader_toml(leader, address)
-        known = (leader / ROSTER).exists()
+        known = has_table(leader / ROSTER)
         gone = before.keys() - {place.name for place in places}
         roster = {n: k for n, k in read_roster(leader).items() if n not in gone} if known else {}
         for place in places:
@@ -167,6 +160,8 @@ def _refuse_changes(files: _Files) -> None:
     for path, data in files.items():
         if _content(path) not in (None, data):
             raise _differs(path)
+        if others := stand_ins(path):
+            raise _differs(others[0])
 
 
 def _differs(path: Path) -> BadInput:
@@ -179,6 +174,7 @@ def _differs(path: Path) -> BadInput:
 def _write(files: _Files) -> None:
     for path, data in files.items():
         make_folder(path.parent)
+        set_aside(path)
         if data is None:
             with writing(path):
                 path.unlink(missing_ok=True)

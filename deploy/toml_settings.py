@@ -1,16 +1,20 @@
 """Commented TOML files, read strictly so that a mistyped key is not silently a default."""
 
-import difflib
+import io
 import re
-import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 
+from curbcast.deploy import toml_typing
 from curbcast.deploy.site_files import shown
 from curbcast.errors import BadInput
+from curbcast.scenario.encoding import encoding_of, undecodable
+from curbcast.scenario.numbers import NotANumber, Style
+from curbcast.scenario.spelling import closest, heading
 from curbcast.text import printable, quoted
 
 FORMAT = 1
@@ -21,8 +25,16 @@ S = TypeVar("S", bound=msgspec.Struct)
 
 
 def read_toml(path: Path, schema: type[S]) -> S:
-    table = _parse(path)
-    found = table.pop("format", None)
+    text = _text(path)
+    try:
+        table = toml_typing.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise BadInput(
+            f"{shown(path)} is not valid TOML: {printable(str(error))}; write each setting once, "
+            'as key = 1.5 or key = "text"'
+        ) from None
+    found = table.pop(next((key for key in table if heading(key) == "format"), ""), None)
+    found = int(found) if isinstance(found, str) and re.fullmatch("[0-9]{1,9}", found) else found
     if type(found) is not int or found < 1:
         raise BadInput(f"{shown(path)}: it must begin with the line format = {FORMAT}")
     if found > FORMAT:
@@ -30,38 +42,69 @@ def read_toml(path: Path, schema: type[S]) -> S:
             f"{shown(path)} has the newer format {found}, and this curbcast reads up to "
             f"{FORMAT}; upgrade curbcast"
         )
-    return convert(table, schema, shown(path))
+    return convert(table, schema, shown(path), text)
 
 
-def convert(table: Mapping[str, object], schema: type[S], where: str) -> S:
-    fields = {field.name: field for field in msgspec.structs.fields(schema)}
+def convert(table: Mapping[str, object], schema: type[S], where: str, text: str = "") -> S:
+    """Keys may have any case and spacing. `text` is searched for the line of a bad one."""
+    fields = {heading(field.name): field for field in msgspec.structs.fields(schema)}
+    values: dict[str, object] = {}
     for key, value in table.items():
-        if key not in fields:
-            close = difflib.get_close_matches(key.lower(), fields, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(fields)}"
-            raise BadInput(f"{where}: the key {quoted(key)} is unknown; {hint}")
         try:
-            msgspec.convert(value, fields[key].type)
-        except msgspec.ValidationError:
-            kind = _KINDS.get(fields[key].type, f"tables that begin with [[{key}]]")
-            raise BadInput(f"{where}: {key} has the wrong type; give {kind}") from None
-    for key, field in fields.items():
-        if field.required and key not in table:
-            raise BadInput(f"{where}: the key {key} is missing; add it")
-    return msgspec.convert(table, schema)
+            if (field := fields.get(heading(key))) is None:
+                raise _unknown(key, [field.name for field in fields.values()])
+            if field.name in values:
+                raise BadInput(f"the key {field.name} stands twice; keep one")
+            values[field.name] = _value(value, field)
+        except BadInput as error:
+            raise BadInput(f"{where}{_line_of(key, text)}: {error}") from None
+    for field in fields.values():
+        if field.required and field.name not in values:
+            raise BadInput(f"{where}: the key {field.name} is missing; add it")
+    return msgspec.convert(values, schema)
 
 
-def _parse(path: Path) -> dict[str, object]:
+def _unknown(key: str, keys: list[str]) -> BadInput:
+    close = closest(key, keys, 0.6)
+    hint = f"did you mean {close}?" if close else f"the keys are {', '.join(keys)}"
+    return BadInput(f"the key {quoted(key)} is unknown; {hint}")
+
+
+def _value(value: object, field: msgspec.structs.FieldInfo) -> object:
+    if isinstance(value, str):
+        value = unicodedata.normalize("NFC", value.strip())
+    if isinstance(value, str) and field.type in (int, float):
+        try:
+            value = Style(lone_dot_is_decimal=True).parse(value)
+        except NotANumber as error:
+            raise BadInput(f"{field.name} is {quoted(str(value))}, {error}") from None
+    if field.type is int and isinstance(value, float) and value.is_integer() and value < 2**53:
+        value = int(value)
+    try:
+        return msgspec.convert(value, field.type)
+    except msgspec.ValidationError:
+        kind = _KINDS.get(field.type, f"tables that begin with [[{field.name}]]")
+        raise BadInput(f"{field.name} has the wrong type; give {kind}") from None
+
+
+def _line_of(key: str, text: str) -> str:
+    lines = enumerate(re.split(r"\r*\n|\r", text), start=1)
+    return next((f", line {n}" for n, line in lines if line.split("=")[0].strip() == key), "")
+
+
+def _text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
-        if len(data) > _MAX_BYTES:
-            raise BadInput(f"{shown(path)} is larger than {_MAX_BYTES:,} bytes")
-        return tomllib.loads(data.decode("utf-8-sig"))
     except OSError as error:
         raise BadInput(f"cannot read {shown(path)}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
-        raise BadInput(f"{shown(path)} is not valid TOML: {printable(str(error))}") from None
+    if len(data) > _MAX_BYTES:
+        raise BadInput(f"{shown(path)} is larger than {_MAX_BYTES:,} bytes")
+    codec = encoding_of(io.BytesIO(data), shown(path)).codec
+    try:
+        return data.decode(codec)
+    except UnicodeDecodeError:
+        raise undecodable(io.BytesIO(data), shown(path), codec) from None
 
 
 def toml_line(key: str, value: object) -> str:

@@ -1,5 +1,6 @@
 """Following a growing density.csv."""
 
+import openpyxl
 import pytest
 
 from curbcast import BadInput
@@ -48,3 +49,36 @@ def test_a_bad_appended_row_is_named(tmp_path, row, cause):
     path.write_text(f"{path.read_text()}{row}\n")
     with pytest.raises(BadInput, match=f"row 4: .*{cause}"):
         next(feed)
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "cp1250"])
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_a_feed_in_another_dialect_may_arrive_a_byte_at_a_time(tmp_path, codec, end):
+    rows = [
+        "sep=;",
+        "Counts",
+        "",
+        "Block;Batch;Density;",
+        f"Győr;{EIGHT};0,5",
+        f"Győr;{NINE};1.234",
+    ]
+    path, batches = tmp_path / "density.csv", []
+    feed = DensityFeed(path, [Block("Győr", 1)])
+    with path.open("wb", buffering=0) as file:
+        data = end.join([*rows, "x;y;1", ""]).encode(codec)
+        for byte in data[: data.index(b"x")]:
+            file.write(bytes([byte]))
+            batches += feed
+        file.write(data[data.index(b"x") :])
+    assert [(b.label, b.densities) for b in batches] == [(EIGHT, [0.5]), (NINE, [1234])]
+    with pytest.raises(BadInput, match="row 7: block 'x'"):
+        next(feed)
+
+
+def test_a_workbook_is_read_again_when_it_is_saved(tmp_path):
+    feed, book = DensityFeed(tmp_path / "density.csv", [Block("a", 1)]), openpyxl.Workbook()
+    book.active.append(["batch", "block", "density"])
+    for label in (EIGHT, NINE):
+        book.active.append([label, "a", 1.234])
+        book.save(tmp_path / "density.xlsx")
+        assert [(b.label, b.densities) for b in feed] == [(label, [1.234])]

@@ -187,8 +187,12 @@ def test_the_roster_refuses_mistakes(site):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("time_limit =", "timelimit =", "'timelimit' is unknown; did you mean time_limit"),
-        ("seed = 0", 'seed = "0"', "seed has the wrong type; give a whole number"),
+        (
+            "time_limit =",
+            "time_limt =",
+            "line 17: the key 'time_limt' is unknown; did you mean time_limit",
+        ),
+        ("seed = 0", "seed = 0.5", "seed has the wrong type; give a whole number"),
         ("seed = 0", "seed = -1", "seed is -1"),
         ("seed = 0", "seed =", r"not valid TOML.*line \d+"),
         ("listen =", "# listen =", "listen is missing"),

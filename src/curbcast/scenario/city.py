@@ -6,10 +6,14 @@ from msgspec import Struct
 
 from curbcast.errors import BadInput
 from curbcast.protocol.records import Batch, Block
-from curbcast.scenario.table import Table, read_table
+from curbcast.scenario.folder import CITY_FILES, Folder
+from curbcast.scenario.limits import MAX_BLOCKS, MAX_DENSITIES
+from curbcast.scenario.problems import Problem, warn
+from curbcast.scenario.table import Table
 from curbcast.scenario.writing import Cell, write_table
 from curbcast.text import printable, quoted
 
+DENSITY_COLUMNS = ("batch", "block", "density")
 ONLY_BATCH = "1"
 _OPTIONAL = ("lat", "lon", "name")
 
@@ -20,22 +24,39 @@ class City(Struct, frozen=True):
 
 
 def read_city(folder: Path) -> City:
-    if not folder.is_dir():
-        raise BadInput(f"{printable(str(folder))}: there is no such folder")
-    by_batch = (folder / "density.csv").exists()
-    required = ("block", "duration") if by_batch else ("block", "duration", "density")
-    table = read_table(folder / "blocks.csv", required, _OPTIONAL)
-    blocks = _blocks(table)
-    if not by_batch:
-        return City(blocks, [Batch(ONLY_BATCH, table.numbers("density"))])
-    densities = read_table(folder / "density.csv", ("batch", "block", "density"))
-    if not densities.rows:
-        raise BadInput(f"{densities.name}: it has no rows; add some, or remove the file")
-    return City(blocks, _batches(densities, [block.block for block in blocks]))
+    return city_in(Folder(folder, CITY_FILES))
 
 
 def read_blocks(folder: Path) -> list[Block]:
-    return _blocks(read_table(folder / "blocks.csv", ("block", "duration"), _OPTIONAL))
+    return blocks_in(Folder(folder, CITY_FILES))
+
+
+def city_in(folder: Folder) -> City:
+    if not folder.path.is_dir():
+        shown = printable(str(folder.path))
+        if folder.path.exists():
+            raise BadInput(f"{shown} is a file; give the folder that holds blocks.csv")
+        raise BadInput(f"{shown}: there is no such folder")
+    if not folder.has("density.csv"):
+        if close := folder.near_miss("density.csv"):
+            shown = printable(str(folder.path / close))
+            warn(f"{shown} is ignored; if it is meant, save it as density.csv")
+        table = folder.table("blocks.csv", ("block", "duration", "density"), _OPTIONAL, MAX_BLOCKS)
+        return City(_blocks(table), [Batch(ONLY_BATCH, table.numbers("density"))])
+    blocks = blocks_in(folder)
+    table = folder.table("density.csv", DENSITY_COLUMNS)
+    if table.columns and not table.rows:
+        folder.problems.report(
+            Problem(table.name, None, "it has no rows; add some, or remove the file")
+        )
+    names = [block.block for block in blocks]
+    return City(blocks, _batches(table, names, folder.source("blocks.csv")))
+
+
+def blocks_in(folder: Folder) -> list[Block]:
+    # Densities are not used here, but they may settle what a duration of 1,234 means.
+    optional = (*_OPTIONAL, "density")
+    return _blocks(folder.table("blocks.csv", ("block", "duration"), optional, MAX_BLOCKS))
 
 
 def _blocks(table: Table) -> list[Block]:
@@ -50,14 +71,23 @@ def _blocks(table: Table) -> list[Block]:
     return [Block(*row) for row in columns]
 
 
-def _batches(table: Table, blocks: list[str]) -> list[Batch]:
+def _batches(table: Table, blocks: list[str], source: str) -> list[Batch]:
     labels, densities = table.names("batch"), table.numbers("density")
     rows: dict[str, dict[int, int]] = {}
-    for index, block in enumerate(table.references("block", blocks, "blocks.csv")):
+    for index, block in enumerate(table.references("block", blocks, source)):
+        if block < 0 or not labels[index]:
+            continue
         first = rows.setdefault(labels[index], {}).setdefault(block, index)
         if first != index:
             what = f"block {quoted(blocks[block])} in batch {quoted(labels[index])}"
-            raise table.repeated(index, first, what)
+            table.report_repeat(index, first, "block", what)
+    if len(rows) * len(blocks) > MAX_DENSITIES:
+        cause = (
+            f"{len(rows):,} batches x {len(blocks):,} blocks is past the limit of "
+            f"{MAX_DENSITIES:,}; split the scenario by time"
+        )
+        table.problems.report(Problem(table.name, None, cause))
+        return []
     return [
         Batch(label, [densities[found[j]] if j in found else 0.0 for j in range(len(blocks))])
         for label, found in rows.items()
@@ -78,7 +108,7 @@ def write_city(city: City, folder: Path) -> None:
             for batch in city.batches
             for block, density in zip(city.blocks, batch.densities, strict=True)
         )
-        write_table(folder / "density.csv", ("batch", "block", "density"), rows)
+        write_table(folder / "density.csv", DENSITY_COLUMNS, rows)
     for column in ("lat", "lon", "name"):
         cells = [getattr(block, column) for block in city.blocks]
         if any(cell not in (None, "") for cell in cells):

@@ -1,6 +1,7 @@
 """The private half of a scenario: `companies.csv` and `demand.csv`."""
 
 import hashlib
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -10,9 +11,12 @@ from msgspec import Struct
 
 from curbcast.protocol import limits
 from curbcast.scenario.city import City
-from curbcast.scenario.table import Table, read_table
+from curbcast.scenario.folder import Folder
+from curbcast.scenario.table import Table
 from curbcast.scenario.writing import write_table
 from curbcast.text import quoted
+
+DEMAND_COLUMNS = ("company", "block", "value", "scale")
 
 # Half a message, so that densities and prices fit beside the names.
 _MAX_NAME_BYTES = limits.MAX_MESSAGE_BYTES // 2
@@ -37,18 +41,23 @@ def choke_problem(block: str) -> str:
 
 
 def read_companies(folder: Path, city: City) -> list[Company]:
-    table = read_table(folder / "companies.csv", ("company", "max_blocks"), ("host",))
+    return companies_in(Folder(folder), city)
+
+
+def companies_in(folder: Folder, city: City) -> list[Company]:
+    table = folder.table("companies.csv", ("company", "max_blocks"), ("host",))
     rows = zip(table.keys("company"), _max_blocks(table), table.texts("host"), strict=True)
     companies = [Company(name, max_blocks, [], [], [], host) for name, max_blocks, host in rows]
-    demand = read_table(folder / "demand.csv", ("company", "block", "value", "scale"))
-    _add_demand(demand, companies, city)
+    _add_demand(folder, companies, city)
     for index, company in enumerate(companies):
         size = len("".join(company.blocks).encode())
         if len(company.blocks) > limits.MAX_INTEREST or size > _MAX_NAME_BYTES:
-            raise table.error(
+            table.report(
                 index,
+                "company",
                 f"{quoted(company.name)} cares about too many blocks: the limit is "
-                f"{limits.MAX_INTEREST:,}, and {_MAX_NAME_BYTES:,} bytes of their names",
+                f"{limits.MAX_INTEREST:,}, and {_MAX_NAME_BYTES:,} bytes of their names; "
+                "drop some of its rows",
             )
     return companies
 
@@ -56,34 +65,40 @@ def read_companies(folder: Path, city: City) -> list[Company]:
 def _max_blocks(table: Table) -> list[int]:
     numbers = table.numbers("max_blocks")
     for index, number in enumerate(numbers):
-        if not number.is_integer():
-            raise table.error(index, f"max_blocks is {number:g}, and must be a whole number")
-    return [min(int(number), limits.MAX_COUNT) for number in numbers]
+        if number % 1 > 0:
+            cause = f"max_blocks is {number:g}, and must be a whole number; round it"
+            table.report(index, "max_blocks", cause)
+    return [0 if math.isnan(n) else min(int(n), limits.MAX_COUNT) for n in numbers]
 
 
-def _add_demand(table: Table, companies: list[Company], city: City) -> None:
+def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
+    table = folder.table("demand.csv", DEMAND_COLUMNS)
+    names = [company.name for company in companies]
     blocks = [block.block for block in city.blocks]
     extremes = _density_extremes(city)
     first: dict[int, int] = {}
     rows = zip(
-        table.references("company", [company.name for company in companies], "companies.csv"),
-        table.references("block", blocks, "blocks.csv"),
+        table.references("company", names, folder.source("companies.csv")),
+        table.references("block", blocks, folder.source("blocks.csv")),
         table.numbers("value"),
         table.numbers("scale"),
         strict=True,
     )
     for index, (i, j, value, scale) in enumerate(rows):
+        if scale == 0:
+            table.report(index, "scale", "scale is 0; give a number above 0")
+        if i < 0 or j < 0:
+            continue
         company, pair = companies[i], i * len(blocks) + j
         if first.setdefault(pair, index) != index:
             what = f"{quoted(company.name)} in block {quoted(blocks[j])}"
-            raise table.repeated(index, first[pair], what)
-        if scale == 0:
-            raise table.error(index, "scale is 0, and must be above 0")
-        if value == 0:
+            table.report_repeat(index, first[pair], "block", what)
+        if not (value > 0 and scale > 0):
             continue
         for density in extremes[j]:
             if not limits.LOWEST_CHOKE <= value * density / scale <= limits.HIGHEST_CHOKE:
-                raise table.error(index, choke_problem(blocks[j]))
+                table.report(index, "value", choke_problem(blocks[j]))
+                break
         company.blocks.append(blocks[j])
         company.values.append(value)
         company.scales.append(scale)
@@ -107,7 +122,7 @@ def write_companies(companies: list[Company], folder: Path) -> None:
         for company in companies
         for row in zip(company.blocks, company.values, company.scales, strict=True)
     )
-    write_table(folder / "demand.csv", ("company", "block", "value", "scale"), demand)
+    write_table(folder / "demand.csv", DEMAND_COLUMNS, demand)
 
 
 def folder_names(names: list[str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Which encoding a text file has: what it marks, else UTF-8, else the likeliest code page."""
 
 import codecs
+import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
@@ -8,7 +9,7 @@ from itertools import pairwise
 from typing import IO, NamedTuple
 
 from curbcast.scenario.problems import Problem, warn
-from curbcast.text import quoted
+from curbcast.text import listed
 
 SAVE_AS = "save it as CSV UTF-8"
 
@@ -23,6 +24,11 @@ _MARKS = (
 _WESTERN = "cp1252"
 _WINDOWS = (_WESTERN, *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 874)))
 _CODE_PAGES = (*_WINDOWS, "cp932", "gb18030", "cp949", "big5hkscs", "mac-roman", "cp850")
+# The accents that go together in a word.
+_ALPHABETS = (
+    "àâæçéèêëîïôœùûüÿ áéíñóúüàèòïç àáâãçéêíóôõú àèéìòù äöüßé åæøäöé áðéíóúýþæö äöõüšž "
+    "ąćęłńóśźż áäčďéěíĺľňóôŕřšťúůýž áéíóöőúüű ăâîşţ čćđšž âçğıîöşûü ąčęėįšųūž āčēģīķļņšūž"
+)
 # No code page uses these bytes within a character.
 _CELL = re.compile(rb'[^\r\n\t,;"]+')
 _CHUNK = 2**18
@@ -49,17 +55,38 @@ def encoding_of(file: IO[bytes], name: str, known: Known = tuple) -> Encoding:
     cells = _foreign_cells(file)
     if 4 * sum(_decoded([cell], "utf-8") is not None for cell in cells) >= len(cells):
         raise undecodable(file, name, "utf-8")
+    return Encoding(_code_page(cells, known(), name), guessed=True)
+
+
+def foreign_cells(file: IO[bytes]) -> tuple[list[str], list[bytes]]:
+    """Some cells beyond ASCII: as text if the file is Unicode, and else as they stand."""
+    file.seek(0)
+    head = file.read(4 * _CHUNK)
+    if codec := marked(head[:4096]):
+        file = io.BytesIO(head.decode(codec, "replace").encode())
+    cells = _foreign_cells(file)
+    texts = _decoded(cells, "utf-8")
+    return ([], cells) if texts is None else (texts, [])
+
+
+def agreed_names(cells: list[bytes], known: set[str], name: str) -> set[str]:
+    """`known`, and the cells of several files in the one code page that suits them all."""
+    page = _code_page(cells, known, name) if cells else "ascii"
+    return known | {cell.decode(page) for cell in cells}
+
+
+def _code_page(cells: list[bytes], known: Iterable[str], name: str) -> str:
+    """Warns, unless the known names bear out every cell."""
     readings = {page: text for page in _CODE_PAGES if (text := _decoded(cells, page))}
-    names = {unicodedata.normalize("NFC", each) for each in known()}
+    names = {unicodedata.normalize("NFC", each.strip()) for each in known}
     agreed = {page: sum(cell.strip() in names for cell in text) for page, text in readings.items()}
     page = _likeliest(cells, {p: readings[p] for p in agreed if agreed[p] == max(agreed.values())})
-    if agreed[page] < len(cells):
-        example = next(cell for cell in readings[page] if cell.strip() not in names)
+    if doubts := [cell for cell in readings[page] if cell.strip() not in names]:
         warn(
-            f"{name} does not state its encoding, and was read as {page}, which gives "
-            f"{quoted(example)}; if that is wrong, save it as UTF-8"
+            f"{name}: not UTF-8, so read as {page}, which gives {listed(doubts, 3)}; "
+            "if that is wrong, save as UTF-8"
         )
-    return Encoding(page, guessed=True)
+    return page
 
 
 def marked(head: bytes) -> str | None:
@@ -132,7 +159,17 @@ def _likeliest(cells: list[bytes], readings: dict[str, list[str]]) -> str:
 def _oddities(text: str) -> int:
     """Neighbours such as `£ó`, `fŽ` or `Mь`, and runs of accents such as `Ìîñê`."""
     pairs = sum(_odd(a, b) for a, b in pairwise(text) if not (a + b).isascii())
-    return pairs + len(re.findall("[\u00c0-\u024f]{4}|[\x80-\x9f\ue000-\uf8ff\uff61-\uff9f]", text))
+    words = re.findall(r"[^\W\d_]+", text.lower())
+    return (
+        pairs
+        + sum(map(_of_no_language, words))
+        + len(re.findall("[\u00c0-\u024f]{4}|[\x80-\x9f\ue000-\uf8ff\uff61-\uff9f]", text))
+    )
+
+
+def _of_no_language(word: str) -> bool:
+    accents = set(re.findall("[\u00c0-\u024f]", word))
+    return not any(accents.issubset(alphabet) for alphabet in _ALPHABETS.split())
 
 
 def _odd(a: str, b: str) -> bool:

@@ -1,7 +1,6 @@
 """A whole scenario: read from a folder, drawn at random, or saved."""
 
 import math
-import os
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +13,10 @@ from curbcast.errors import BadInput
 from curbcast.protocol.limits import MAX_INTEREST
 from curbcast.protocol.records import Batch, Block
 from curbcast.protocol.storage import writing
-from curbcast.scenario.city import ONLY_BATCH, City, read_city, write_city
-from curbcast.scenario.companies import Company, read_companies, write_companies
+from curbcast.scenario.city import ONLY_BATCH, City, city_in, read_city, write_city
+from curbcast.scenario.companies import Company, companies_in, read_companies, write_companies
+from curbcast.scenario.folder import Folder
+from curbcast.scenario.writing import set_aside, spellings
 from curbcast.text import printable
 
 MAX_GENERATED_PAIRS = 10_000_000
@@ -52,8 +53,7 @@ class Market:
 
 
 def tables_in(folder: Path, tables: tuple[str, ...]) -> list[Path]:
-    paths = (folder / f"{table}{suffix}" for table in tables for suffix in (".csv", ".xlsx"))
-    return [path for path in paths if os.path.exists(path)]
+    return [path for table in tables for path in spellings(folder / f"{table}.csv")]
 
 
 @contextmanager
@@ -62,19 +62,19 @@ def _replacing(folder: Path, tables: tuple[str, ...]) -> Iterator[Path]:
     with writing(folder), TemporaryDirectory(prefix=".draft-", dir=folder) as name:
         draft = Path(name)
         yield draft
-        for old in tables_in(folder, tables):
-            if old.suffix == ".xlsx":  # It may hold other sheets.
-                old.replace(old.with_suffix(".xlsx.bak"))
-            elif not (draft / old.name).exists():
-                old.unlink()
+        for old in (folder / f"{table}.csv" for table in tables):
+            set_aside(old)
+            if not (draft / old.name).exists():
+                old.unlink(missing_ok=True)
         for new in list(draft.iterdir()):
             new.replace(folder / new.name)
 
 
 def load(folder: str | PathLike[str]) -> Market:
     """Read and check a scenario folder."""
-    city = read_city(Path(folder))
-    return Market(city, read_companies(Path(folder), city))
+    tables = Folder(Path(folder))
+    city = city_in(tables)
+    return Market(city, companies_in(tables, city))
 
 
 def generate(

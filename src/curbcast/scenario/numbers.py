@@ -22,6 +22,8 @@ _CELL = re.compile(
     rf"(?: ?(?P<after>{_MONEY}))?"
 )
 _PLAIN = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
+DOUBTFUL = re.compile(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
+_SIMPLE = re.compile(r"-?\d+([.,])(?:\d\d?|\d{4,})")
 _LONGEST = 400  # characters; a double never needs more
 
 
@@ -52,6 +54,8 @@ class Style:
     def parse(self, cell: str) -> float:
         """The number in a stripped cell, or `NotANumber`."""
         readings = _readings(cell, self.lone_dot_is_decimal)
+        if not readings and cell.lower().lstrip("+-") in ("nan", "inf", "infinity"):
+            raise NotANumber("which is not finite; give a number")
         if not readings:
             raise NotANumber("which is not a number; write it in digits, such as 1234.5")
         if len(set(readings.values())) == 1:
@@ -89,6 +93,17 @@ def is_doubtful(cell: str) -> bool:
     return len(set(_readings(cell, False).values())) > 1
 
 
+def fraction(cell: str) -> float:
+    """A doubtful cell, where it is known to have no thousands."""
+    return min(_readings(cell, False).values(), key=abs)
+
+
+def telling(cells: Iterable[str], lone_dot_is_decimal: bool) -> list[str]:
+    """A cell for each decimal mark that the cells show, to stand for them all."""
+    shown = {mark: cell for cell in cells for mark in _marks([cell], lone_dot_is_decimal)}
+    return list(shown.values())
+
+
 def _marks(cells: Iterable[str], lone_dot_is_decimal: bool) -> set[str]:
     readings = (_readings(cell, lone_dot_is_decimal) for cell in cells if not cell.isdigit())
     return {next(iter(found)) for found in readings if len(found) == 1}
@@ -98,6 +113,8 @@ def _readings(cell: str, lone_dot_is_decimal: bool) -> dict[str, float]:
     """The cell's value under each decimal mark that fits it."""
     if len(cell) > _LONGEST:
         return {}
+    if simple := _SIMPLE.fullmatch(cell):
+        return {simple[1]: float(cell.replace(",", "."))}
     found = _CELL.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN))
     if not found or (found["sign"] and found["inner"]):
         return {}

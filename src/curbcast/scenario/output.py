@@ -1,6 +1,5 @@
 """An output folder: `allocations.csv` and `result.json`, which grow a batch at a time."""
 
-import csv
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +10,8 @@ import msgspec
 from curbcast.errors import BadInput
 from curbcast.protocol.storage import File, InUse, writing
 from curbcast.results import BatchResult, Booking, Result
-from curbcast.scenario.writing import csv_line, unescape
+from curbcast.scenario.table import read_table
+from curbcast.scenario.writing import csv_line
 from curbcast.text import printable
 
 FORMAT = 1
@@ -112,8 +112,8 @@ def read_result(folder: Path, *, bookings: bool = True) -> Result:
     except (OSError, msgspec.DecodeError) as error:
         raise BadInput(f"cannot read {printable(str(path))}: {error}") from None
     if bookings:
-        with (folder / ALLOCATIONS).open(encoding="utf-8", newline="") as file:
-            for row in list(csv.reader(file))[1:]:
-                cells = [*map(unescape, row[:3]), *map(float, row[3:])]
-                result.bookings.append(msgspec.convert(cells, Booking))
+        columns = Booking.__struct_fields__
+        table = read_table(folder / ALLOCATIONS, columns, max_rows=None)
+        cells = [*map(table.texts, columns[:3]), *map(table.numbers, columns[3:])]
+        result.bookings.extend(map(Booking, *cells))
     return result

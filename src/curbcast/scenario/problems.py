@@ -34,6 +34,7 @@ class Problems:
 
     def __init__(self, *, keep: bool = False) -> None:
         self._keep = keep
+        self.unread: set[str] = set()  # files whose names are unknown, so none can be missed
         self.listed: list[Problem] = []
         self.counts: Counter[tuple[str, str | None, str]] = Counter()
 

@@ -66,10 +66,19 @@ def naming(columns: Iterable[str]) -> Score:
 
 @contextmanager
 def open_sheet(path: Path, score: Score, known: Known = tuple) -> Iterator[Sheet]:
+    with open_file(path) as file:
+        yield read_sheet(file, printable(str(path)), score, known)
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[IO[bytes]]:
     name = printable(str(path))
     try:
+        # A pipe or a device may never end.
+        if path.exists() and not path.is_file():
+            raise Problem(name, None, "it is not a regular file; save the table as one")
         with path.open("rb") as file:
-            yield read_sheet(file, name, score, known)
+            yield file
     except FileNotFoundError:
         raise Problem(name, None, "the file is missing; check its name and folder") from None
     except OSError as error:

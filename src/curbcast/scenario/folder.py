@@ -1,0 +1,113 @@
+"""The tables of a folder, each of which may be a CSV file or a workbook."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from curbcast.scenario.encoding import agreed_names, foreign_cells
+from curbcast.scenario.limits import MAX_FILE_BYTES, MAX_ROWS
+from curbcast.scenario.problems import FIRST, Problem, Problems
+from curbcast.scenario.sheet import open_file
+from curbcast.scenario.spelling import closest
+from curbcast.scenario.table import Table, read_table
+from curbcast.scenario.workbook import Workbook
+from curbcast.scenario.writing import spellings
+from curbcast.text import printable, quoted
+
+CITY_FILES = ("blocks.csv", "density.csv")
+SCENARIO_FILES = (*CITY_FILES, "companies.csv", "demand.csv")
+
+
+def has_table(path: Path) -> bool:
+    return bool(spellings(path))
+
+
+def find_table(path: Path) -> Path:
+    """The file that stands for `path`, which is `path` itself if there is none."""
+    found = spellings(path)
+    if len(found) > 1:
+        cause = f"{printable(found[1].name)} stands beside it, and they may differ; keep one"
+        raise Problem(printable(str(found[0])), None, cause)
+    return found[0] if found else path
+
+
+class Folder:
+    """Only `files` are opened. Those in a code page are taken to share it."""
+
+    def __init__(
+        self, path: Path, files: Sequence[str] = SCENARIO_FILES, problems: Problems = FIRST
+    ) -> None:
+        self.path, self.problems, self._files = path, problems, files
+        self._known = cache(self._names)
+
+    def has(self, file: str) -> bool:
+        return has_table(self.path / file)
+
+    def source(self, file: str) -> str:
+        """The name that `file` has here."""
+        return next((printable(path.name) for path in spellings(self.path / file)), file)
+
+    def table(
+        self,
+        file: str,
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        max_rows: int = MAX_ROWS,
+    ) -> Table:
+        table = Table(printable(str(self.path / file)), [], {}, self.problems)
+        with self.problems.catching():
+            if not self.has(file):
+                raise Problem(
+                    table.name, None, f"the file is missing; {self._remedy(file, required)}"
+                )
+            table = read_table(
+                find_table(self.path / file),
+                required,
+                optional,
+                problems=self.problems,
+                known=self._known,
+                max_rows=max_rows,
+            )
+        if required[0] not in table.columns:
+            self.problems.unread.add(self.source(file))
+        return table
+
+    def near_miss(self, file: str) -> str | None:
+        """A file that may be meant, such as `densities.csv` or `density.csv.txt`."""
+        stem, stems = Path(file).stem, {}
+        with suppress(OSError):
+            for name in sorted(os.listdir(self.path)):
+                if name.lower().endswith((".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".gz")):
+                    stems[name.split(".")[0]] = name
+        for other in SCENARIO_FILES:
+            if other != file:
+                stems.pop(Path(other).stem, None)
+        close = closest(stem, stems, 0.75)
+        return stems[close] if close else None
+
+    def _remedy(self, file: str, columns: Sequence[str]) -> str:
+        if close := self.near_miss(file):
+            return f"if {quoted(close)} is meant, save it as {file}"
+        return f"add it, with the columns {', '.join(columns)}"
+
+    def _names(self) -> set[str]:
+        """The accented cells of all the files."""
+        names: set[str] = set()
+        legacy: dict[str, list[bytes]] = {}
+        for path in (path for file in self._files for path in spellings(self.path / file)):
+            # A file's faults are reported when its turn comes.
+            with suppress(Problem), open_file(path) as file:
+                if path.stat().st_size > MAX_FILE_BYTES:
+                    continue
+                if file.read(2) == b"PK":
+                    book = Workbook(file, "")
+                    names.update(c for tab in book.tabs for row in book.rows(tab) for c in row)
+                    continue
+                sure, unsure = foreign_cells(file)
+                names.update(sure)
+                if unsure:
+                    legacy[printable(str(path))] = unsure
+        cells = list(dict.fromkeys(cell for each in legacy.values() for cell in each))
+        return agreed_names(cells, names, ", ".join(legacy))
