@@ -22,9 +22,9 @@ def imported(folder, content, *columns, sites=None, **options):
     account = import_traffic(path, folder / "city", settings, overwrite=False)
     densities, totals = rows(folder / "city" / "density.csv"), {}
     for row in densities:
-        totals[row["batch"]] = round(totals.get(row["batch"], 0) + float(row["density"]), 9)
+        totals[row["batch"]] = totals.get(row["batch"], 0) + float(row["density"])
     return SimpleNamespace(
-        totals=totals,
+        totals={batch: round(total, 9) for batch, total in totals.items()},
         densities=densities,
         blocks=rows(folder / "city" / "blocks.csv"),
         said="\n".join(f"{topic} {text}" for topic, text in account.lines()),

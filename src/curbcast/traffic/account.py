@@ -1,6 +1,7 @@
 """What the import understood, assumed and dropped, for the user to check."""
 
 from collections import Counter
+from threading import Lock
 
 import polars as pl
 
@@ -19,6 +20,7 @@ class Account:
         self.facts: list[tuple[str, str]] = []
         self.dropped: Counter[str] = Counter()
         self._first: dict[str, int] = {}
+        self._lock = Lock()
 
     def say(self, topic: str, text: str) -> None:
         self.facts.append((topic, text))
@@ -34,10 +36,11 @@ class Account:
     def note(self, rows: pl.DataFrame, reason: str) -> None:
         if not rows.height:
             return
-        self.dropped[reason] += rows.height
-        if "row" in rows.columns:
-            first = rows.select(pl.col("row").min()).item()
-            self._first[reason] = min(first, self._first.get(reason, first))
+        with self._lock:
+            self.dropped[reason] += rows.height
+            if "row" in rows.columns:
+                first = rows.select(pl.col("row").min()).item()
+                self._first[reason] = min(first, self._first.get(reason, first))
 
     def lines(self) -> list[tuple[str, str]]:
         return self.facts + [("dropped", text) for text in self._drops() or ["nothing"]]

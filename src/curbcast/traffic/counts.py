@@ -33,7 +33,8 @@ def from_counts(
     rows = account.without(rows, dead, "a counter or lane with no reading at all")
     if not rows.height:
         raise account.nothing_left()
-    batches.say_span(*rows.select(pl.col("time").min(), pl.col("end").max()).row(0), account)
+    start, end = rows.select(pl.col("time").min(), pl.col("end").max()).row(0)
+    batches.say_span(start, end, account)
     series = rows.unique("series").select("series", "counter", "cell", "name")
     account.say(
         "counters",
@@ -72,7 +73,7 @@ def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: Options
 def _flows(rows: pl.DataFrame, batches: Batches, options: Options) -> pl.DataFrame:
     """Each series' mean flow over the part of each batch that it counted, or null."""
     pieces = (rows["length"] // (options.batch_seconds * SECOND)).sum()
-    check_size(1, 1, int(pieces))
+    check_size(1, int(pieces))
     spans = rows.select("series", "flow", "end", start="time").sort("series", "start")
     pieces_of = batches.batched(batches.spread(spans))
     flow, seconds = pl.col("flow"), pl.col("seconds")

@@ -9,6 +9,7 @@ import polars as pl
 
 from curbcast.errors import BadInput
 from curbcast.protocol.storage import writing
+from curbcast.scenario.limits import MAX_DENSITIES, MAX_ROWS
 from curbcast.scenario.writing import write_table
 from curbcast.text import printable
 from curbcast.traffic.account import SECOND, Account, lasting
@@ -16,8 +17,7 @@ from curbcast.traffic.batches import Batches
 from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import Options
 
-MAX_BLOCKS = 100_000
-MAX_DENSITIES = 50_000_000  # blocks times batches
+MAX_BLOCKS = 100_000  # as many as one company may care about
 _FILES = ("blocks.csv", "density.csv")
 _COMPANIES = ("companies.csv", "demand.csv")
 
@@ -30,15 +30,16 @@ class Densities:
     names: dict[int, str] = field(default_factory=dict)
 
 
-def check_size(blocks: int, batches: int, pieces: int = 0) -> None:
+def check_size(blocks: int, batches: int, rows: int = 0) -> None:
     if blocks > MAX_BLOCKS:
         raise BadInput(
             f"it makes over {MAX_BLOCKS:,} blocks, the limit; give a larger --block-size"
         )
-    if max(blocks * batches, pieces) > MAX_DENSITIES:
+    if blocks * batches > MAX_DENSITIES or rows > MAX_ROWS:
         raise BadInput(
-            f"it makes over {MAX_DENSITIES:,} densities, the limit; give a larger --block-size or "
-            "--batch, a date range with --from and --to, or --pool"
+            f"it is past the limit of {MAX_ROWS:,} densities, or of {MAX_DENSITIES:,} for blocks "
+            "x batches; give a larger --block-size or --batch, "
+            "a date range with --from and --to, or --pool"
         )
 
 
@@ -63,7 +64,7 @@ def write(densities: Densities, folder: Path, options: Options, account: Account
     if not table.height:
         raise account.nothing_left()
     cells, batches = table["cell"].unique().sort(), table["batch"].unique().sort()
-    check_size(len(cells), len(batches))
+    check_size(len(cells), len(batches), table.height)
     grid, duration = densities.grid, options.batch_seconds
     blocks = {cell: grid.block(cell, duration, densities.names.get(cell, "")) for cell in cells}
     labels = dict(zip(batches, densities.batches.labels(batches), strict=True))

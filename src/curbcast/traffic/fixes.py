@@ -1,5 +1,6 @@
 """Reading GPS fixes into a few numbers each, in shares that hold whole vehicles."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from curbcast.traffic.source import cell
 from curbcast.traffic.stamps import Stamps
 from curbcast.traffic.zones import Zone
 
+_SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift()
 _SHARES = 32  # Sorting one at a time keeps memory near the size of the fixes themselves.
 
 
@@ -31,31 +33,35 @@ def read_fixes(
     positions = Positions(columns, options)
     account.say("columns", columns.described())
     shares: dict[object, list[pl.DataFrame]] = {}
-    tallies, twice, timed = [], [], 0
-    chunks = columns.source.chunks([vehicle, *stamps.used, *positions.used])
-    with ThreadPoolExecutor(1) as reader:
-        ahead = reader.submit(next, chunks, None)
-        while (rows := ahead.result()) is not None:
-            ahead = reader.submit(next, chunks, None)
-            account.rows += rows.height
-            rows = stamps.read(rows, account)
-            timed += rows.height
-            rows = positions.read(rows, account).with_columns(vehicle=cell(vehicle))
-            rows = account.without(rows, pl.col("vehicle").is_null(), "no vehicle")
-            rows = zone.instants(rows, account)
-            rows = rows.select("row", pl.col("vehicle").hash(), "time", "x", "y", "later")
-            tallies.append(Grid.tally(rows.gather_every(1 + rows.height // 5000)))
-            if rows["later"].count():
-                twice.append(rows.drop_nulls("later"))
-                rows = rows.filter(pl.col("later").is_null())
-            _deal(rows, shares)
-    if 2 * timed < account.rows:
-        raise stamps.unreadable()
+    tallies, twice = [], []
+    floats = positions.floats(besides=[vehicle, *stamps.used])
+    chunks = columns.source.chunks([vehicle, *stamps.used, *positions.used], floats=floats)
+    for rows in _ahead(stamps.read(chunk, account) for chunk in chunks):
+        rows = positions.read(rows, account).with_columns(vehicle=cell(vehicle))
+        rows = account.without(rows, pl.col("vehicle").is_null(), "no vehicle")
+        rows = zone.instants(rows, account)
+        rows = rows.select("row", pl.col("vehicle").hash(), "time", "x", "y", "later")
+        tallies.append(Grid.tally(rows.gather_every(1 + rows.height // 20_000)))
+        if rows["later"].count():
+            twice.append(rows.drop_nulls("later"))
+            rows = rows.filter(pl.col("later").is_null())
+        _deal(rows, shares)
+    stamps.check(account)
     if twice:
         _deal(_after_clock_change(pl.concat(twice), account), shares)
     grid = Grid(options.block_size, None if positions.plane else pl.concat(tallies))
-    done = [_ordered(pl.concat(shares.pop(key)), grid, account) for key in list(shares)]
-    return Fixes([share for share in done if share.height], grid, stamps.dated)
+    with ThreadPoolExecutor(2) as pool:  # pyproj works on one core
+        done = pool.map(lambda key: _ordered(pl.concat(shares.pop(key)), grid, account), [*shares])
+        return Fixes([share for share in done if share.height], grid, stamps.dated)
+
+
+def _ahead(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The next chunk is read while this one is worked on."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, chunks, None)
+        while (rows := coming.result()) is not None:
+            coming = reader.submit(next, chunks, None)
+            yield rows
 
 
 def _deal(rows: pl.DataFrame, shares: dict[object, list[pl.DataFrame]]) -> None:
@@ -76,6 +82,8 @@ def _after_clock_change(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
 
 
 def _ordered(rows: pl.DataFrame, grid: Grid, account: Account) -> pl.DataFrame:
-    rows = grid.place(rows, account).sort("vehicle", "time", "cell", maintain_order=True)
-    again = (pl.col("vehicle") == pl.col("vehicle").shift()) & (pl.col("time").diff() == 0)
-    return account.without(rows, again, "repeat")
+    rows = grid.place(rows.rechunk(), account).sort("vehicle", maintain_order=True)
+    # A feed is mostly in order of time already, and one key sorts much faster than three.
+    if rows.select((_SAME_VEHICLE & (pl.col("time").diff() <= 0)).any()).item():
+        rows = rows.sort("vehicle", "time", "cell", "row")
+    return account.without(rows, _SAME_VEHICLE & (pl.col("time").diff() == 0), "repeat")

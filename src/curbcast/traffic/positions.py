@@ -50,6 +50,10 @@ class Positions:
         rows = to_degrees(rows, self._crs)
         return account.without(rows, (x.abs() > 360) | (y.abs() > 90), "position off the map")
 
+    def floats(self, besides: list[int]) -> list[int]:
+        """The columns that may come to `read` as numbers, instead of text."""
+        return [column for column in self.used if len(self.used) == 2 and column not in besides]
+
     def _find(self) -> list[int]:
         columns = self._columns
         if "position" not in columns.named:

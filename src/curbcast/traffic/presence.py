@@ -26,7 +26,7 @@ class Presence:
 
     def _merge(self) -> pl.DataFrame:
         total = pl.concat(self._parts).group_by("batch", "cell").agg(pl.col("seconds").sum())
-        check_size(total["cell"].n_unique(), total["batch"].n_unique())
+        check_size(total["cell"].n_unique(), total["batch"].n_unique(), total.height)
         self._parts, self._unmerged, self._merged = [total], 0, total.height
         return total
 

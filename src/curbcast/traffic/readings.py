@@ -46,23 +46,20 @@ class Readings:
         self.rows = _unpivoted(rows, wide) if wide else self._summed(rows)
 
     def _read(self, each_row: int) -> pl.DataFrame:
-        account, chunks, timed = self._account, [], 0
+        account, chunks = self._account, []
         used = [*self.counts, *self.stamps.used, *self._lanes, self._counter, self._name]
         used += self._positions.used if self._positions else []
         for rows in self._source.chunks([column for column in used if column is not None]):
-            account.rows += rows.height
+            rows = self.stamps.read(rows, account)
             if account.rows * each_row > MAX_READINGS:
                 cause = f"it is past the limit of {MAX_READINGS:,} readings; split it by date"
                 raise Problem(account.name, None, cause)
-            rows = self.stamps.read(rows, account)
-            timed += rows.height
             rows = self._positions.read(rows, account) if self._positions else rows
             rows = rows.with_columns(counter=self._counter_of(rows), name=names(rows, self._name))
             rows = account.without(rows, pl.col("counter").is_null(), "no counter")
             kept = {str(column) for column in (*self.counts, *self._lanes)}
             chunks.append(rows.drop(n for n in rows.columns if n.isdigit() and n not in kept))
-        if 2 * timed < account.rows or not chunks:
-            raise self.stamps.unreadable()
+        self.stamps.check(account)
         return pl.concat(chunks)
 
     def _counter_of(self, rows: pl.DataFrame) -> pl.Expr:

@@ -4,7 +4,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
@@ -31,7 +31,7 @@ _LINE_BYTES = 2**20
 
 def cell(column: int) -> pl.Expr:
     """The column's text without padding, and null where it is empty."""
-    return pl.col(str(column)).str.strip_chars().replace("", None)
+    return pl.col(str(column)).cast(pl.String).str.strip_chars().replace("", None)
 
 
 class Source:
@@ -59,7 +59,11 @@ class Source:
     def has(self, column: int) -> bool:
         return bool(self.cells(column))
 
-    def chunks(self, columns: list[int], size: int = 0) -> Iterator[pl.DataFrame]:
+    def chunks(
+        self, columns: list[int], size: int = 0, floats: Sequence[int] = ()
+    ) -> Iterator[pl.DataFrame]:
+        """Columns among `floats` come as numbers for as long as Polars can read them so."""
+        self._floats = {str(column): pl.Float64 for column in floats}
         columns = sorted(set(columns))
         names = list(map(str, columns))
         for rows in self._frames(columns, size or BLOCK_BYTES):
@@ -113,10 +117,13 @@ class Source:
 
     def _parsed(self, block: bytes, columns: list[int], first: int) -> pl.DataFrame:
         """Polars reads a regular block. Any other goes to the reader of every other table."""
-        with suppress(pl.exceptions.PolarsError):
-            rows = self._parsed_quickly(block, columns, first)
-            if rows is not None:
+        try:
+            if (rows := self._parsed_quickly(block, columns, first)) is not None:
                 return rows
+        except pl.exceptions.PolarsError:
+            if self._floats:
+                self._floats = {}
+                return self._parsed(block, columns, first)
         lines = io.StringIO(block.decode(errors="replace"), newline="")
         return self._framed(records(lines, self.name, self.layout.delimiter, first), columns)
 
@@ -130,6 +137,7 @@ class Source:
             separator=mark,
             columns=[*columns, width],
             infer_schema=False,
+            schema_overrides=self._floats,
             truncate_ragged_lines=True,
         )
         if b'"' in block:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from curbcast.errors import BadInput
 from curbcast.text import quoted
 from curbcast.traffic.account import DAY, MINUTE, SECOND, Account
 from curbcast.traffic.columns import Columns
@@ -17,6 +16,7 @@ _PARTS = r"(?i)^(?P<date>.*?)(?:(?:t|[\s,_]+)(?P<clock>\d{1,2}[:h]\d\d(?:\D.*)?)
 _PARTS_AFTER_ISO = r"^(\d{4}-\d\d-\d\d)[T ](\d\d)(?:\.?(\d\d)(?:\.?(\d\d))?)?([Z+-].*)?$"
 _COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)[T _]?([012]\d)(\d\d)?(\d\d)?([Z+-].*)?$"
 _NUMBER = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
+_UNREAD = "no readable time"
 _SERIAL_OF_1970 = 25569
 
 
@@ -34,7 +34,10 @@ class Stamps:
         if not self._date and self._time is None and not wide:
             raise columns.missing("the time", "name it with --column time=HEADER")
         self._minute = None if self._time is None else columns.find("minute", self._is_whole)
-        self.used = [*self._date, *(c for c in (self._time, self._minute) if c is not None)]
+        self.used: list[int] = [
+            *self._date,
+            *(c for c in (self._time, self._minute) if c is not None),
+        ]
         self.dated = bool(self._date)
         headers = [self._source.header[column] for column in self.used]
         self.ending = any(folded(header) in ENDINGS for header in headers)
@@ -46,18 +49,21 @@ class Stamps:
 
     def read(self, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
         """Rows without a readable time are dropped."""
+        account.rows += rows.height
         times = self._read_iso(rows) if self._iso else self._read(rows)
         if self._utc:
             times = times.with_columns(pl.col("offset").fill_null(0))
         unread = pl.col("day").is_null() | pl.col("clock").is_null()
-        return account.without(rows.hstack(times), unread, "no readable time")
+        return account.without(rows.hstack(times), unread, _UNREAD)
 
-    def unreadable(self) -> BadInput:
-        example = " ".join(cell for c in self.used for cell in self._source.cells(c)[:1])
-        return self._columns.error(
-            f"most times cannot be read (the first is {quoted(example)}); check --date-order and "
-            "--column time=HEADER, or write them as 2025-03-12 08:00"
-        )
+    def check(self, account: Account) -> None:
+        """After the last row: a few unreadable times are dirt, but many are a misunderstanding."""
+        if 2 * account.dropped[_UNREAD] > account.rows or not account.rows:
+            example = " ".join(cell for c in self.used for cell in self._source.cells(c)[:1])
+            raise self._columns.error(
+                f"most times cannot be read (the first is {quoted(example)}); check --date-order "
+                "and --column time=HEADER, or write them as 2025-03-12 08:00"
+            )
 
     def _find_date_and_time(self) -> None:
         columns = self._columns
@@ -260,6 +266,9 @@ def _each(
 ) -> pl.DataFrame:
     """Parse each distinct text once."""
     nothing = (None,) * len(names)
+    if len(texts) and texts[0] is not None and texts.eq_missing(texts[0]).all():
+        only = zip(names, parse(texts[0]) or nothing, strict=True)
+        return pl.select(pl.repeat(v, len(texts), dtype=pl.Int64).alias(n) for n, v in only)
     rows = [(text, *(parse(text) or nothing)) for text in texts.unique().drop_nulls()]
     table = pl.DataFrame(rows, {"text": pl.String} | dict.fromkeys(names, pl.Int64), orient="row")
     return texts.alias("text").to_frame().join(table, "text", "left", maintain_order="left")

@@ -41,7 +41,7 @@ def from_traces(columns: Columns, vehicle: int, options: Options, account: Accou
             account.note(rows.filter(batches.out_of_range(rows["time"])), "outside the date range")
         stays = _stays(rows, steps.fill_null(usual), recorded, options)
         gaps += int(stays["absent"].sum())
-        presence.add(stays.drop("absent"))
+        presence.add(_joined(stays))
     account.say("vehicles", f"{steps.height:,}")
     account.say("interval", f"a fix about every {lasting(usual)}")
     account.say("gaps", f"{counted(gaps, 'long gap')}, in which a vehicle counts as absent")
@@ -73,6 +73,14 @@ def _recorded(marks: pl.Series, usual: int, batches: Batches) -> pl.DataFrame:
     edge = batches.periods["end"].gather(batches.period(found["last"]))
     end = pl.min_horizontal(pl.col("last") + pl.col("tick"), edge)
     return found.select("start", end=end).sort("start")
+
+
+def _joined(stays: pl.DataFrame) -> pl.DataFrame:
+    """Stays that follow each other in one cell, as one."""
+    cell, start, end = pl.col("cell"), pl.col("start"), pl.col("end")
+    begins = stays.select(cell.ne_missing(cell.shift()) | start.ne_missing(end.shift())).to_series()
+    ends = stays["end"].filter(begins.shift(-1, fill_value=True))
+    return stays.select("cell", "start").filter(begins).with_columns(ends)
 
 
 def _stays(

@@ -8,7 +8,7 @@ import polars as pl
 
 from curbcast.errors import BadInput
 from curbcast.text import quoted
-from curbcast.traffic.account import MINUTE, Account
+from curbcast.traffic.account import DAY, MINUTE, Account
 
 _QUARTER = 15 * MINUTE  # Clocks change on a quarter of an hour.
 
@@ -70,9 +70,23 @@ class Zone:
     def _learn(self, rows: pl.DataFrame, bare: int, account: Account) -> None:
         self._bare |= bare > 0
         if bare < rows.height:
-            self._seen.append(rows.group_by(pl.col("time") // _QUARTER * _QUARTER, "offset").len())
+            self._seen.append(_quarters(rows))
         if self._bare and self._seen:
             raise BadInput(f"{account.name}: only some times have an offset; give --timezone")
+
+
+def _quarters(rows: pl.DataFrame) -> pl.DataFrame:
+    """The offsets in each quarter of an hour, and about how many rows have each."""
+    time, offset = pl.col("time"), pl.col("offset")
+    first, last, same = rows.select(a=time.min(), b=time.max(), c=offset.min() == offset.max()).row(
+        0
+    )
+    if not same or last - first > 7 * DAY:
+        return rows.group_by(time // _QUARTER * _QUARTER, offset).agg(pl.len().cast(pl.Float64))
+    times = pl.int_range(first // _QUARTER * _QUARTER, last + 1, _QUARTER, eager=True)
+    return pl.DataFrame({"time": times}).with_columns(
+        offset=pl.lit(rows["offset"][0], pl.Int64), len=rows.height / len(times)
+    )
 
 
 def _known(name: str) -> str:
