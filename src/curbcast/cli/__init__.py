@@ -58,7 +58,7 @@ def _word_warnings() -> None:
             return f"warning: {printable(str(message))}\n"
         return usual(message, *where, **more)
 
-    warnings.formatwarning = worded  # type: ignore[assignment]
+    warnings.formatwarning = worded
     warnings.simplefilter("default", InputWarning)
 
 

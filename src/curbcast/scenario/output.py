@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -114,6 +114,6 @@ def read_result(folder: Path, *, bookings: bool = True) -> Result:
     if bookings:
         columns = Booking.__struct_fields__
         table = read_table(folder / ALLOCATIONS, columns, max_rows=None)
-        cells = [*map(table.texts, columns[:3]), *map(table.numbers, columns[3:])]
+        cells: list[list[Any]] = [*map(table.texts, columns[:3]), *map(table.numbers, columns[3:])]
         result.bookings.extend(map(Booking, *cells))
     return result
