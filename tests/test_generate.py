@@ -79,7 +79,7 @@ def test_blocks_that_only_look_generated_are_kept(tmp_path):
         assert files(tmp_path, "blocks") == traffic
 
 
-@pytest.mark.parametrize("name", ["blocks.csv", "blocks.xlsx", "density.csv", "density.xlsx"])
+@pytest.mark.parametrize("name", ["blocks.csv", "Blocks.XLSX", "density.csv", "density.xlsx"])
 def test_traffic_that_cannot_be_read_is_kept(tmp_path, name):
     (tmp_path / name).write_text("half a file")
     curbcast("generate", tmp_path, "--overwrite", status=2)
