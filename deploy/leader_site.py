@@ -60,6 +60,7 @@ def read_leader_site(folder: Path) -> LeaderSite:
 
 def read_leader_toml(folder: Path) -> LeaderToml:
     toml = read_toml(folder / LEADER_TOML, LeaderToml)
+    toml = msgspec.structs.replace(toml, method=toml.method.lower())
     try:
         split_address(toml.listen, "listen", listening=True)
         split_address(toml.address, "address")

@@ -1,6 +1,7 @@
 """The command `check`."""
 
 import json
+import os
 
 import pytest
 from commands import curbcast
@@ -88,3 +89,9 @@ def test_a_file_name_may_have_any_case_and_a_near_miss_is_suggested(tmp_path):
     (tmp_path / "demand.csv").rename(tmp_path / "demand.csv.txt")
     (problem,) = check(tmp_path).problems
     assert "if 'demand.csv.txt' is meant, save it as demand.csv" in str(problem)
+
+
+def test_a_name_beyond_the_locale_is_escaped(tmp_path):
+    write(tmp_path, GOOD | {"demand.csv": GOOD["demand.csv"] + "北,north,1,1\n"})
+    done = curbcast("check", tmp_path, status=2, env=os.environ | {"PYTHONIOENCODING": "latin-1"})
+    assert r"company '\u5317' is not in" in done.stdout

@@ -226,3 +226,8 @@ def test_a_follower_imports_nothing_heavy(site):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "curbcast.follower.statement" in imported
     assert not imported & {"numpy", "rich", "curbcast.leader"}
+
+
+def test_a_method_may_be_typed_in_any_case(site):
+    edit(site / "leader/leader.toml", '"auto"', "GBD")
+    assert read_leader_site(site / "leader").settings.method == "gbd"

@@ -58,6 +58,9 @@ SAVED = {
     "spaces and quotes": lines(lambda line: ' "' + line.replace(",", '" , "') + '" '),
     "decomposed": lambda text: unicodedata.normalize("NFD", text),
     "money": lambda text: text.replace("2.25", "$2.25").replace("1500", '"$1,500"'),
+    "no-break spaces": lambda text: text.replace("Café Müller,P", "Café\u00a0Müller,P"),
+    "full-width digits": lambda text: text.replace("0.5", "０．５").replace("2.25", "２．２５"),
+    "zero bytes after names": lambda text: text.replace("Peñón", "Peñón\0"),
     "joined": lambda text: text + text.partition("\n")[0] + "\n",
 }
 
@@ -164,6 +167,7 @@ def test_names_agree_across_files_in_a_code_page(tmp_path, legacy):
     ("data", "message"),
     [
         ("block,duration\né,1\n".encode() + b"\xf1,1\n", "row 3: it is not UTF-8"),
+        ("block,duration\nGeë Môlö".encode() + b"\xeb,1\n", "row 2: it is not UTF-8"),
         ("block,duration\na,1\n".encode("utf-16")[:-1], "row 2: it is not UTF-16"),
         ("Title\n\nblock,Duration (min)\n", r"row 3: .*if 'Duration \(min\)' is meant, rename"),
         ("block,duration,Block\n", "the column block stands twice"),
@@ -178,6 +182,21 @@ def test_names_agree_across_files_in_a_code_page(tmp_path, legacy):
 def test_what_cannot_be_read_gets_row_and_remedy(tmp_path, data, message):
     with pytest.raises(api.BadInput, match=message):
         load(tmp_path, blocks=data)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"companies": CLEAN["companies"] + "Total,3\n"}, "row 4: 'Total' is read as a company"),
+        (
+            {"blocks": "block,duration,density,name\nPeñón,0,5,12,\n007,1,2,\n"},
+            "row 2: it has more commas than the header",
+        ),
+    ],
+)
+def test_a_row_that_may_mean_something_else_gets_a_warning(tmp_path, changes, message):
+    with pytest.warns(InputWarning, match=message):
+        load(tmp_path, **changes)
 
 
 def test_any_name_reads_back_and_none_is_a_formula(tmp_path):

@@ -1,5 +1,6 @@
 """The `curbcast` command. A command imports what is heavy only when it runs."""
 
+import io
 import os
 import signal
 import sys
@@ -64,6 +65,8 @@ def _word_warnings() -> None:
 
 def main() -> None:
     _word_warnings()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the locale
     # A shell starts background jobs with SIGINT ignored, and SIGTERM deserves the same clean end.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))

@@ -4,14 +4,14 @@ import math
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, partial
 
 from curbcast.protocol.limits import MAX_NAME
 from curbcast.scenario import numbers
 from curbcast.scenario.numbers import Ambiguous, NotANumber, Style
-from curbcast.scenario.problems import FIRST, Problem, Problems
-from curbcast.scenario.spelling import closest
+from curbcast.scenario.problems import FIRST, Problem, Problems, warn
+from curbcast.scenario.spelling import closest, heading
 from curbcast.scenario.workbook import Typed, Unusable
 from curbcast.scenario.writing import unescape
 from curbcast.text import quoted
@@ -20,6 +20,9 @@ LARGEST = 1e100  # so that products of a few figures stay finite
 
 # A name such as 1,5 says nothing about how the file writes its numbers.
 TEXT_COLUMNS = frozenset(("batch", "block", "company", "curve", "host", "name", "public_key"))
+
+_SPACES = str.maketrans("\u00a0\u202f", "  ")
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal", "suma")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Table:
     problems: Problems = FIRST
     lone_dot_is_decimal: bool = True
     typed: bool = False  # from a workbook
-    earlier: Sequence[str] = field(default=())  # numbers from rows of the file that are not here
+    earlier: Sequence[str] = ()  # numbers from rows of the file that are not here
 
     def error(self, index: int, cause: str, column: str | None = None) -> Problem:
         return Problem(self.name, self.rows[index], cause, column)
@@ -71,6 +74,12 @@ class Table:
         for index, name in enumerate(names):
             if first.setdefault(name, index) != index and name:
                 self.report_repeat(index, first[name], column, f"{column} {quoted(name)}")
+        # It is kept, since a company may be called Total.
+        if len(names) > 1 and heading(names[-1]) in _TOTALS:
+            warn(
+                f"{self.name}, row {self.rows[-1]}: {quoted(names[-1])} is read as a {column}; "
+                "if it is a row of sums, delete it"
+            )
         return names
 
     def repeated(self, index: int, first: int, what: str) -> Problem:
@@ -86,6 +95,9 @@ class Table:
         found = [positions.get(name, -1) for name in names]
         if -1 not in found or source in self.problems.unread:
             return found
+        # Nobody can see that a space is a no-break space.
+        spaced = {name.translate(_SPACES): position for name, position in positions.items()}
+        found = [positions.get(name, spaced.get(name.translate(_SPACES), -1)) for name in names]
 
         def unknown(index: int) -> Problem:
             close = closest(names[index], positions)
@@ -177,8 +189,8 @@ class Table:
 
 
 def _text(cell: str) -> str:
-    # Joined files and text pasted from the web bring these invisible marks.
-    bare = cell.strip("\ufeff\u200b").strip().replace("\r\n", "\n")
+    # Joined files, pasted text and fixed-width exports bring these invisible marks.
+    bare = cell.strip("\ufeff\u200b\0").strip().replace("\r\n", "\n")
     return unicodedata.normalize("NFC", unescape(bare))
 
 

@@ -53,7 +53,7 @@ def encoding_of(file: IO[bytes], name: str, known: Known = tuple) -> Encoding:
     if undecodable_row(file, "utf-8") is None:
         return Encoding("utf-8")
     cells = _foreign_cells(file)
-    if 4 * sum(_decoded([cell], "utf-8") is not None for cell in cells) >= len(cells):
+    if _partly_utf8(cells):
         raise undecodable(file, name, "utf-8")
     return Encoding(_code_page(cells, known(), name), guessed=True)
 
@@ -131,6 +131,14 @@ def _foreign_cells(file: IO[bytes]) -> list[bytes]:
         if len(cells) >= _SAMPLE or count >= 16:
             break
     return list(cells)[:_SAMPLE]
+
+
+def _partly_utf8(cells: list[bytes]) -> bool:
+    """Text in a code page is seldom valid UTF-8 by chance."""
+    whole = sum(_decoded([cell], "utf-8") is not None for cell in cells)
+    text = b" ".join(cells).decode("utf-8", "replace")
+    bad = text.count("\ufffd")
+    return 4 * whole >= len(cells) or sum(not c.isascii() for c in text) - bad >= 2 * bad
 
 
 def _decoded(cells: list[bytes], codec: str) -> list[str] | None:

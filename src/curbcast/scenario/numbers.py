@@ -21,7 +21,7 @@ _CELL = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
     rf"(?: ?(?P<after>{_MONEY}))?"
 )
-_PLAIN = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
+_PLAIN = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\uff0d\uff0e\uff0c", "   '--.,")
 DOUBTFUL = re.compile(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
 _SIMPLE = re.compile(r"-?\d+([.,])(?:\d\d?|\d{4,})")
 _LONGEST = 400  # characters; a double never needs more
@@ -115,7 +115,9 @@ def _readings(cell: str, lone_dot_is_decimal: bool) -> dict[str, float]:
         return {}
     if simple := _SIMPLE.fullmatch(cell):
         return {simple[1]: float(cell.replace(",", "."))}
-    found = _CELL.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN))
+    if not cell.isascii():
+        cell = re.sub(r"\d", lambda digit: str(int(digit[0])), cell.translate(_PLAIN))
+    found = _CELL.fullmatch(cell)
     if not found or (found["sign"] and found["inner"]):
         return {}
     digits, sign, exponent = found["digits"], found["sign"] or found["inner"], found["exponent"]

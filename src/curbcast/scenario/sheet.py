@@ -99,7 +99,7 @@ def refuse_binary(head: bytes, name: str) -> None:
     for magic, kind in _NOT_TEXT.items():
         if head.startswith(magic):
             raise Problem(name, None, f"it is {kind}; {SAVE_AS}, or as .xlsx")
-    if b"\0" in head[:64] and not marked(head[:4096]):
+    if head[:64].count(0) > 4 and not marked(head[:4096]):
         raise Problem(name, None, f"it is not text; {SAVE_AS}")
 
 

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from curbcast.scenario.columns import Table
 from curbcast.scenario.encoding import Known
 from curbcast.scenario.header import places
 from curbcast.scenario.limits import MAX_ROWS, refuse_large, too_many_rows
-from curbcast.scenario.problems import FIRST, Problem, Problems
+from curbcast.scenario.problems import FIRST, Problem, Problems, warn
 from curbcast.scenario.sheet import Layout, Sheet, naming, open_file, read_sheet
+from curbcast.scenario.spelling import heading
 from curbcast.text import printable
 
 __all__ = ["Table", "parse_table", "read_table", "table_of"]
@@ -56,7 +58,7 @@ def table_of(
     found, layout = places(sheet, required, optional, problems), sheet.layout
     if not found:
         return Table(sheet.name, [], {}, problems)
-    rows, cells = _cells(sheet, found, problems, max_rows)
+    rows, cells = _cells(sheet, found, required, problems, max_rows)
     typed = layout.tab is not None
     columns = {column: cells[k :: len(found)] for k, column in enumerate(found)}
     if not typed:
@@ -65,7 +67,11 @@ def table_of(
 
 
 def _cells(
-    sheet: Sheet, found: dict[str, int], problems: Problems, max_rows: int | None
+    sheet: Sheet,
+    found: dict[str, int],
+    required: Sequence[str],
+    problems: Problems,
+    max_rows: int | None,
 ) -> tuple[list[int], list[str]]:
     """The row numbers, and the wanted cells in one list, which spares the garbage collector."""
     header, (first, *rest) = sheet.layout.header, found.values()
@@ -73,12 +79,19 @@ def _cells(
     width = max(place for place, cell in enumerate(header) if cell) + 1
     rows: list[int] = []
     kept: list[str] = []
+    sure = True
     for number, cells in sheet.rows:
         if len(cells) != width or not cells[first].strip(_BLANK):
             if not "".join(cells).strip(_BLANK):
                 continue
             if _overflows(cells, width, sheet.layout):
                 problems.report(_too_wide(sheet, number), "wide")
+            elif sure and _shifted(cells, width, sheet.layout, required):
+                sure = False
+                warn(
+                    f"{sheet.name}, row {number}: it has more commas than the header; if one is a "
+                    'decimal comma, write 1.5 or "1,5"'
+                )
             cells += [""] * (width - len(cells))
         if cells == header:  # files were joined
             continue
@@ -95,6 +108,16 @@ def _overflows(cells: list[str], width: int, layout: Layout) -> bool:
     if not beyond or layout.tab is not None:
         return False
     return len(cells) > len(layout.header) or (layout.delimiter == "," and beyond[0].isdigit())
+
+
+def _shifted(cells: list[str], width: int, layout: Layout, required: Sequence[str]) -> bool:
+    """Whether an unquoted `0,5` may have pushed a number into a column that was left empty."""
+    if layout.delimiter != "," or len(cells) <= len(layout.header):
+        return False
+    last = max(place for place in range(width) if cells[place].strip() or not place)
+    free = heading(layout.header[last]) not in map(heading, required)
+    split = any(a.isdigit() and b.isdigit() for a, b in pairwise(cells[:last]))
+    return free and split and cells[last].replace(".", "").isdigit()
 
 
 def _too_wide(sheet: Sheet, row: int) -> Problem:

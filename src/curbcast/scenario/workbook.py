@@ -67,7 +67,9 @@ class Workbook:
     def _load(self, *, values: bool) -> Any:
         import openpyxl
 
-        with self._reading(), warnings.catch_warnings(action="ignore"):
+        # It warns of features that it would lose on saving, which we never do.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        with self._reading():
             return openpyxl.load_workbook(
                 self._file, read_only=True, data_only=values, keep_links=False
             )
