@@ -247,3 +247,46 @@ SAVED = (
 )
 def test_files_as_people_save_them(tmp_path, content):
     assert list(imported(tmp_path, content()).totals.values()) == [20, 5]
+
+
+def test_a_lane_in_another_spelling_is_the_same_lane(tmp_path):
+    ways = ("Süd", "su\u0308d.", "ＳÜＤ")
+    body = [("a", "2025-03-14", f"{8 + k:e}", way, HERE, 60) for k, way in enumerate(ways)]
+    city = imported(tmp_path, table("site,date,hour,direction,lat,lon,count", body))
+    assert list(city.totals.values()) == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options"),
+    [
+        (
+            "RequestID,Boro,Yr,M,D,HH,MM,Vol,SegmentID,WktGeom,street,Direction",
+            "5,Queens,2025,3,14,{h},{m},{n},77,POINT (1035363.4 185093.4),A St,NB",
+            {"crs": "EPSG:2263"},
+        ),
+        (
+            "Identifiant arc;Libelle;Date et heure de comptage;Débit horaire;Taux;geo_point_2d",
+            "12;Quai;2025-03-14T{h:02}:{m:02}:00;{rate};3.5;48.86, 2.35",
+            {},
+        ),
+        (
+            "MSID,ZSID,Richtung,EKoord,NKoord,MessungDatZeit,AnzFahrzeuge,AnzFahrzeugeStatus",
+            "M1,Z1,auswärts,2683009.8,1243936.2,2025-03-14T{h:02}:{m:02}:00,{n},Gemessen",
+            {"crs": "EPSG:2056"},
+        ),
+        (
+            "_id,count_id,location_name,lon,lat,time_start,time_end,direction,volume_15min",
+            "{h}{m},4,A,-79.4,43.7,2025-03-14T{h:02}:{m:02}:00,2025-03-14T{h:02}:{e}:59,EB,{n}",
+            {},
+        ),
+        (
+            "Site Name,Report Date,Time Period Ending,Time Interval,0 - 520 cm,Total Volume,Y,X",
+            "M4/22,14/03/2025 00:00:00,{h:02}:{e}:00,{h}{m},3,{n},51.5,-0.4",
+            {},
+        ),
+    ],
+)
+def test_layouts_like_those_of_publishers(tmp_path, header, row, options):
+    quarters = [(h, m, n) for h, n in ((8, 30), (9, 75)) for m in range(0, 60, 15)]
+    body = [[row.format(h=h, m=m, e=m + 14, n=n, rate=4 * n)] for h, m, n in quarters]
+    assert imported(tmp_path, table(header, body), **options).totals == MORNING

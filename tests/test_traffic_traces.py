@@ -147,3 +147,16 @@ def test_simulation_counts_empty_steps(tmp_path, step, batch, expected):
     found = [city.totals.get(f"00:0{k}", 0) for k in range(len(expected))]
     assert found == pytest.approx(expected)
     assert city.blocks == [{"block": "E1-S1", "duration": str(60 * batch)}]
+
+
+def test_a_file_without_a_header_keeps_its_first_row(tmp_path):
+    text = table("", trace(1, 0, 3600, 60, "39.9213,116.5117")).lstrip()
+    city = imported(tmp_path, text, "vehicle=#1", "time=#2", "lat=#3", "lon=#4")
+    assert city.totals == {"2025-03-14T08:00": 1}
+    assert "read 60 rows" in city.said
+
+
+@pytest.mark.parametrize(("day", "label"), [("", "08:00"), ("2025-03-14", "2025-03-14T08:00")])
+def test_a_time_of_day_is_no_date(tmp_path, day, label):
+    body = [(1, day, f"08:{minute:02}:11", HERE) for minute in range(1, 13)]
+    assert imported(tmp_path, table("bus,date,time,lat,lon", body)).totals == {label: 1}

@@ -119,6 +119,8 @@ def _say_missing(table: pl.DataFrame, options: Options, account: Account) -> Non
             f"{missing:,} of {counted(table.height, 'flow')} (one for each lane and batch) filled "
             "from the same time on other days, or else from the neighbouring batches"
         )
+    if thin := table.group_by("series").agg(pl.col("flow").is_null().mean() > 0.5)["flow"].sum():
+        notes.append(f"{counted(int(thin), 'lane')} filled in most batches")
     if partial:
         notes.append(f"{counted(partial, 'flow')} taken from the part of a batch that was counted")
     account.say("missing", "; ".join(notes) or "no reading")

@@ -27,15 +27,17 @@ def timed(
     rows = rows.with_columns(ranged=pl.col("length").is_not_null())
     rows = _with_lengths(rows, columns, options)
     _say_interval(rows, ending, account)
-    rows = rows.with_columns(clock=_rounded(pl.col("clock")) - (back if numbered else 0))
+    rows = rows.with_columns(clock=_rounded(pl.col("clock"), ending) - (back if numbered else 0))
     rows = _after_clock_change(zone.instants(rows, account), account)
     rows = rows.with_columns(pl.col("time") - (0 if numbered else back))
     return _without_repeats(rows, columns, account)
 
 
-def _rounded(clock: pl.Expr) -> pl.Expr:
-    """A logger's 08:00:03 and 07:59:59 both mean 08:00."""
+def _rounded(clock: pl.Expr, ending: bool) -> pl.Expr:
+    """A logger's 08:00:03 and 07:59:59 both mean 08:00, and so does an end at 07:59."""
     minute = (clock + MINUTE // 2) // MINUTE * MINUTE
+    if ending:
+        minute += (minute // MINUTE % 5 == 4).cast(pl.Int64) * MINUTE
     return pl.when(pl.col("length") >= 5 * MINUTE).then(minute).otherwise(clock)
 
 

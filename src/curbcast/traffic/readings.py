@@ -41,7 +41,7 @@ class Readings:
         if not rows.height:
             raise account.nothing_left()
         rows = self._with_numbers(rows)
-        lanes = [cell(column).str.to_lowercase().fill_null("") for column in self._lanes]
+        lanes = [_lane(column) for column in self._lanes]
         rows = rows.with_columns(lane=pl.concat_str(pl.lit(""), *lanes, separator="\0"))
         self.rows = _unpivoted(rows, wide) if wide else self._summed(rows)
 
@@ -119,6 +119,12 @@ class Readings:
 
 
 _KEPT = ("row", "counter", "lane", "name", "x", "y", "day", "clock", "offset", "length")
+
+
+def _lane(column: int) -> pl.Expr:
+    """`North.` is `north`: a second spelling would be a second lane, with its gaps filled."""
+    text = cell(column).str.normalize("NFKC").str.to_lowercase()
+    return text.str.replace_all(r"\s|^0+\B|\.0?$", "").fill_null("")
 
 
 def _unpivoted(rows: pl.DataFrame, wide: dict[int, Clock]) -> pl.DataFrame:

@@ -6,6 +6,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -15,7 +16,7 @@ import polars as pl
 
 from curbcast.errors import BadInput
 from curbcast.scenario.problems import Problem
-from curbcast.scenario.sheet import Rows, read_sheet, records
+from curbcast.scenario.sheet import Layout, Rows, read_sheet, records
 from curbcast.text import printable
 from curbcast.traffic.options import ROLES
 from curbcast.traffic.spellings import heading
@@ -27,6 +28,7 @@ MAX_COLUMNS = 2000
 BLOCK_BYTES = 2**24
 _SAMPLE_BYTES = 2**19
 _LINE_BYTES = 2**20
+_COORDINATE = re.compile(r"-?\d+[.,]\d{3,}")
 
 
 def cell(column: int) -> pl.Expr:
@@ -40,6 +42,8 @@ class Source:
     def __init__(self, file: IO[bytes], name: str, named: list[str]) -> None:
         self._file, self.name = file, name
         _, self.layout, rows = read_sheet(file, name, _scorer(named))
+        if self.layout.tab is None and any(map(_COORDINATE.fullmatch, self.layout.header)):
+            self.layout = _headless(self.layout)
         self.header = self.layout.header
         if len(self.header) > MAX_COLUMNS:
             raise Problem(name, None, f"it is past the limit of {MAX_COLUMNS:,} columns")
@@ -124,7 +128,7 @@ class Source:
             if self._floats:
                 self._floats = {}
                 return self._parsed(block, columns, first)
-        lines = io.StringIO(block.decode(errors="replace"), newline="")
+        lines = io.StringIO(block.decode("utf-8-sig", "replace"), newline="")
         return self._framed(records(lines, self.name, self.layout.delimiter, first), columns)
 
     def _parsed_quickly(self, block: bytes, columns: list[int], first: int) -> pl.DataFrame | None:
@@ -157,6 +161,12 @@ class Source:
             table.append([number, *(_text(cells[c]) if c < len(cells) else None for c in columns)])
         schema = {"row": pl.UInt32} | {str(column): pl.String for column in columns}
         return pl.DataFrame(table, schema, orient="row")
+
+
+def _headless(layout: Layout) -> Layout:
+    """The first row is data, so columns go by their places."""
+    header = [f"#{place + 1}" for place in range(len(layout.header))]
+    return replace(layout, header=header, header_row=layout.header_row - 1, header_lines=0)
 
 
 def _text(text: str) -> str | None:

@@ -49,7 +49,7 @@ def days(text: str) -> dict[str, int]:
     parts = re.findall(r"\d+|[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     if re.fullmatch(r"(19|20)\d{6}", text):
         parts = [text[:4], text[4:6], text[6:]]
-    if len(parts) != 3 or max(map(len, parts)) > 12:
+    if ":" in text or len(parts) != 3 or max(map(len, parts)) > 12:
         return {}
     named = [not part.isdecimal() for part in parts]
     if len(parts[0]) == 4 and not named[0]:
@@ -84,8 +84,8 @@ def _month(text: str) -> int:
 def clock(text: str, *, ranges: bool = True) -> Clock | None:
     """`8`, `0800`, `8:00 PM`, `24:00`, `08:00:05.5+01:00` or `7:00-8:00 AM`."""
     text = _plain(text)
-    if re.fullmatch(r"\d{1,4}[.,]0", text):  # a whole number that passed through a float
-        text = text[:-2]
+    if re.fullmatch(r"\d{1,4}[.,]0|\d(\.\d+)?e[-+]?0*\d", text):  # It passed through a float.
+        text = f"{float(text.replace(',', '.')):.9g}"
     if re.fullmatch(r"0[.,](\d|\d{3,})", text):  # a spreadsheet's part of a day
         return Clock(round(float(text.replace(",", ".")) * 86400) * SECOND)
     if ranges and (found := _RANGE.fullmatch(text)) and (span := _range(found.groups())):

@@ -11,10 +11,10 @@ _NAMES = {
             mq compteur comptage telpunt meetpunt meetlocatie contador aforo puntomedida punto
             tellepunkt trafikkregistreringspunkt matplats mittauspiste stacja scats 地点 地点番号
         sensor detector loop capteur detecteur detektor sensore spira camera cosit iuac
-        segment link location locatie standort tramo troncon intersection
+        segment arc link location locatie standort tramo troncon intersection
     """,
     "lane": """
-        direction dir directionoftravel traveldirection traffic_direction cardinaldirection
+        direction dir directionoftravel traveldirection trafficdirection cardinaldirection
             flowdirection approach movement lane channel sentido carril faixa sens voie richtung
             fahrtrichtung fahrstreifen fahrspur spur direzione verso corsia richting rijrichting
             rijstrook retning felt riktning suunta kaista kierunek vehicleclass vehicletype class
@@ -38,14 +38,15 @@ _NAMES = {
         trip track trace trajectory journey
     """,
     "time": """
-        timestamp datetime starttime startdatetime intervalstart periodstart start begin from
-            fechahora datahora dataora dateheure horodatage horodate zeitstempel zeitpunkt
-            datumzeit datumtijd beginn debut inicio inizio recordedat recordedattime 日時
+        timestamp datetime timestart starttime startdatetime intervalstart periodstart start
+            begin from fechahora datahora dataora dateheure dateetheure horodatage horodate
+            zeitstempel zeitpunkt datumzeit datumtijd beginn debut inicio inizio recordedat
+            recordedattime 日時
         time localtime gpstime ts epoch unixtime hora heure uhrzeit zeit ora orario tijd tijdstip
             tid aika czas 時刻 时间
         hour hourofday hr hh stunde uur timme tunti godzina timeofday interval period timeslot
             periodo intervalo franja fascia t 時
-        endtime enddatetime intervalend periodend end hourending timeperiodending
+        endtime timeend enddatetime intervalend periodend end hourending timeperiodending
     """,
     "date": "date countdate startdate fecha data datum dato paivamaara pvm 日付 日期\n"
     "day dia jour tag giorno dag",
@@ -73,7 +74,7 @@ _NAMES = {
 }
 _FILLERS = frozenset(
     """id ids no nr nb num number numero nummer code cod codigo codice key ref identifiant
-    of de del du des di the utc gmt local wgs84 wgs 84 deg""".split()  # noqa: SIM905
+    seq of de del du des di the utc gmt local wgs84 wgs 84 deg""".split()  # noqa: SIM905
 )
 _GLUED = re.compile(r"^id|n?(id|nr|nummer|number|no|code)$")
 # Roles whose best names also count as one word among others, as in `gps_latitude`.
@@ -113,6 +114,8 @@ def rank(role: str, header: str) -> float | None:
     """How well a header fits a role: lower is better, and None is not at all."""
     known, parts = _RANKS[role], words(header)
     whole, core = "".join(parts), "".join(part for part in parts if part not in _FILLERS)
+    if role == "count" and {"id", "code", "key", "ref", "type", "status"} & set(parts):
+        return None
     if role in ("counter", "vehicle"):  # `station_id` is a better key than `station`
         for name in (core, _GLUED.sub("", whole), re.sub("(id|nr|nummer)$", "", whole)):
             if name != whole and name in known:
