@@ -160,3 +160,11 @@ def test_a_file_without_a_header_keeps_its_first_row(tmp_path):
 def test_a_time_of_day_is_no_date(tmp_path, day, label):
     body = [(1, day, f"08:{minute:02}:11", HERE) for minute in range(1, 13)]
     assert imported(tmp_path, table("bus,date,time,lat,lon", body)).totals == {label: 1}
+
+
+@pytest.mark.filterwarnings("ignore::curbcast.scenario.problems.InputWarning")
+def test_a_code_page_that_shows_only_late(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "_HEAD_BYTES", 2**10)
+    body = trace("Leon", 0, 3600, 1) + trace("León", 0, 3600, 1) + trace("Leén", 0, 3600, 1)
+    city = imported(tmp_path, table(HEADER, body).encode("cp1252"))
+    assert city.totals == {"2025-03-14T08:00": 3}

@@ -15,6 +15,7 @@ from typing import IO, cast
 import polars as pl
 
 from curbcast.errors import BadInput
+from curbcast.scenario.encoding import encoding_of
 from curbcast.scenario.problems import Problem
 from curbcast.scenario.sheet import Layout, Rows, read_sheet, records
 from curbcast.text import printable
@@ -26,6 +27,7 @@ MAX_BYTES = 2**35
 MAX_ROWS = 200_000_000
 MAX_COLUMNS = 2000
 BLOCK_BYTES = 2**24
+_HEAD_BYTES = 2**22
 _SAMPLE_BYTES = 2**19
 _LINE_BYTES = 2**20
 _COORDINATE = re.compile(r"-?\d+[.,]\d{3,}")
@@ -41,7 +43,12 @@ class Source:
 
     def __init__(self, file: IO[bytes], name: str, named: list[str]) -> None:
         self._file, self.name = file, name
-        _, self.layout, rows = read_sheet(file, name, _scorer(named))
+        head = file.read(_HEAD_BYTES) + file.readline(_LINE_BYTES)
+        file.seek(0)
+        # Not to read a large file twice: if it starts as ASCII, `_parsed` sees to the rest.
+        start = io.BytesIO(head) if head.isascii() and b"\n" in head and b"\0" not in head else file
+        _, self.layout, rows = read_sheet(start, name, _scorer(named))
+        self._later_codec: str | None = None
         if self.layout.tab is None and any(map(_COORDINATE.fullmatch, self.layout.header)):
             self.layout = _headless(self.layout)
         self.header = self.layout.header
@@ -128,8 +135,18 @@ class Source:
             if self._floats:
                 self._floats = {}
                 return self._parsed(block, columns, first)
-        lines = io.StringIO(block.decode("utf-8-sig", "replace"), newline="")
+        try:
+            lines = io.StringIO(block.decode("utf-8-sig"), newline="")
+        except UnicodeDecodeError:
+            codec = self._later_codec = self._later_codec or self._whole_codec()
+            return self._parsed(block.decode(codec, "replace").encode(), columns, first)
         return self._framed(records(lines, self.name, self.layout.delimiter, first), columns)
+
+    def _whole_codec(self) -> str:
+        place = self._file.tell()
+        codec = encoding_of(self._file, self.name).codec
+        self._file.seek(place)
+        return codec
 
     def _parsed_quickly(self, block: bytes, columns: list[int], first: int) -> pl.DataFrame | None:
         mark, width = self.layout.delimiter, len(self.header)

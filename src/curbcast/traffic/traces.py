@@ -4,6 +4,8 @@ A fix holds until the vehicle's next one, so a vehicle is in one block at a time
 same at any rate of fixes. Before a long gap, and at the end, a fix holds for one usual step.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import polars as pl
 
 from curbcast.traffic.account import HOUR, MINUTE, SECOND, Account, counted, lasting
@@ -29,19 +31,25 @@ def from_traces(columns: Columns, vehicle: int, options: Options, account: Accou
     fixes = read_fixes(columns, vehicle, zone, options, account)
     if not fixes.shares:
         raise account.nothing_left()
-    steps = pl.concat(map(_steps, fixes.shares))
-    usual = int(steps["step"].drop_nulls().quantile(0.5, "lower") or MINUTE)
-    marks = pl.concat(map(_landmarks, fixes.shares)).unique().sort()
-    batches = Batches(marks, zone, options, dated=fixes.dated)
-    recorded = _recorded(marks, usual, batches)
-    presence, gaps = Presence(batches), 0
-    while fixes.shares:
-        rows = fixes.shares.pop()
-        if options.since or options.until:
-            account.note(rows.filter(batches.out_of_range(rows["time"])), "outside the date range")
-        stays = _stays(rows, steps.fill_null(usual), recorded, options)
-        gaps += int(stays["absent"].sum())
-        presence.add(_joined(stays))
+    with ThreadPoolExecutor(2) as pool:  # A share is too small for Polars to use two cores well.
+        steps = pl.concat(pool.map(_steps, fixes.shares))
+        usual = int(steps["step"].drop_nulls().quantile(0.5, "lower") or MINUTE)
+        marks = pl.concat(pool.map(_landmarks, fixes.shares)).unique().sort()
+        batches = Batches(marks, zone, options, dated=fixes.dated)
+        recorded = _recorded(marks, usual, batches)
+
+        def next_stays(_: int) -> tuple[pl.DataFrame, int]:
+            rows = fixes.shares.pop()
+            if options.since or options.until:
+                outside = rows.filter(batches.out_of_range(rows["time"]))
+                account.note(outside, "outside the date range")
+            stays = _stays(rows, steps.fill_null(usual), recorded, options)
+            return _joined(stays), int(stays["absent"].sum())
+
+        presence, gaps = Presence(batches), 0
+        for stays, absences in pool.map(next_stays, range(len(fixes.shares))):
+            presence.add(stays)
+            gaps += absences
     account.say("vehicles", f"{steps.height:,}")
     account.say("interval", f"a fix about every {lasting(usual)}")
     account.say("gaps", f"{counted(gaps, 'long gap')}, in which a vehicle counts as absent")
@@ -58,10 +66,13 @@ def _steps(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _landmarks(rows: pl.DataFrame) -> pl.Series:
-    """The first and the last two times in each hour, which is all that `_recorded` needs."""
+    """Each hour's first and last time, and the last but one before a pause, for `_recorded`."""
     hours = rows.select(_TIME, hour=_TIME // HOUR)
     ends = hours.group_by("hour").agg(first=_TIME.min(), last=_TIME.max())
-    before = hours.filter(~_TIME.is_in(ends["last"].implode())).group_by("hour").agg(_TIME.max())
+    # A stretch can end only in an hour that has no successor.
+    final = ends.filter(~(pl.col("hour") + 1).is_in(ends["hour"].implode()))
+    near = hours.filter(pl.col("hour").is_in(final["hour"].implode()))
+    before = near.filter(~_TIME.is_in(final["last"].implode())).group_by("hour").agg(_TIME.max())
     return pl.concat([ends["first"], ends["last"], before["time"]]).alias("time")
 
 
@@ -86,8 +97,10 @@ def _joined(stays: pl.DataFrame) -> pl.DataFrame:
 def _stays(
     rows: pl.DataFrame, steps: pl.DataFrame, recorded: pl.DataFrame, options: Options
 ) -> pl.DataFrame:
-    stretch = recorded["start"].search_sorted(rows["time"], "right") - 1
-    opens, closes = recorded["start"].gather(stretch), recorded["end"].gather(stretch)
+    opens, closes = recorded.row(0)
+    if recorded.height > 1:
+        stretch = recorded["start"].search_sorted(rows["time"], "right") - 1
+        opens, closes = recorded["start"].gather(stretch), recorded["end"].gather(stretch)
     rows = rows.join(steps, "vehicle", "left", maintain_order="left").with_columns(gap=_TO_NEXT)
     limit = pl.max_horizontal(SHORT_GAP, 3 * _STEP)
     if options.max_gap:
@@ -99,6 +112,6 @@ def _stays(
     return rows.select(
         "cell",
         start=pl.when(early).then(opens).otherwise(_TIME),
-        end=pl.min_horizontal(_TIME + hold, closes),
+        end=(_TIME + hold).clip(upper_bound=closes),
         absent=limit < _GAP,
     )
