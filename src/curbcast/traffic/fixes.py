@@ -82,7 +82,10 @@ def _after_clock_change(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
 
 
 def _ordered(rows: pl.DataFrame, grid: Grid, account: Account) -> pl.DataFrame:
-    rows = grid.place(rows.rechunk(), account).sort("vehicle", maintain_order=True)
+    rows = grid.place(rows.rechunk(), account)
+    rows = rows[
+        rows.with_row_index("at").group_by("vehicle").agg(at=pl.col("at")).explode("at")["at"]
+    ]
     # A feed is mostly in order of time already, and one key sorts much faster than three.
     if rows.select((_SAME_VEHICLE & (pl.col("time").diff() <= 0)).any()).item():
         rows = rows.sort("vehicle", "time", "cell", "row")

@@ -28,8 +28,7 @@ class Grid:
             totals = tally.group_by("x", "y").agg(pl.col("len").sum()).sort("len", "x", "y")
             lon, lat, _ = totals.row(-1)
             self._map = Transformer.from_pipeline(
-                "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad "
-                f"+step +proj=laea +lat_0={lat} +lon_0={lon} +ellps=WGS84"
+                f"+proj=laea +lat_0={lat} +lon_0={lon} +ellps=WGS84"
             )
 
     @staticmethod
@@ -73,5 +72,7 @@ def _from(crs: str) -> Transformer:
 def _transformed(rows: pl.DataFrame, transformer: Transformer) -> pl.DataFrame:
     x, y = (rows[name].to_numpy(writable=True) for name in "xy")
     # pyproj takes an array of one element for a scalar.
-    x, y = transformer.transform(*((x, y) if len(x) > 1 else (x.tolist(), y.tolist())))
+    x, y = transformer.transform(
+        *((x, y) if len(x) > 1 else (x.tolist(), y.tolist())), inplace=True
+    )
     return rows.with_columns(x=pl.Series(x, dtype=pl.Float64), y=pl.Series(y, dtype=pl.Float64))
