@@ -71,8 +71,8 @@ def _from(crs: str) -> Transformer:
 
 def _transformed(rows: pl.DataFrame, transformer: Transformer) -> pl.DataFrame:
     x, y = (rows[name].to_numpy(writable=True) for name in "xy")
-    # pyproj takes an array of one element for a scalar.
-    x, y = transformer.transform(
-        *((x, y) if len(x) > 1 else (x.tolist(), y.tolist())), inplace=True
-    )
+    if len(x) == 1:  # pyproj takes an array of one element for a scalar.
+        x, y = transformer.transform(x.tolist(), y.tolist())
+    else:
+        x, y = transformer.transform(x, y, inplace=True)
     return rows.with_columns(x=pl.Series(x, dtype=pl.Float64), y=pl.Series(y, dtype=pl.Float64))

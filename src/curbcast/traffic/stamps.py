@@ -100,9 +100,7 @@ class Stamps:
         text = pl.col(str(self.used[0]))
         layout = f"%Y-%m-%d{self._source.cells(self.used[0])[0][10:11].strip('%')}%H:%M:%S"
         parts = rows.select(
-            wall=text.str.slice(0, 19).str.to_datetime(
-                layout, time_unit="us", strict=False, cache=False
-            ),
+            wall=text.str.slice(0, 19).str.to_datetime(layout, time_unit="us", strict=False),
             rest=text.str.slice(19),
         )
         if parts["wall"].null_count() > parts["rest"].null_count():
