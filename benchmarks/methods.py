@@ -50,7 +50,7 @@ def measure(name, method, scenarios):
 
             return scip.solve(problem, gap, TIME_LIMIT)
         limit = PAPER_LIMIT if method == "gbd-paper" else TIME_LIMIT
-        solution = solvers.solve(problem, method, gap=gap, time_limit=limit)
+        solution = solvers.solve(problem, solvers.Task(method, gap, limit))
         return solution.seconds, solution.revenue, solution.bound.value
 
     runs = [solve()]

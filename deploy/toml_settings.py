@@ -19,7 +19,12 @@ from curbcast.text import printable, quoted
 
 FORMAT = 1
 _MAX_BYTES = 2**24
-_KINDS = {str: "text in double quotes", float: "a number", int: "a whole number"}
+_KINDS = {
+    str: "text in double quotes",
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+}
 
 S = TypeVar("S", bound=msgspec.Struct)
 
@@ -78,6 +83,8 @@ def _value(value: object, field: msgspec.structs.FieldInfo) -> object:
             value = Style(lone_dot_is_decimal=True).parse(value)
         except NotANumber as error:
             raise BadInput(f"{field.name} is {quoted(str(value))}, {error}") from None
+    if field.type is bool and str(value).lower() in ("true", "false"):
+        value = str(value).lower() == "true"
     if field.type is int and isinstance(value, float) and value.is_integer() and value < 2**53:
         value = int(value)
     try:
@@ -111,7 +118,7 @@ def toml_line(key: str, value: object) -> str:
     if isinstance(value, str):
         escaped = re.sub(r'["\\\x00-\x1f\x7f]', lambda found: f"\\u{ord(found[0]):04x}", value)
         return f'{key} = "{escaped}"\n'
-    return f"{key} = {value!r}\n"
+    return f"{key} = {str(value).lower() if isinstance(value, bool) else repr(value)}\n"
 
 
 def commented(title: str, values: msgspec.Struct, comments: Mapping[str, str]) -> str:

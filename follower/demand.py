@@ -1,10 +1,18 @@
 """A company's best response to a price."""
 
 import math
+from collections.abc import Callable
 
 from curbcast.protocol import limits
 from curbcast.protocol.messages import Decline, Reply, Request
 from curbcast.scenario.companies import Company, choke_problem
+
+# From w = scale / density, c = value / w and the prices.
+_BEST_RESPONSES: dict[str, Callable[[float, float, list[float]], list[float]]] = {
+    "exponential": lambda w, c, prices: [w * math.log(c / p) if p < c else 0.0 for p in prices],
+    "log": lambda w, c, prices: [w * (c / p - 1) if p < c else 0.0 for p in prices],
+    "quadratic": lambda w, c, prices: [w * (1 - p / (2 * c)) if p < 2 * c else 0.0 for p in prices],
+}
 
 
 class CannotAnswer(Exception):
@@ -12,20 +20,21 @@ class CannotAnswer(Exception):
 
 
 class Demand:
-    """Maximises value (1 - exp(-density t / scale)) - price t over the time t."""
+    """Maximises value x satisfaction(density t / scale) - price t over the time t."""
 
     def __init__(self, company: Company) -> None:
+        self._best = _BEST_RESPONSES[company.curve]
         self._rows = dict(
             zip(company.blocks, zip(company.values, company.scales, strict=True), strict=True)
         )
 
     def reply(self, request: Request) -> Reply | Decline:
         try:
-            return Reply(request.negotiation, request.request, self._answer(request))
+            return Reply(request.negotiation, request.request, self.answer(request))
         except CannotAnswer as error:
             return Decline(request.negotiation, request.request, str(error)[: limits.MAX_REASON])
 
-    def _answer(self, request: Request) -> list[list[float]]:
+    def answer(self, request: Request) -> list[list[float]]:
         asked = zip(request.blocks, request.densities, request.prices, strict=True)
         return [self._times(block, density, prices) for block, density, prices in asked]
 
@@ -37,4 +46,4 @@ class Demand:
         choke = value * density / scale
         if not limits.LOWEST_CHOKE <= choke <= limits.HIGHEST_CHOKE:
             raise CannotAnswer(choke_problem(block))
-        return [width * math.log(choke / price) if price < choke else 0.0 for price in prices]
+        return self._best(width, choke, prices)

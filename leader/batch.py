@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from curbcast.leader.knowledge import Knowledge
 from curbcast.leader.learning import Learner
 from curbcast.leader.pairs import Pairs
 from curbcast.leader.quotes import Quotes
@@ -15,16 +16,20 @@ from curbcast.protocol import records as r
 from curbcast.protocol.messages import Offer, Quote
 from curbcast.text import listed, quoted
 
+MAX_ROUNDS = 15
+_CLOSING_ROUNDS = 3  # offer, check and commit
+_LADDERS_AFTER_UPSET = 6
+
 
 class Illegal(Exception):
     """A record that cannot follow the ones before it."""
 
 
 class Contradicted(Illegal):
-    """The batch goes on with a company whose last replies contradict its others."""
+    """The batch goes on as if a company's last replies agreed with its others."""
 
     def __init__(self, company: str, reason: str) -> None:
-        super().__init__(f"{quoted(company)} was not excluded, although {reason}")
+        super().__init__(f"{quoted(company)} was believed, although {reason}")
         self.company = company
 
 
@@ -47,15 +52,21 @@ def same_shape(times: list[list[float]], prices: list[list[float]]) -> bool:
 
 
 class OpenBatch:
-    def __init__(self, pairs: Pairs) -> None:
+    def __init__(self, pairs: Pairs, trust_fits: bool) -> None:
         self.pairs = pairs
         self._density: list[float] = pairs.density.tolist()
-        self.learner = Learner(pairs)
+        self.learner = Learner(pairs, trust_fits)
         self.excluded: dict[str, str] = {}
         self.round: Round | None = None
         self.rounds = 0
         self.seconds = 0.0
         self.solution: Solution | None = None
+        self._solved_from = self.learner.known
+        # The solution before the last round of ladders.
+        self.draft: Solution | None = None
+        # An upset is an exclusion or a failed fit. The solving then begins again.
+        self.seconds_at_upset = 0.0
+        self._last_ladder = MAX_ROUNDS - _CLOSING_ROUNDS
         # The replies of each kind of round that has been studied. A new solution needs new ones.
         self.replies: dict[r.Purpose, Quotes] = {}
 
@@ -63,21 +74,35 @@ class OpenBatch:
     def waiting(self) -> set[str]:
         return self.round.waiting if self.round else set()
 
-    def apply(self, record: r.Round | r.Asked | r.Answered | r.Excluded | r.Solved) -> None:
+    @property
+    def ladders_left(self) -> int:
+        return max(0, self._last_ladder - self.rounds)
+
+    def apply(
+        self, record: r.Round | r.Asked | r.Answered | r.Excluded | r.Unfitted | r.Solved
+    ) -> None:
         match record:
             case r.Round():
                 self._go_on()
                 self.round = Round(record.purpose, record.request)
+                if record.purpose == "ladder":
+                    self.draft = self.solution or self.draft
+                    self._forget_solution()
             case r.Asked():
                 self._asked(record)
             case r.Answered():
                 self._answered(record)
             case r.Excluded():
                 self._exclude(record)
+            case r.Unfitted():
+                self.study()
+                require(record.company in self.pairs.index, "the company has not joined")
+                self.learner.unfit(record.company)
+                self._upset()
             case r.Solved():
                 self._go_on()
                 self._forget_solution()
-                self.solution = self._solution(record)
+                self.solution, self._solved_from = self._solution(record), self.learner.known
                 self.seconds += record.seconds
 
     def study(self) -> None:
@@ -92,6 +117,7 @@ class OpenBatch:
         lessons = {
             "learn": self.learner.fit,
             "test": self.learner.sharpen,
+            "ladder": self.learner.test,
             "offer": self.learner.test_offer,
             "check": self.learner.test,
         }
@@ -104,10 +130,10 @@ class OpenBatch:
         out = np.array([name in self.excluded for name in self.pairs.companies], bool)
         return np.flatnonzero(~out[self.pairs.company])
 
-    def active(self) -> Ints:
-        """The present pairs that buy at some price."""
+    def active(self, known: Knowledge | None = None) -> Ints:
+        """The present pairs that may buy at some price."""
         present = self.present()
-        return present[self.learner.curves.width[present] > 0]
+        return present[(known or self.learner.known).curves.width[present] > 0]
 
     def evidence(self) -> Evidence:
         self._go_on()
@@ -121,12 +147,12 @@ class OpenBatch:
             "the offers that were sent are not the solver's",
         )
         solution = replace(solution, seconds=self.seconds)
-        curves = self.learner.curves
-        return Evidence(self.pairs, curves, self.active(), solution, offer, replies["check"])
+        known = self._solved_from
+        return Evidence(self.pairs, known, self.active(known), solution, offer, replies["check"])
 
     def _go_on(self) -> None:
         self.study()
-        for company, reason in self.learner.contradictions.items():
+        for company, reason in (self.learner.misfits | self.learner.contradictions).items():
             if company not in self.excluded:
                 raise Contradicted(company, reason)
 
@@ -185,7 +211,12 @@ class OpenBatch:
             self.study()
         self.excluded[record.company] = record.reason
         self.waiting.discard(record.company)
+        self._upset()
+
+    def _upset(self) -> None:
         self._forget_solution()
+        self.draft, self.seconds_at_upset = None, self.seconds
+        self._last_ladder = max(self._last_ladder, self.rounds + _LADDERS_AFTER_UPSET)
 
     def _forget_solution(self) -> None:
         self.solution = None
@@ -205,6 +236,8 @@ class OpenBatch:
         pairs, prices = np.array(record.pairs, np.intp), np.array(record.prices, np.float64)
         require(len(pairs) == len(prices), "it has not one price for each pair")
         require(np.isin(pairs, self.active()).all(), "it assigns a pair that cannot be booked")
+        due = self.learner.known.reply(pairs, prices)
+        require(not np.isnan(due).any(), "it offers a ladder a price that was never quoted")
         rents, fees = np.array(record.rents, np.float64), np.array(record.fees, np.float64)
         bound = Bound(record.upper_bound, record.bound_source, rents, fees)
         return Solution(

@@ -1,15 +1,20 @@
-"""Learning demand curves from replies alone.
+"""Learning demand from replies alone.
 
 Two positive replies give the width w = (t1 - t2) / ln(p2 / p1) and the choke price
-c = p2 exp(t2 / w). Every other reply is a test of that fit.
+c = p2 exp(t2 / w). Every other reply is a test of that fit. A company that fails one gets ladders,
+and from then on only has to answer alike each time, and never want more at a higher price.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
+from curbcast.leader.knowledge import Knowledge
 from curbcast.leader.pairs import Pairs
 from curbcast.leader.quotes import Quotes
-from curbcast.leader.solvers.arrays import Floats, Ints, Mask, sums
+from curbcast.leader.solvers.arrays import Floats, Ints, sums
 from curbcast.leader.solvers.curves import Curves
+from curbcast.leader.solvers.ladders import Ladders
 from curbcast.protocol.limits import HIGHEST_CHOKE, LOWEST_CHOKE
 from curbcast.text import quoted
 
@@ -19,26 +24,41 @@ LEARNING_PRICES = np.array([1e-60, 1e-45, 1e-31])
 TESTING_SHARES = np.array([0.3, 0.9, 1.5])
 
 
-def off_curve(curves: Curves, quotes: Quotes) -> Mask:
-    """Which replies differ from the best response by more than rounding. One curve a quote."""
-    expected = curves.time(quotes.price)
-    close = np.abs(quotes.time - expected) <= 1e-9 * expected + 1e-11 * curves.width
-    return ~(close & np.isfinite(expected))
-
-
 class Learner:
-    """What the replies of one batch have revealed. A pair that never buys has width 0."""
+    """What the replies of one batch have revealed.
 
-    def __init__(self, pairs: Pairs) -> None:
+    `misfits` has the companies whose fit has failed, and `doubtful` the replies that failed it.
+    """
+
+    def __init__(self, pairs: Pairs, trust_fits: bool = True) -> None:
         self._pairs = pairs
-        self.curves = Curves(np.zeros(len(pairs)), np.ones(len(pairs)))
-        self.contradictions: dict[str, str] = {}
+        self._known = Knowledge(Curves(np.zeros(len(pairs)), np.ones(len(pairs))))
+        self._fitted_to: list[Quotes] = []
+        self._unfitted = [] if trust_fits else list(range(len(pairs.companies)))
+        self._contradictions: dict[str, str] = {}
+        self.misfits: dict[str, str] = {}
+        self.doubtful = Quotes.joined([])
+
+    @property
+    def known(self) -> Knowledge:
+        self._build_ladders()
+        return self._known
+
+    @property
+    def contradictions(self) -> dict[str, str]:
+        self._build_ladders()
+        return self._contradictions
+
+    def unfit(self, company: str) -> None:
+        self.misfits.pop(company, None)
+        self._unfitted.append(self._pairs.index[company])
 
     def learning_prices(self, pairs: Ints) -> tuple[Ints, Floats]:
         return np.repeat(pairs, len(LEARNING_PRICES)), np.tile(LEARNING_PRICES, len(pairs))
 
     def testing_prices(self, pairs: Ints) -> tuple[Ints, Floats]:
-        prices = np.outer(self.curves.choke[pairs], TESTING_SHARES)
+        pairs = pairs[~self.known.laddered(pairs)]
+        prices = np.outer(self.known.formulas.choke[pairs], TESTING_SHARES)
         return np.repeat(pairs, len(TESTING_SHARES)), prices.ravel()
 
     def fit(self, quotes: Quotes) -> None:
@@ -50,39 +70,95 @@ class Learner:
             choke = high.price * np.exp(high.time / width)
             fits = (choke > LOWEST_CHOKE / 2) & (choke < 2 * HIGHEST_CHOKE)
             fits &= (width > 1e-250) & (width < 1e250)
-        self.curves.width[pairs[fits]] = width[fits]
-        self.curves.choke[pairs[fits]] = choke[fits]
+        self._refit(pairs[fits], width[fits], choke[fits])
         self.test(quotes)
 
     def sharpen(self, quotes: Quotes) -> None:
         """Test the fit, then take each choke price from the positive reply nearest to it."""
         self.test(quotes)
-        curves = self.curves.take(quotes.pair)
-        near = quotes.take((quotes.time > 0) & (quotes.time < 0.5 * curves.width))
-        self.curves.choke[near.pair] = near.price * np.exp(near.time / self.curves.width[near.pair])
+        width = self.known.formulas.width
+        near = quotes.take((quotes.time > 0) & (quotes.time < 0.5 * width[quotes.pair]))
+        width = width[near.pair]
+        self._refit(near.pair, width, near.price * np.exp(near.time / width))
 
     def test(self, quotes: Quotes) -> None:
-        self._blame(quotes.take(off_curve(self.curves.take(quotes.pair), quotes)))
+        self.doubtful = Quotes.joined([])
+        self._doubt(quotes.take(self.known.off_formula(quotes)))
+        if (laddered := self.known.laddered(quotes.pair)).any():
+            self._add_rungs(quotes.take(laddered))
+        self._fitted_to.append(quotes.take(~laddered))
 
     def test_offer(self, offer: Quotes) -> None:
-        """A reply within rounding of the curve is still off it if it makes a block overflow."""
-        self.test(offer)
+        """A reply within rounding of what was due is still off if it makes a block overflow."""
         block, duration = self._pairs.block[offer.pair], self._pairs.blocks.duration
-        honest = ~off_curve(self.curves.take(offer.pair), offer)
-        expected = self.curves.take(offer.pair).time(offer.price)
-        room = duration - sums(block, expected, len(duration))
+        expected = self.known.reply(offer.pair, offer.price)
+        honest = ~np.isin(offer.pair, self.known.unexpected(offer).pair)
+        self.test(offer)
+        room = duration * (1 + 5e-13) - sums(block, expected, len(duration))
         extra = np.where(honest, offer.time - expected, 0.0)
         overflows = (sums(block, extra, len(duration)) > room) & (room >= 0)
-        allowance = room[block] / np.bincount(block)[block]
-        self._blame(offer.take(overflows[block] & (extra > allowance)))
+        over = overflows[block] & (extra > room[block] / np.bincount(block)[block])
+        laddered = self.known.laddered(offer.pair)
+        self._doubt(offer.take(over & ~laddered))
+        for k in np.flatnonzero(over & laddered):
+            price, time = offer.price[[k, k]], np.array([expected[k], offer.time[k]])
+            self._contradict(Quotes(offer.pair[[k, k]], price, time))
 
-    def _blame(self, wrong: Quotes) -> None:
-        _, firsts = np.unique(self._pairs.company[wrong.pair], return_index=True)
-        for k in firsts:
-            pair = int(wrong.pair[k])
-            self.contradictions.setdefault(
+    def _refit(self, pairs: Ints, width: Floats, choke: Floats) -> None:
+        old = self.known.formulas
+        new = Curves(old.width.copy(), old.choke.copy())
+        new.width[pairs], new.choke[pairs] = width, choke
+        self._known = replace(self._known, formulas=new)
+
+    def _doubt(self, wrong: Quotes) -> None:
+        wrong = wrong.take(np.unique(self._pairs.company[wrong.pair], return_index=True)[1])
+        self.doubtful = Quotes.joined([self.doubtful, wrong])
+        for k, pair in enumerate(wrong.pair.tolist()):
+            self.misfits.setdefault(
                 self._pairs.company_of(pair),
-                f"it contradicts its quotes: in block {quoted(self._pairs.block_of(pair))} it "
-                f"wants {float(wrong.time[k])!r} s at the price {float(wrong.price[k])!r}, which "
-                "is not on the curve of its other replies",
+                f"{self._where(pair)} it wants {_reply(wrong, k)}, which is not on the "
+                "exponential curve of its other replies",
             )
+
+    def _build_ladders(self) -> None:
+        """For all the companies that were unfitted since the last look, at once."""
+        if not self._unfitted:
+            return
+        pairs, ladders = self._pairs, self._known.ladders
+        new, self._unfitted = np.isin(pairs.company, self._unfitted), []
+        if ladders is None:
+            blocks = pairs.blocks
+            ladders = Ladders(new, blocks.duration[pairs.block], blocks.floor[pairs.block])
+        self._known = replace(self._known, ladders=replace(ladders, has=ladders.has | new))
+        heard = Quotes.joined(self._fitted_to)
+        self._fitted_to = [heard.take(~new[heard.pair])]
+        self._add_rungs(heard.take(new[heard.pair]))
+
+    def _add_rungs(self, quotes: Quotes) -> None:
+        assert self._known.ladders is not None
+        ladders, odds = self._known.ladders.plus(quotes.pair, quotes.price, quotes.time)
+        self._known = replace(self._known, ladders=ladders)
+        _, firsts = np.unique(self._pairs.company[odds.pair], return_index=True)
+        for k in firsts:
+            self._contradict(Quotes(odds.pair, odds.price, odds.time).take(np.array([k, k + 1])))
+        endless = quotes.price > 2 * HIGHEST_CHOKE
+        for k in np.flatnonzero(endless & (quotes.time > 1e-9 * ladders.duration[quotes.pair])):
+            self._blame(int(quotes.pair[k]), "it never stops buying", _reply(quotes, int(k)))
+
+    def _contradict(self, both: Quotes) -> None:
+        fault = "it answered the same question in two ways"
+        if both.price[0] < both.price[1]:
+            fault = "its demand rises with price"
+        replies = f"{_reply(both, 0)}, and {_reply(both, 1)}"
+        self._blame(int(both.pair[0]), f"its replies contradict each other, as {fault}", replies)
+
+    def _blame(self, pair: int, fault: str, replies: str) -> None:
+        reason = f"{fault}: {self._where(pair)} it wants {replies}"
+        self._contradictions.setdefault(self._pairs.company_of(pair), reason)
+
+    def _where(self, pair: int) -> str:
+        return f"in block {quoted(self._pairs.block_of(pair))}"
+
+
+def _reply(quotes: Quotes, k: int) -> str:
+    return f"{float(quotes.time[k])!r} s at the price {float(quotes.price[k])!r}"

@@ -48,7 +48,7 @@ class Ledger:
                 self.request = record.request
             case r.Asked(message=message) if message.negotiation != self.negotiation:
                 raise Illegal("the request is of another negotiation")
-            case r.Asked() | r.Answered() | r.Excluded() | r.Solved():
+            case r.Asked() | r.Answered() | r.Excluded() | r.Unfitted() | r.Solved():
                 self.open_batch().apply(record)
             case r.Committed() | r.Refuted():
                 self._end_batch(record)
@@ -85,7 +85,7 @@ class Ledger:
         require(self.batch is None, "a batch is still open")
         require(len(batch.densities) == len(self.blocks.names), "it has not one density a block")
         interests = {name: self.interests[name] for name in self.roster if name in self.interests}
-        self.batch = OpenBatch(Pairs(self.blocks, batch, interests))
+        self.batch = OpenBatch(Pairs(self.blocks, batch, interests), self.settings.trust_fits)
 
     def _end_batch(self, record: r.Committed | r.Refuted) -> None:
         batch = self.open_batch()

@@ -20,6 +20,7 @@ class Blocks:
         self.names = [block.block for block in blocks]
         self.index = {name: j for j, name in enumerate(self.names)}
         self.duration = np.array([block.duration for block in blocks], np.float64)
+        self.floor = np.array([block.floor for block in blocks], np.float64)
 
     def indices(self, names: list[str]) -> Ints:
         return np.array([self.index[name] for name in names], np.intp)
@@ -70,8 +71,15 @@ class Pairs:
 
     def problem(self, pairs: Ints, curves: Curves) -> Problem:
         """`curves` belong to `pairs`, which become the problem's pairs 0, 1, ..."""
-        duration = self.blocks.duration
-        return Problem(self.company[pairs], self.block[pairs], curves, duration, self.max_blocks)
+        duration, floor = self.blocks.duration, self.blocks.floor
+        return Problem(
+            self.company[pairs],
+            self.block[pairs],
+            curves,
+            duration,
+            self.max_blocks,
+            floor if floor.any() else None,
+        )
 
     def company_of(self, pair: int) -> str:
         return self.companies[int(self.company[pair])]

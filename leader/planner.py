@@ -1,4 +1,4 @@
-"""The leader's next step in a batch: learn, test, solve, offer, check, then settle.
+"""The leader's next step in a batch: learn, test, solve and refine, offer, check, then settle.
 
 This is all of the leader's arithmetic, so it runs off the event loop. Its decisions are records:
 a live run takes them from here, and a resume or a replay takes them from the log.
@@ -9,39 +9,38 @@ from itertools import pairwise
 
 import numpy as np
 
-from curbcast.leader import solvers
+from curbcast.leader.batch import OpenBatch
 from curbcast.leader.ledger import Ledger
-from curbcast.leader.pairs import Pairs, Precedent
 from curbcast.leader.settlement import settle
-from curbcast.leader.solvers.arrays import Floats, Ints
-from curbcast.leader.solvers.curves import Curves
-from curbcast.leader.solvers.problem import Solution
+from curbcast.leader.solvers.refining import find_range
 from curbcast.leader.solvers.search import Control
+from curbcast.leader.solving import Prices, solve_pairs, task_for
 from curbcast.leader.verification import probe_prices
 from curbcast.protocol import records as r
 from curbcast.protocol.messages import Offer, Quote
-from curbcast.settings import Settings
 
 
 def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     batch = ledger.open_batch()
     batch.study()
     learner, replies = batch.learner, batch.replies
-    caught = {k: v for k, v in learner.contradictions.items() if k not in batch.excluded}
-    if caught:
-        return [r.Excluded(company, reason) for company, reason in caught.items()]
+    for kind, found in ((r.Excluded, learner.contradictions), (r.Unfitted, learner.misfits)):
+        if caught := [kind(*item) for item in found.items() if item[0] not in batch.excluded]:
+            return list(caught)
     if "learn" not in replies:
-        return _ask(ledger, "learn", *learner.learning_prices(batch.present()))
+        return _ask(ledger, "learn", learner.learning_prices(batch.present()))
     if "test" not in replies:
-        return _ask(ledger, "test", *learner.testing_prices(batch.active()))
+        return _ask(ledger, "test", learner.testing_prices(batch.active()), *_first_rungs(batch))
     if batch.solution is None:
-        return [_solve(ledger, control)]
+        if batch.draft is None and batch.ladders_left and (rungs := _first_rungs(batch)):
+            return _ask(ledger, "ladder", *rungs)
+        return _solve(ledger, control or Control())
     if "offer" not in replies:
-        return _ask(ledger, "offer", batch.solution.pairs, batch.solution.prices)
+        return _ask(ledger, "offer", (batch.solution.pairs, batch.solution.prices))
     if "check" not in replies:
         rents, offer = batch.solution.bound.rents, replies["offer"]
-        probes = probe_prices(batch.pairs, learner.curves, batch.active(), rents, offer)
-        return _ask(ledger, "check", *probes)
+        probes = probe_prices(batch.pairs, learner.known, batch.active(), rents, offer)
+        return _ask(ledger, "check", probes)
     return [conclude(ledger)]
 
 
@@ -55,38 +54,32 @@ def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
     return r.Committed(ledger.commits + 1, result, bookings)
 
 
-def solve_pairs(
-    pairs: Pairs,
-    curves: Curves,
-    active: Ints,
-    settings: Settings,
-    control: Control | None,
-    precedent: Precedent | None = None,
-) -> Solution:
-    """Solve for the `active` pairs. The solution numbers its pairs as `pairs` does."""
-    solution = solvers.solve(
-        pairs.problem(active, curves.take(active)),
-        settings.method,
-        gap=settings.gap,
-        time_limit=settings.time_limit,
-        seed=settings.seed,
-        control=control,
-        start=None if precedent is None else precedent.start(pairs),
-    )
-    return replace(solution, pairs=active[solution.pairs])
+def _first_rungs(batch: OpenBatch) -> list[Prices]:
+    """What new ladders need before a solve. A reply that failed a fit is asked for again."""
+    active, doubtful = batch.active(), batch.learner.doubtful
+    ladders = batch.learner.known.ladders_of(active)
+    if ladders is None:
+        return []
+    pair, price = find_range(ladders).quotes(batch.pairs.company[active])
+    doubtful = doubtful.take(np.isin(doubtful.pair, active))
+    wanted = [(active[pair], price), (doubtful.pair, doubtful.price)]
+    return [each for each in wanted if len(each[0])]
 
 
-def _solve(ledger: Ledger, control: Control | None) -> r.Solved:
-    batch, settings = ledger.open_batch(), ledger.settings
-    # After an exclusion the others still deserve a real solve, however late it comes.
-    seconds = max(settings.time_limit - batch.seconds, settings.time_limit / 4)
-    settings = Settings(
-        method=settings.method, gap=settings.gap, time_limit=seconds, seed=settings.seed
+def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
+    batch, limit = ledger.open_batch(), ledger.settings.time_limit
+    # After an upset the others still deserve a real solve, however late it comes.
+    seconds = max(limit, batch.seconds_at_upset + limit / 4) - batch.seconds
+    task = task_for(batch.pairs, ledger.settings, control, ledger.precedent)
+    solution, rungs = solve_pairs(
+        batch.pairs,
+        batch.learner.known,
+        batch.active(),
+        replace(task, time_limit=max(seconds, 0.0)),
+        batch.draft,
+        rounds=batch.ladders_left,
     )
-    solution = solve_pairs(
-        batch.pairs, batch.learner.curves, batch.active(), settings, control, ledger.precedent
-    )
-    return r.Solved(
+    solved = r.Solved(
         method=solution.method,
         pairs=solution.pairs.tolist(),
         prices=solution.prices.tolist(),
@@ -98,11 +91,15 @@ def _solve(ledger: Ledger, control: Control | None) -> r.Solved:
         seconds=solution.seconds,
         fees=solution.bound.fees.tolist(),
     )
+    return [solved] if rungs is None else [solved, *_ask(ledger, "ladder", rungs)]
 
 
-def _ask(ledger: Ledger, purpose: r.Purpose, pair: Ints, price: Floats) -> list[r.Record]:
-    """A round that gives each company its own prices. `pair` is in order."""
+def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:
+    """A round that gives each company its own prices."""
     pairs, request = ledger.open_batch().pairs, ledger.request + 1
+    pair, price = map(np.concatenate, zip(*wanted, strict=True))
+    order = np.argsort(pair, kind="stable")
+    pair, price = pair[order], price[order]
     distinct, firsts = np.unique(pair, return_index=True)
     flat = price.tolist()
     prices = [flat[a:b] for a, b in pairwise([*firsts.tolist(), len(flat)])]

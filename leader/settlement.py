@@ -26,7 +26,7 @@ def settle(
         upper_bound=finding.upper_bound,
         bound_source=solution.bound.source,
         gap=finding.gap,
-        company_utility=math.fsum(account.utility or 0.0 for account in accounts),
+        company_utility=_total([account.utility for account in accounts]),
         excluded=[Exclusion(*item) for item in excluded.items()],
         seconds=solution.seconds,
         rounds=rounds,
@@ -45,9 +45,19 @@ def _accounts(evidence: Evidence, basis: str) -> list[Account]:
     pairs, offer = evidence.pairs, evidence.offer
     company, count = pairs.company[offer.pair], len(pairs.companies)
     spend = sums(company, offer.price * offer.time, count)
-    worth = sums(company, evidence.curves.take(offer.pair).satisfaction(offer.time), count)
-    rows = zip(pairs.companies, spend.tolist(), (worth - spend).tolist(), strict=True)
-    return [Account(*row, basis) for row in rows]
+    known = evidence.known
+    worth = sums(company, known.curves.take(offer.pair).satisfaction(offer.time), count)
+    laddered = np.bincount(pairs.company[known.laddered(np.arange(len(pairs)))], minlength=count)
+    rows = zip(pairs.companies, spend.tolist(), (worth - spend).tolist(), laddered, strict=True)
+    return [
+        Account(name, spent, *((None, "monotonicity") if unknown else (utility, basis)))
+        for name, spent, utility, unknown in rows
+    ]
+
+
+def _total(utilities: list[float | None]) -> float | None:
+    known = [utility for utility in utilities if utility is not None]
+    return math.fsum(known) if len(known) == len(utilities) else None
 
 
 def _bookings(evidence: Evidence) -> list[Booking]:

@@ -11,14 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from curbcast.leader.learning import off_curve
+from curbcast.leader.knowledge import Knowledge
 from curbcast.leader.pairs import Pairs
 from curbcast.leader.quotes import Quotes
 from curbcast.leader.solvers import heuristic
 from curbcast.leader.solvers.arrays import Floats, Ints, sums
 from curbcast.leader.solvers.bounds import rent_bound
-from curbcast.leader.solvers.clearing import clear
-from curbcast.leader.solvers.curves import Curves
+from curbcast.leader.solvers.offers import priced
 from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.results import Check, Verdict, relative_gap
 
@@ -28,10 +27,10 @@ NEARBY = 1e-3
 
 @dataclass(frozen=True)
 class Evidence:
-    """`curves` has an entry for each of `pairs`, of which the solver was given `active`."""
+    """`known` is what the solver knew of `pairs`, of which it was given `active`."""
 
     pairs: Pairs
-    curves: Curves
+    known: Knowledge
     active: Ints
     solution: Solution
     offer: Quotes
@@ -39,7 +38,7 @@ class Evidence:
 
     @cached_property
     def problem(self) -> Problem:
-        return self.pairs.problem(self.active, self.curves.take(self.active))
+        return self.pairs.problem(self.active, self.known.curves.take(self.active))
 
     @cached_property
     def revenue(self) -> float:
@@ -56,19 +55,22 @@ class Finding:
 
 
 def probe_prices(
-    pairs: Pairs, curves: Curves, active: Ints, rents: Floats, offer: Quotes
+    pairs: Pairs, known: Knowledge, active: Ints, rents: Floats, offer: Quotes
 ) -> tuple[Ints, Floats]:
     """The quotes that verification needs once the offer is answered, in order of pair.
 
-    They are both sides of each offered price, the price that sets each pair's part of the bound,
-    and for a pair without an offer the price at which it would take its block's idle time.
+    They are both sides of each offered price. A formula is also tested at the price that sets its
+    part of the bound, and if it has no offer, at that which would take its block's idle time.
     """
-    problem = pairs.problem(active, curves.take(active))
+    active = active[~known.laddered(active)]
+    problem = pairs.problem(active, known.formulas.take(active))
+    floor = pairs.blocks.floor[problem.block]
     shadow = rents[problem.block] / problem.duration[problem.block]
-    bounding = np.maximum(problem.curves.price(problem.times(rents)), shadow)
+    bounding = np.maximum(problem.curves.price(problem.times(rents)), np.maximum(shadow, floor))
     idle = _idle(pairs, offer)[problem.block]
     outside = ~np.isin(active, offer.pair) & (idle > ROUNDING * problem.duration[problem.block])
-    filling = problem.curves.price(np.clip(idle * (1 - ROUNDING), 0, problem.cap))[outside]
+    filling = problem.curves.price(np.clip(idle * (1 - ROUNDING), 0, problem.cap))
+    filling = np.maximum(filling, floor)[outside]
     pair = np.concatenate((offer.pair, offer.pair, active, active[outside]))
     nearby = (offer.price * (1 - NEARBY), offer.price * (1 + NEARBY))
     order = np.argsort(pair, kind="stable")
@@ -81,6 +83,7 @@ def verify(evidence: Evidence, requested_gap: float) -> Finding:
     sound = [
         _capacity(evidence),
         _max_blocks(evidence),
+        _floors(evidence),
         _revenue(evidence),
         _on_curves("best response", evidence, evidence.offer),
         _on_curves("further quotes", evidence, evidence.probes),
@@ -134,17 +137,27 @@ def _max_blocks(evidence: Evidence) -> Check:
     return _check("max_blocks", fault, "no company has more blocks than it may rent")
 
 
+def _floors(evidence: Evidence) -> Check:
+    pairs, offer, fault = evidence.pairs, evidence.offer, None
+    under = offer.take(offer.price < pairs.blocks.floor[pairs.block[offer.pair]])
+    if len(under.pair):
+        fault = (
+            f"{pairs.describe(int(under.pair[0]))} is offered {under.price[0]:.9g}, under the floor"
+        )
+    return _check("floors", fault, "no price is under its block's floor")
+
+
 def _revenue(evidence: Evidence) -> Check:
     claimed, offer = evidence.solution.revenue, evidence.offer
     # A reply is only as precise as its curve is wide.
-    slack = 1e-11 * float(offer.price @ evidence.curves.width[offer.pair])
+    slack = 1e-11 * float(offer.price @ evidence.known.curves.width[offer.pair])
     agrees = math.isclose(claimed, evidence.revenue, rel_tol=2 * ROUNDING, abs_tol=slack)
     fault = f"the solver expected {claimed!r}, and the replies pay {evidence.revenue!r}"
     return _check("revenue", None if agrees else fault, "the replies pay what was expected")
 
 
 def _on_curves(name: str, evidence: Evidence, quotes: Quotes) -> Check:
-    wrong, fault = quotes.take(off_curve(evidence.curves.take(quotes.pair), quotes)), None
+    wrong, fault = evidence.known.unexpected(quotes), None
     if len(wrong.pair):
         fault = (
             f"{evidence.pairs.describe(int(wrong.pair[0]))} wants {wrong.time[0]:.9g} s at the "
@@ -176,11 +189,11 @@ def _certificate(evidence: Evidence) -> Check:
 
 
 def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
-    scaled, unit = evidence.problem.scaled()
+    problem, ladders = evidence.problem, evidence.known.ladders_of(evidence.active)
     known = {
         "the replies": evidence.revenue,
         deviation: evidence.revenue + gain,
-        "the heuristic": unit * clear(scaled, heuristic.assignment(scaled)).revenue,
+        "the heuristic": priced(problem, ladders, heuristic.assignment(problem)).revenue,
     }
     bound = evidence.solution.bound
     name = max(known, key=lambda each: known[each])
@@ -191,11 +204,17 @@ def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
 
 
 def _best_deviation(evidence: Evidence) -> tuple[float, str]:
-    """The most that the leader gains by taking up one probe, and what that move is.
+    """The most that the leader gains by taking up one probe or rung, and what that move is.
 
     A probe replaces its pair's booking. A company with no block to spare gives up its least.
     """
     pairs, probes = evidence.pairs, evidence.probes
+    if (ladders := evidence.known.ladders_of(evidence.active)) is not None:
+        rungs = ladders.offers
+        probes = Quotes.joined(
+            [probes, Quotes(evidence.active[rungs.pair], rungs.high, rungs.most)]
+        )
+    probes = probes.take(probes.price >= pairs.blocks.floor[pairs.block[probes.pair]])
     offer = evidence.offer.take(evidence.offer.time > 0)
     time, payment = np.zeros(len(pairs)), np.zeros(len(pairs))
     time[offer.pair], payment[offer.pair] = offer.time, offer.price * offer.time

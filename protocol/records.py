@@ -8,7 +8,7 @@ from curbcast.protocol.messages import Amount, Blocks, Count, Name, Offer, Posit
 from curbcast.results import BatchResult, Booking, BoundSource
 from curbcast.settings import Settings
 
-Purpose = Literal["learn", "test", "offer", "check"]
+Purpose = Literal["learn", "test", "ladder", "offer", "check"]
 
 
 class Block(Struct, frozen=True, omit_defaults=True):
@@ -17,6 +17,7 @@ class Block(Struct, frozen=True, omit_defaults=True):
     lat: float | None = None
     lon: float | None = None
     name: str = ""
+    floor: Amount = 0.0
 
 
 class Batch(Struct, frozen=True):
@@ -88,6 +89,13 @@ class Excluded(Entry, frozen=True):
     reason: str
 
 
+class Unfitted(Entry, frozen=True):
+    """For the rest of the batch, the leader assumes only that its demand does not rise."""
+
+    company: Name
+    reason: str
+
+
 class Solved(Entry, frozen=True, kw_only=True):
     """The solver's decision. `pairs` number the batch's pairs, by company and then as joined."""
 
@@ -137,6 +145,7 @@ Record = (
     | Asked
     | Answered
     | Excluded
+    | Unfitted
     | Solved
     | Committed
     | Refuted

@@ -1,7 +1,6 @@
 """The optimum of a small market by enumeration, sharing no code with the product.
 
-A buyer is anything with `choke`, `revenue(time)` and `wanted(shadow)`, so another curve is
-another class.
+A buyer is anything with `choke`, `reply(price)`, `revenue(time)` and `wanted(shadow)`.
 """
 
 import math
@@ -22,6 +21,9 @@ class Exponential:
     width: float
     choke: float
 
+    def reply(self, price):
+        return self.width * max(math.log(self.choke / price), 0.0)
+
     def revenue(self, time):
         return time * self.choke * math.exp(-time / self.width)
 
@@ -32,12 +34,41 @@ class Exponential:
         return self.width * root(lambda x: (1 - x) * math.exp(-x) - shadow / self.choke, 1.0)
 
 
+class Log(Exponential):
+    def reply(self, price):
+        return self.width * max(self.choke / price - 1, 0.0)
+
+    def revenue(self, time):
+        return time * self.choke / (1 + time / self.width)
+
+    def wanted(self, shadow):
+        return self.width * max(math.sqrt(self.choke / shadow) - 1, 0.0) if shadow else math.inf
+
+
+class Quadratic(Exponential):
+    """Its `choke` is where it stops buying: twice value / width."""
+
+    def reply(self, price):
+        return self.width * max(1 - price / self.choke, 0.0)
+
+    def revenue(self, time):
+        return time * self.choke * (1 - time / self.width)
+
+    def wanted(self, shadow):
+        return self.reply(shadow) / 2
+
+
+BUYERS = {"exponential": (Exponential, 1), "log": (Log, 1), "quadratic": (Quadratic, 2)}
+
+
 @cache
-def block_revenue(buyers, duration):
+def block_revenue(buyers, duration, floor=0.0):
     """By duality, which stays exact where demand is too steep for the times to add up."""
 
     def times(shadow):
-        return [min(buyer.wanted(shadow), duration) for buyer in buyers]
+        return [
+            min(b.wanted(shadow), b.reply(floor) if floor else duration, duration) for b in buyers
+        ]
 
     shadow = 0.0
     if sum(times(0.0)) > duration:
@@ -54,14 +85,23 @@ class Case:
     densities: list
     max_blocks: list
     demand: dict
+    floors: tuple = ()
+    curves: tuple = ()
+
+    def floor(self, j):
+        return self.floors[j] if self.floors else 0.0
+
+    def curve(self, i):
+        return self.curves[i] if self.curves else "exponential"
 
     def buyer(self, pair):
         (value, scale), density = self.demand[pair], self.densities[pair[1]]
-        return Exponential(scale / density, value * density / scale)
+        kind, factor = BUYERS[self.curve(pair[0])]
+        return kind(scale / density, factor * value * density / scale)
 
     def block_revenues(self, pairs):
         return [
-            block_revenue(tuple(self.buyer(p) for p in pairs if p[1] == j), duration)
+            block_revenue(tuple(self.buyer(p) for p in pairs if p[1] == j), duration, self.floor(j))
             if duration and self.densities[j]
             else 0.0
             for j, duration in enumerate(self.durations)
@@ -86,10 +126,13 @@ class Case:
         blocks = enumerate(zip(self.durations, self.densities, strict=True))
         demand = [f"c{i},b{j},{v!r},{s!r}" for (i, j), (v, s) in self.demand.items()]
         tables = {
-            "blocks": ["block,duration,density", *(f"b{j},{t!r},{a!r}" for j, (t, a) in blocks)],
+            "blocks": [
+                "block,duration,density,floor",
+                *(f"b{j},{t!r},{a!r},{self.floor(j)!r}" for j, (t, a) in blocks),
+            ],
             "companies": [
-                "company,max_blocks",
-                *(f"c{i},{limit}" for i, limit in enumerate(self.max_blocks)),
+                "company,max_blocks,curve",
+                *(f"c{i},{limit},{self.curve(i)}" for i, limit in enumerate(self.max_blocks)),
             ],
             "demand": ["company,block,value,scale", *demand],
         }
@@ -113,3 +156,17 @@ def random_case(seed, decades=0.4, companies=4, blocks=3):
         [rng.randint(1, 2) for _ in range(companies)],
         {pair: (near(5), near(2)) for pair in pairs},
     )
+
+
+def with_floors(case, seed):
+    """Floors that bind for some pairs, and shut others out."""
+    rng, floors = random.Random(seed), []
+    for j in range(len(case.durations)):
+        chokes = [case.buyer(pair).choke for pair in case.demand if pair[1] == j]
+        floors.append(rng.choice(chokes or [0.0]) * rng.choice([0, 0.4, 0.6, 0.9]))
+    return replace(case, floors=tuple(floors))
+
+
+def with_curves(case, seed):
+    kinds = list(BUYERS)
+    return replace(case, curves=tuple(kinds[(i + seed) % 3] for i in range(len(case.max_blocks))))

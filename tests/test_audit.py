@@ -104,13 +104,13 @@ def test_the_end_must_be_the_closing_record():
 def test_a_liar_who_is_not_excluded_fails_the_replay():
     (k,) = places(r.Excluded)
     error = first_bad(rechained(PLAIN[:k] + PLAIN[k + 1 :]))
-    assert f"'{LIAR}' was not excluded" in str(error)
+    assert f"'{LIAR}' was believed" in str(error)
     assert PLAIN[error.number - 1].company == LIAR
 
 
 def test_a_finished_round_is_studied_with_the_company_that_it_excludes():
     step = audited(rechained(PLAIN))[places(r.Excluded)[0]]
-    assert list(step.batch.learner.contradictions) == [LIAR]
+    assert list(step.batch.learner.misfits) == [LIAR]
 
 
 def test_a_bound_that_its_certificate_does_not_prove_fails():

@@ -37,6 +37,10 @@ SHAPES = {
 }
 
 
+def solve(problem, method, **options):
+    return solvers.solve(problem, solvers.Task(method, **options))
+
+
 def shaped(shape, seed, companies, blocks, max_blocks, duration=0.1):
     rng, pairs = random.Random(seed), list(product(range(companies), range(blocks)))
     draws = {pair: (rng.uniform(0.01, 10), rng.uniform(0.01, 4)) for pair in pairs}
@@ -56,7 +60,7 @@ def test_hard_shapes_match_enumeration(tmp_path, shape, seed):
 def test_fast_and_gbd_bound_each_other(shape):
     for seed in range(12):
         problem = problem_of(shaped(shape, seed, 5, 6, 2, 10 ** (seed / 6 - 2)))
-        fast, gbd = (solvers.solve(problem, method, gap=1e-6) for method in ("fast", "gbd"))
+        fast, gbd = (solve(problem, method, gap=1e-6) for method in ("fast", "gbd"))
         assert fast.revenue >= (1 - 1e-6) * fast.bound.value
         assert fast.bound.value >= gbd.revenue * (1 - 1e-9)
         assert gbd.bound.value >= fast.revenue * (1 - 1e-7)
@@ -64,7 +68,7 @@ def test_fast_and_gbd_bound_each_other(shape):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_hard_shapes_close_at_the_size_of_a_town(shape):
-    solution = solvers.solve(problem_of(shaped(shape, 1, 20, 60, 10)), "fast")
+    solution = solve(problem_of(shaped(shape, 1, 20, 60, 10)), "fast")
     assert solution.revenue >= (1 - 1e-4) * solution.bound.value
 
 
@@ -117,7 +121,7 @@ def test_a_solve_stopped_at_any_step_leaves_a_result_and_a_bound(reports):
             control.stop.set()
 
     control = Control(report)
-    stopped, whole = solvers.solve(problem, "fast", control=control), solvers.solve(problem, "fast")
+    stopped, whole = solve(problem, "fast", control=control), solve(problem, "fast")
     assert stopped.iterations < whole.iterations
     assert 0 < stopped.revenue <= whole.bound.value
     assert stopped.bound.value >= whole.revenue
@@ -127,7 +131,7 @@ def test_the_number_of_cores_changes_nothing(monkeypatch):
     problem, results = problem_of(shaped("plain", 1, 30, 400, 40)), []
     for cores in (1, 4):
         monkeypatch.setattr(pricing, "_CORES", cores)
-        solution = solvers.solve(problem, "fast")
+        solution = solve(problem, "fast")
         results.append((solution.pairs.tolist(), solution.prices.tolist(), solution.bound.value))
     assert results[0] == results[1]
 
@@ -136,8 +140,8 @@ def test_the_number_of_cores_changes_nothing(monkeypatch):
 @pytest.mark.parametrize("factor", [0, 1e-9, 1, 1e9])
 def test_any_start_leads_to_the_optimum(method, factor):
     case = random_case(3)
-    start = solvers.solve(problem_of(replace(case, densities=[3, 9, 1])), "fast").bound
-    solution = solvers.solve(problem_of(case), method, gap=1e-7, start=start.times(factor))
+    start = solve(problem_of(replace(case, densities=[3, 9, 1])), "fast").bound
+    solution = solve(problem_of(case), method, gap=1e-7, start=start.times(factor))
     assert solution.revenue == pytest.approx(case.optimum(), rel=2e-7)
 
 

@@ -1,4 +1,4 @@
-"""Curves are recovered from replies alone, and absurd replies are blamed quietly."""
+"""Curves are recovered from replies alone, and absurd replies are doubted quietly."""
 
 import math
 from itertools import product
@@ -31,13 +31,13 @@ def test_curves_are_recovered_at_every_allowed_choke_price(width):
         learner = new_learner()
         learner.fit(honest(learner.learning_prices(ONLY), width, choke))
         learner.sharpen(honest(learner.testing_prices(ONLY), width, choke))
-        assert not learner.contradictions
-        assert learner.curves.width[0] == pytest.approx(width, rel=1e-13, abs=0)
-        assert learner.curves.choke[0] == pytest.approx(choke, rel=1e-14, abs=0)
+        assert not learner.misfits
+        assert learner.known.formulas.width[0] == pytest.approx(width, rel=1e-13, abs=0)
+        assert learner.known.formulas.choke[0] == pytest.approx(choke, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("stage", ["fit", "sharpen", "test_offer"])
-def test_absurd_replies_are_blamed_without_warnings(stage):
+def test_absurd_replies_are_doubted_without_warnings(stage):
     for times in product([0.0, 5e-324, 1.0, 1e200, 1.7e308], repeat=3):
         learner = new_learner()
         asked = learner.learning_prices(ONLY)
@@ -46,6 +46,6 @@ def test_absurd_replies_are_blamed_without_warnings(stage):
             asked = learner.testing_prices(ONLY)
         getattr(learner, stage)(Quotes(*asked, np.array(times)))
         if stage == "fit" and not any(times):
-            assert not learner.contradictions
+            assert not learner.misfits
         else:
-            assert "north" in learner.contradictions["acme"]
+            assert "north" in learner.misfits["acme"]

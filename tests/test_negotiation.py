@@ -92,7 +92,7 @@ async def test_a_faulty_follower_is_excluded(reason, rounds):
         assert any(reason in note for note in leader.notes)
 
 
-@pytest.mark.parametrize(("rounds", "factor"), [(0, 2), (1, 2), (2, 2), (3, 2), (2, 1 + 1e-5)])
+@pytest.mark.parametrize(("rounds", "factor"), [(1, 2), (2, 2), (3, 2), (2, 1 + 1e-5)])
 async def test_a_contradiction_is_excluded(rounds, factor):
     async with local_leader(MARKET) as leader:
         me = await joined(leader, rounds)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import Case, random_case
+from oracle import Case, random_case, with_curves, with_floors
 
 import curbcast
 from curbcast.leader.solvers import gbd, gbd_paper, highs
@@ -36,6 +36,7 @@ def solved(case, folder, **options):
         i, j = int(booking.company[1:]), int(booking.block[1:])
         buyer = case.buyer((i, j))
         assert booking.payment == pytest.approx(buyer.revenue(booking.time), rel=1e-9, abs=0)
+        assert booking.price >= case.floor(j)
         used[j] += booking.time
         rented[i] += 1
     assert all(used[j] <= case.durations[j] for j in used)
@@ -54,6 +55,22 @@ def solved(case, folder, **options):
 def test_results_are_feasible_and_decompositions_optimal(tmp_path, method, decades, seed):
     batch = solved(random_case(seed, decades, companies=3), tmp_path, method=method)
     assert batch.verdict == "equilibrium" or method in ("heuristic", "random")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_floors_and_known_curves_match_enumeration(tmp_path, method, mixed, seed):
+    case = random_case(seed, 0.4 + seed % 2, companies=3)
+    case = with_floors(with_curves(case, seed) if mixed else case, seed)
+    batch = solved(case, tmp_path, method=method, gap=1e-6)
+    assert batch.verdict == "equilibrium" or method in ("heuristic", "random")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_floors_above_every_choke_price_sell_nothing(tmp_path, method):
+    batch = solved(replace(random_case(0), floors=(1e9,) * 3), tmp_path, method=method)
+    assert (batch.verdict, batch.revenue, batch.upper_bound) == ("equilibrium", 0, 0)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from curbcast.leader.knowledge import Knowledge
 from curbcast.leader.pairs import Blocks, Interest, Pairs
 from curbcast.leader.quotes import Quotes
 from curbcast.leader.settlement import refutation, settle
@@ -15,9 +16,9 @@ from curbcast.leader.verification import Evidence, probe_prices
 from curbcast.protocol.records import Batch, Block
 
 
-def evidence(booked=(0, 3), times=(1.0, 1.0)):
+def evidence(booked=(0, 3), times=(1.0, 1.0), floor=0.0):
     """Pairs 0 and 1 are acme's and 2 and 3 bolt's. The default offer is the optimum, 7 / e."""
-    blocks = Blocks([Block("north", 1.5), Block("south", 1.5)])
+    blocks = Blocks([Block("north", 1.5), Block("south", 1.5, floor=floor)])
     interests = {name: Interest(1, np.arange(2)) for name in ("acme", "bolt")}
     pairs, active = Pairs(blocks, Batch("noon", [1.0, 1.0]), interests), np.arange(4)
     curves = Curves(np.ones(4), np.array([4.0, 1.0, 1.0, 3.0]))
@@ -25,9 +26,9 @@ def evidence(booked=(0, 3), times=(1.0, 1.0)):
     offer = Quotes(booked, curves.take(booked).price(times), times)
     bound = rent_bound(pairs.problem(active, curves), np.zeros(2))
     solution = Solution("gbd", booked, offer.price, float(offer.price @ times), bound, 1, 0.0)
-    pair, price = probe_prices(pairs, curves, active, bound.rents, offer)
+    pair, price = probe_prices(pairs, Knowledge(curves), active, bound.rents, offer)
     probes = Quotes(pair, price, curves.take(pair).time(price))
-    return Evidence(pairs, curves, active, solution, offer, probes)
+    return Evidence(pairs, Knowledge(curves), active, solution, offer, probes)
 
 
 def claiming(base, **changes):
@@ -44,6 +45,7 @@ GOOD, POOR, FREE = evidence(), evidence([0], [1.0]), np.zeros(2)
 FAULTS = [
     ("capacity", evidence([0, 2], [1.0, 0.6]), "refuted", "acme north"),
     ("max_blocks", evidence([0, 1]), "refuted", "acme south"),
+    ("floors", evidence(floor=1.2), "refuted", "bolt south"),
     ("revenue", claiming(GOOD, revenue=9.0), "refuted", "9.0"),
     ("best response", shaded("offer"), "refuted", "bolt south"),
     ("further quotes", shaded("probes"), "refuted", "bolt south"),

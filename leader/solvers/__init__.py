@@ -6,20 +6,41 @@ It may also have `prepare(note)`, for work that is done once and is no part of s
 import importlib
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from types import ModuleType
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.clearing import Clearing
+from curbcast.leader.solvers.offers import by_formula
 from curbcast.leader.solvers.problem import Bound, Problem, Solution
 from curbcast.leader.solvers.search import Control, Search
 
-# Offers leave this much of a block, and lie this much above the exact price, so that the replies
-# still fit after the rounding in the leader's fit and in the company's own arithmetic.
-_TIME_MARGIN = 1e-11
-_PRICE_MARGIN = 4e-15
 # The most pairs that `auto` gives to gbd; see docs/methods.md.
 SMALL = 150
+
+
+@dataclass(frozen=True)
+class Task:
+    """`start` is the bound of the batch before, whose rents and fees are a first guess."""
+
+    method: str = "auto"
+    gap: float = 1e-4
+    time_limit: float = 60.0
+    seed: int = 0
+    control: Control = field(default_factory=Control)
+    start: Bound | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The best assignment that a method found, in seconds and money, and a valid bound."""
+
+    method: str
+    best: Clearing
+    bound: Bound
+    iterations: int
+    seconds: float
 
 
 def chosen(method: str, pairs: int) -> str:
@@ -40,39 +61,33 @@ def prepared(method: str, note: Callable[[str], None]) -> ModuleType:
     return module
 
 
-def solve(
-    problem: Problem,
-    method: str = "auto",
-    *,
-    gap: float = 1e-4,
-    time_limit: float = 60.0,
-    seed: int = 0,
-    control: Control | None = None,
-    start: Bound | None = None,
-) -> Solution:
-    """The best result found within the time limit, and a valid bound.
-
-    `start` is the bound of the batch before, whose rents and fees are a first guess.
-    """
-    method, control = chosen(method, problem.pairs), control or Control()
-    module = prepared(method, control.note)
+def plan(problem: Problem, task: Task) -> Plan:
+    method = chosen(task.method, problem.pairs)
+    module = prepared(method, task.control.note)
     began = time.monotonic()
     usable = np.flatnonzero((problem.peak > 0) & (problem.max_blocks[problem.company] > 0))
-    # The margins cost a little revenue, so the search aims just inside the gap.
-    search = Search(problem.take(usable), 0.95 * gap, time_limit, seed, control, start)
+    # The offers' margins cost a little revenue, so the search aims just inside the gap.
+    limits = (0.95 * task.gap, task.time_limit, task.seed)
+    search = Search(problem.take(usable), *limits, task.control, task.start)
     if len(usable):
         module.run(search)
-    pairs = usable[search.best.pairs]
-    pairs, prices = _offers(problem, pairs, search.best.times)
-    revenue = float(prices @ problem.curves.take(pairs).time(prices))
-    bound = search.final_bound().times(search.unit)
-    seconds = time.monotonic() - began
-    return Solution(method, pairs, prices, revenue, bound, search.iterations, seconds)
+    found, pairs, unit = search.best, usable[search.best.pairs], search.unit
+    times = found.times * problem.duration[problem.block[pairs]]
+    best = Clearing(pairs, times, found.rents * unit, found.revenue * unit)
+    bound = search.final_bound().times(unit)
+    return Plan(method, best, bound, search.iterations, time.monotonic() - began)
 
 
-def _offers(problem: Problem, pairs: Ints, shares: Floats) -> tuple[Ints, Floats]:
-    curves = problem.curves.take(pairs)
-    times = shares * problem.duration[problem.block[pairs]] * (1 - _TIME_MARGIN)
-    prices = curves.price(times) * (1 + _PRICE_MARGIN)
-    sold = curves.time(prices) > 0
-    return pairs[sold], prices[sold]
+def solve(problem: Problem, task: Task) -> Solution:
+    """The best offers found within the time limit, where every curve has a formula."""
+    found = plan(problem, task)
+    offers = by_formula(problem, found.best.pairs, found.best.times)
+    return Solution(
+        found.method,
+        offers.pairs,
+        offers.prices,
+        offers.revenue,
+        found.bound,
+        found.iterations,
+        found.seconds,
+    )

@@ -24,3 +24,22 @@ def spans(starts: Ints, sizes: Ints) -> Ints:
     """The indices from each start, as many as its size."""
     offsets: Ints = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
     return offsets + np.arange(len(offsets))
+
+
+def maxima(group: Ints, values: Floats, groups: int) -> Floats:
+    """Each group's highest value, or 0 if that is higher."""
+    highest = np.zeros(groups)
+    np.maximum.at(highest, group, values)
+    return highest
+
+
+def keyed(group: Ints, values: Floats) -> NDArray[np.complex128]:
+    """NumPy orders complex numbers by their real part first, so these sort within groups."""
+    keys = np.empty(len(group), np.complex128)
+    keys.real, keys.imag = group, values
+    return keys
+
+
+def firsts(group: Ints) -> Mask:
+    """Where each run of a sorted array begins."""
+    return np.asarray(np.diff(group, prepend=-1) != 0)

@@ -26,6 +26,15 @@ def _with_slope(problem: Problem, rents: Floats) -> tuple[Bound, Floats]:
     return bound, 1 - sums(problem.block[best], shares, problem.blocks)
 
 
+def shortfalls(problem: Problem, rents: Floats) -> tuple[float, Floats]:
+    """The rents' bound, and the surplus that a sale to each pair needs so as not to lower it."""
+    surplus = problem.surplus(rents)
+    best = largest(problem.company, surplus, problem.max_blocks)
+    least = np.full(len(problem.max_blocks), np.inf)
+    np.minimum.at(least, problem.company[best], surplus[best])
+    return float(rents.sum() + surplus[best].sum()), np.maximum(surplus, least[problem.company])
+
+
 def tighten(search: Search) -> None:
     """Lower the search's bound by Polyak's subgradient steps, from its best assignment's rents."""
     problem, rents, length = search.problem, search.best.rents, 1.0

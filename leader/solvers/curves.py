@@ -1,57 +1,83 @@
-"""Demand curves, one for each (company, block) pair.
+"""Demand curves, one for each (company, block) pair: the solvers' one interface to demand.
 
-With width w = T_ij / alpha_j and choke price c = lambda_ij / w, a company buys t = w ln(c / p)
-at a price p below c. Revenue p t is concave in t up to its peak at t = w.
+A curve is a shape with two units, a *width* in seconds and a *choke price* at which the company
+stops buying. Revenue must be concave in time, and nothing else is asked of it. With
+w = T_ij / alpha_j and c = lambda_ij / w, the paper's company buys t = w ln(c / p).
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
+from curbcast.leader.solvers.hulls import Hulls
+from curbcast.leader.solvers.shapes import FORMULAS, Shape
+
+# A `kind` is a place in FORMULAS, or else FIRST_HULL plus the number of a hull.
+EXPONENTIAL, LOG, QUADRATIC, FIRST_HULL = range(4)
 
 
 @dataclass(frozen=True)
 class Curves:
+    """Without `kind`, all are exponential. A pair that never buys has width 0."""
+
     width: Floats
     choke: Floats
+    kind: Ints | None = None
+    hulls: Hulls | None = None
 
     def take(self, pairs: Ints | Mask) -> "Curves":
-        return Curves(self.width[pairs], self.choke[pairs])
+        kind = None if self.kind is None else self.kind[pairs]
+        return Curves(self.width[pairs], self.choke[pairs], kind, self.hulls)
 
     def in_units(self, seconds: Floats, money: float) -> "Curves":
-        return Curves(self.width / seconds, self.choke * seconds / money)
+        return replace(self, width=self.width / seconds, choke=self.choke * seconds / money)
+
+    def with_hulls(self, pairs: Mask, hulls: Hulls) -> "Curves":
+        """`hulls` are numbered as the pairs are."""
+        kind = np.where(pairs, FIRST_HULL + np.arange(len(pairs)), self.kinds)
+        width = np.where(pairs, hulls.width, self.width)
+        return Curves(width, np.where(pairs, hulls.choke, self.choke), kind, hulls)
+
+    @property
+    def kinds(self) -> Ints:
+        return np.full(len(self.width), EXPONENTIAL) if self.kind is None else self.kind
 
     @property
     def value(self) -> Floats:
-        return self.width * self.choke
+        """What the heuristic ranks by."""
+        area = self.width * self.choke
+        return area * self._each("value", area)
 
     def time(self, price: Floats) -> Floats:
         """The best response."""
-        return self.width * np.log(np.maximum(self.choke / price, 1.0))
+        return self.width * self._each("time", np.maximum(self.choke / price, 1.0))
 
     def price(self, time: Floats) -> Floats:
         """The price at which the best response is `time`."""
-        return self.choke * np.exp(-time / self.width)
+        return self.choke * self._each("price", time / self.width)
 
     def satisfaction(self, time: Floats) -> Floats:
-        return -self.value * np.expm1(-time / self.width)
+        return self.width * self.choke * self._each("satisfaction", time / self.width)
 
     def best_time(self, shadow: Floats) -> Floats:
-        """The time that maximises (price - shadow) x time: w (1 - W(e beta / c))."""
-        share = lambert(np.e * np.minimum(shadow, self.choke) / self.choke)
-        return np.where(shadow < self.choke, self.width * np.maximum(1 - share, 0.0), 0.0)
+        """The time that maximises (price - shadow) x time."""
+        best = self._each("best_time", np.minimum(shadow, self.choke) / self.choke)
+        return np.where(shadow < self.choke, self.width * best, 0.0)
 
+    def _each(self, question: str, figures: Floats) -> Floats:
+        answers = np.empty(len(figures))
+        for which, shape in self._shapes:
+            answers[which] = getattr(shape, question)(figures[which])
+        return answers
 
-def lambert(z: Any) -> Any:
-    """Lambert's W on [0, e], of an array or, once compiled, of a number.
-
-    A Pade guess and two Halley steps reach the last digit, several times faster than the general
-    complex routine.
-    """
-    y = z * (1 + 4 / 3 * z) / (1 + z * (7 / 3 + 5 / 6 * z))
-    for _ in range(2):
-        miss = y - z * np.exp(-y)
-        y = y - miss / (y + 1 - (y + 2) * miss / (2 * y + 2))
-    return y
+    @cached_property
+    def _shapes(self) -> list[tuple[Ints | slice, Shape]]:
+        if self.kind is None:
+            return [(slice(None), FORMULAS[EXPONENTIAL])]
+        shapes = [(np.flatnonzero(self.kind == k), shape) for k, shape in enumerate(FORMULAS)]
+        if self.hulls is not None:
+            which = np.flatnonzero(self.kind >= FIRST_HULL)
+            shapes.append((which, self.hulls.shape(self.kind[which] - FIRST_HULL)))
+        return [(which, shape) for which, shape in shapes if len(which)]

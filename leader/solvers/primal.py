@@ -1,17 +1,22 @@
 """The primal of generalised Benders decomposition: the convex problem of one assignment.
 
-In q = price / choke, it maximises the sum of value x entr(q), where each block's times
--width x log(q) fit in it and q <= 1. The duals of the blocks are their rents.
+For exponential curves, in q = price / choke, it maximises the sum of value x entr(q), where each
+block's times -width x log(q) fit in it, and q lies from the floor's share up to 1. Any other curve
+enters by its tangents. The duals of the blocks are their rents.
 """
 
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.curves import EXPONENTIAL
 from curbcast.leader.solvers.problem import Problem
+
+_TANGENTS = 24
 
 # It shows up on stretched markets, where inexact duals cost tightness and never validity.
 warnings.filterwarnings("ignore", message="Solution may be inaccurate")
@@ -21,12 +26,17 @@ def dual_rents(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
     """The rents of a scaled problem's assignment, or None where the conic solver gives up."""
     if not len(pairs):
         return np.zeros(problem.blocks)
-    curves = problem.curves.take(pairs)
-    used, row = np.unique(problem.block[pairs], return_inverse=True)
-    widths = sparse.csc_array((curves.width, (row, np.arange(len(pairs)))))
-    q = cp.Variable(len(pairs))
-    capacity = widths @ -cp.log(q) <= 1
-    primal = cp.Problem(cp.Maximize(curves.value @ cp.entr(q)), [capacity, q <= 1])
+    used = np.unique(problem.block[pairs])
+    exponential = problem.curves.kinds[pairs] == EXPONENTIAL
+    revenue, load, limits = 0, 0, list[Any]()
+    for model, own in ((_exponential, pairs[exponential]), (_by_tangents, pairs[~exponential])):
+        if len(own):
+            earned, times, more = model(problem.take(own))
+            places = (np.searchsorted(used, problem.block[own]), np.arange(len(own)))
+            load += sparse.csc_array((np.ones(len(own)), places), (len(used), len(own))) @ times
+            revenue, limits = revenue + earned, limits + more
+    capacity: Any = load <= 1
+    primal = cp.Problem(cp.Maximize(revenue), [capacity, *limits])
     try:
         with np.errstate(all="ignore"):
             primal.solve(solver=cp.CLARABEL, warm_start=False, time_limit=seconds)
@@ -37,3 +47,19 @@ def dual_rents(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
     rents = np.zeros(problem.blocks)
     rents[used] = np.maximum(capacity.dual_value, 0.0)
     return rents if np.isfinite(rents).all() else None
+
+
+def _exponential(problem: Problem) -> tuple[Any, Any, list[Any]]:
+    curves, q = problem.curves, cp.Variable(problem.pairs)
+    limits = [q <= 1]
+    if problem.floor is not None:
+        limits.append(q >= np.minimum(problem.floor[problem.block] / curves.choke, 1.0))
+    return curves.value @ cp.entr(q), cp.multiply(curves.width, -cp.log(q)), limits
+
+
+def _by_tangents(problem: Problem) -> tuple[Any, Any, list[Any]]:
+    times, revenue = cp.Variable(problem.pairs, nonneg=True), cp.Variable(problem.pairs)
+    slope, intercept = map(np.concatenate, zip(*problem.tangents(_TANGENTS), strict=True))
+    pair = np.tile(np.arange(problem.pairs), _TANGENTS)
+    under = revenue[pair] <= intercept + cp.multiply(slope, times[pair])
+    return cp.sum(revenue), times, [under, times <= problem.cap]

@@ -1,5 +1,6 @@
 """One batch as arrays, and what a method returns for it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -19,6 +20,7 @@ class Problem:
     curves: Curves
     duration: Floats
     max_blocks: Ints
+    floor: Floats | None = None
 
     @property
     def pairs(self) -> int:
@@ -30,14 +32,17 @@ class Problem:
 
     def take(self, pairs: Ints | Mask) -> "Problem":
         curves = self.curves.take(pairs)
-        return Problem(
-            self.company[pairs], self.block[pairs], curves, self.duration, self.max_blocks
-        )
+        return replace(self, company=self.company[pairs], block=self.block[pairs], curves=curves)
 
     @cached_property
     def cap(self) -> Floats:
         """The most time that it can pay to sell to each pair."""
-        return np.minimum(self.curves.best_time(np.zeros(self.pairs)), self.duration[self.block])
+        cap = np.minimum(self.curves.best_time(np.zeros(self.pairs)), self.duration[self.block])
+        if self.floor is None:
+            return cap
+        # Demand falls with price, so a floor on the price is a cap on the time.
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.minimum(cap, self.curves.time(self.floor[self.block]))
 
     @cached_property
     def peak(self) -> Floats:
@@ -54,8 +59,18 @@ class Problem:
 
     def respond(self, rents: Floats) -> tuple[Floats, Floats]:
         """`times` and `surplus` together."""
-        times = self.times(rents)
-        return times, np.maximum(times * (self.curves.price(times) - self._shadow(rents)), 0.0)
+        return self._respond(self._shadow(rents))
+
+    def tangents(self, count: int) -> Iterator[tuple[Floats, Floats]]:
+        """Lines over each pair's revenue, as slope and intercept, spread along its times."""
+        before = np.zeros(self.pairs)
+        for step in range(1, count + 1):
+            time = self.cap * (step / count) ** 2
+            revenue = time * self.curves.price(time)
+            run = self.cap * (2 * step - 1) / count**2
+            slope = np.maximum(revenue - before, 0.0) / np.maximum(run, 1e-300)
+            yield slope, self._respond(slope)[1]
+            before = revenue
 
     def scaled(self) -> tuple["Problem", float]:
         """The same problem with every duration 1 and no pair earning above 1, and its money unit.
@@ -65,7 +80,12 @@ class Problem:
         unit = float(self.peak.max(initial=0.0)) or 1.0
         curves = self.curves.in_units(self.duration[self.block], unit)
         ones = np.ones(self.blocks)
-        return Problem(self.company, self.block, curves, ones, self.max_blocks), unit
+        floor = None if self.floor is None else self.floor * self.duration / unit
+        return replace(self, curves=curves, duration=ones, floor=floor), unit
+
+    def _respond(self, shadow: Floats) -> tuple[Floats, Floats]:
+        times = np.minimum(self.curves.best_time(shadow), self.cap)
+        return times, np.maximum(times * (self.curves.price(times) - shadow), 0.0)
 
     def _shadow(self, rents: Floats) -> Floats:
         return rents[self.block] / self.duration[self.block]

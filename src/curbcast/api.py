@@ -40,6 +40,7 @@ def negotiate(
     time_limit: float = _DEFAULT.time_limit,
     seed: int = _DEFAULT.seed,
     reply_timeout: float = _DEFAULT.reply_timeout,
+    trust_fits: bool = _DEFAULT.trust_fits,
     overwrite: bool = False,
 ) -> Result:
     """Negotiate every batch between a leader's process and one process for each company.
@@ -52,6 +53,7 @@ def negotiate(
         time_limit=float(time_limit),
         seed=int(seed),
         reply_timeout=float(reply_timeout),
+        trust_fits=bool(trust_fits),
     )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)

@@ -5,19 +5,22 @@ from itertools import chain
 
 import numpy as np
 
+from curbcast.leader.knowledge import Knowledge
 from curbcast.leader.pairs import Blocks, Interest, Pairs, Precedent
-from curbcast.leader.planner import solve_pairs
 from curbcast.leader.quotes import Quotes
 from curbcast.leader.settlement import settle
 from curbcast.leader.solvers.arrays import Floats, Ints
-from curbcast.leader.solvers.curves import Curves
+from curbcast.leader.solvers.curves import EXPONENTIAL, LOG, QUADRATIC, Curves
 from curbcast.leader.solvers.search import Control
+from curbcast.leader.solving import solve_pairs, task_for
 from curbcast.leader.verification import Evidence, probe_prices
 from curbcast.progress import Bounds, Note, Watcher
 from curbcast.protocol.records import Batch
 from curbcast.results import BatchResult, Booking
 from curbcast.scenario.market import Market
 from curbcast.settings import Settings
+
+_KINDS = {"exponential": EXPONENTIAL, "log": LOG, "quadratic": QUADRATIC}
 
 
 class KnownDemand:
@@ -35,6 +38,7 @@ class KnownDemand:
         key = np.concatenate([np.zeros(0, np.intp), *keys])
         order = np.argsort(key)
         self._key = key[order]
+        self._kind = np.array([_KINDS[company.curve] for company in companies], np.intp)
         self._value = np.fromiter(chain.from_iterable(c.values for c in companies), float)[order]
         self._scale = np.fromiter(chain.from_iterable(c.scales for c in companies), float)[order]
 
@@ -42,7 +46,10 @@ class KnownDemand:
         pairs = Pairs(self._blocks, batch, self._interests)
         row = np.searchsorted(self._key, pairs.company * len(self._blocks.names) + pairs.block)
         value, scale, density = self._value[row], self._scale[row], pairs.density[pairs.block]
-        return pairs, Curves(scale / density, value * density / scale)
+        width, choke, kind = scale / density, value * density / scale, self._kind[pairs.company]
+        if np.all(kind == EXPONENTIAL):
+            return pairs, Curves(width, choke)
+        return pairs, Curves(width, np.where(kind == QUADRATIC, 2 * choke, choke), kind)
 
 
 def solve_batches(
@@ -68,7 +75,8 @@ def _evidence(
         lambda text: watch(Note(text)),
     )
     active = np.arange(len(pairs))
-    solution = solve_pairs(pairs, curves, active, settings, control, precedent)
+    known = Knowledge(curves)
+    solution, _ = solve_pairs(pairs, known, active, task_for(pairs, settings, control, precedent))
     offer = respond(solution.pairs, solution.prices)
-    probes = respond(*probe_prices(pairs, curves, active, solution.bound.rents, offer))
-    return Evidence(pairs, curves, active, solution, offer, probes)
+    probes = respond(*probe_prices(pairs, known, active, solution.bound.rents, offer))
+    return Evidence(pairs, known, active, solution, offer, probes)

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from curbcast.errors import BadInput
 from curbcast.leader import solvers
-from curbcast.leader.planner import solve_pairs
 from curbcast.leader.replay import Audited, Incomplete, audit
 from curbcast.leader.settlement import refutation
 from curbcast.leader.solvers.problem import Solution
 from curbcast.leader.solvers.search import Control
+from curbcast.leader.solving import solve_pairs, task_for
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Storage
 from curbcast.results import BatchResult
@@ -90,6 +90,5 @@ def solve_again(
     batch = commit.batch
     assert batch is not None
     settings = replace(commit.ledger.settings, **changes).checked()
-    return solve_pairs(
-        batch.pairs, batch.learner.curves, batch.active(), settings, Control(note=note)
-    )
+    task = task_for(batch.pairs, settings, Control(note=note))
+    return solve_pairs(batch.pairs, batch.learner.known, batch.active(), task)[0]

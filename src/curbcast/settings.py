@@ -17,6 +17,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     seed: int = 0
     reply_timeout: float = 30.0
     join_timeout: float = 60.0
+    trust_fits: bool = True
 
     def checked(self) -> "Settings":
         if self.method not in get_args(Method):

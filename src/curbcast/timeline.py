@@ -37,7 +37,7 @@ _SHARED = {
     "closed": ("batches",),
 }
 _INSIDE = {
-    "blocks": ("block", "duration", "lat", "lon", "name"),
+    "blocks": ("block", "duration", "lat", "lon", "name", "floor"),
     "message": ("type", "negotiation", "request", "batch", "blocks", "densities", "prices"),
     "bookings": ("batch", "company", "block", "price", "time", "payment", "start"),
 }

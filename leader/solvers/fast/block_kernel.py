@@ -9,7 +9,7 @@ import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.fast.compiling import kernel, routine
-from curbcast.leader.solvers.fast.curve_kernel import PEAK, clear, respond, same_curve
+from curbcast.leader.solvers.fast.curve_kernel import CHOKE, PEAK, clear, respond, same_curve
 
 _CUTS = 10
 _PINNED = 2  # the root's cut and the best set's
@@ -221,9 +221,9 @@ def search_blocks(
             _cut(curves, fee, pairs, count, rent, cut, table)
             idle = False
             for level in range(depth):
-                mine = table[0, path[level], cut]
-                table[2, level + 1, cut] = table[2, level, cut] + mine
-                idle |= mine + fee[members[level]] <= 0
+                table[2, level + 1, cut] = table[2, level, cut] + table[0, path[level], cut]
+                # On a straight edge a company buys at its choke price itself.
+                idle |= rent > 1.001 * curves[members[level], CHOKE]
             if worth == best or (worth > threshold and not idle):
                 threshold = max(_keep(own, kept, first, members, depth, worth), best - slack) + tie
         found[block, BOUND], found[block, CUTOFF] = max(best + tie, threshold), threshold

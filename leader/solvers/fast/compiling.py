@@ -17,7 +17,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 # Numba's cache notices a change only in the kernel's own file, and not in those that it calls.
 _HERE = Path(__file__).parent
-_CALLED = (_HERE / "curve_kernel.py", _HERE.parent / "curves.py")
+_CALLED = (_HERE / "curve_kernel.py", _HERE.parent / "shapes.py")
 _EDITION = sha256(b"".join(path.read_bytes() for path in _CALLED)).hexdigest()[:12]
 
 
@@ -30,10 +30,10 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(**_OPTIONS)(function))
 
 
-def routine(function: F) -> F:
+def routine(function: F, inline: bool = True) -> F:
     """One that only kernels call. It is cached as part of them."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(forceinline=True, **wrappers, **_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=inline, **wrappers, **_OPTIONS)(function))
 
 
 @contextmanager

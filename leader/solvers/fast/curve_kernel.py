@@ -3,11 +3,14 @@
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints
-from curbcast.leader.solvers.curves import lambert
+from curbcast.leader.solvers.curves import EXPONENTIAL, FIRST_HULL, LOG, QUADRATIC
 from curbcast.leader.solvers.fast.compiling import routine
 from curbcast.leader.solvers.problem import Problem
+from curbcast.leader.solvers.shapes import lambert
 
-WIDTH, CHOKE, CAP, PEAK = range(4)
+# The last three are left out where all curves are exponential.
+WIDTH, CHOKE, CAP, PEAK, KIND, FIRST, END = range(7)
+TIME, REVENUE, SLOPE = range(3)
 PRECISION = 1e-13
 _MAX_STEPS = 100
 
@@ -15,9 +18,45 @@ _lambert = routine(lambert)
 
 
 def curve_rows(problem: Problem) -> Floats:
-    """A row for each pair of a scaled problem."""
-    curves = problem.curves
-    return np.column_stack((curves.width, curves.choke, problem.cap, problem.peak))
+    """A row for each pair of a scaled problem, and after them one for each corner of a hull."""
+    curves, hulls = problem.curves, problem.curves.hulls
+    rows = np.column_stack((curves.width, curves.choke, problem.cap, problem.peak))
+    if curves.kind is None:
+        return rows
+    rows = np.column_stack((rows, np.minimum(curves.kind, FIRST_HULL), np.zeros((len(rows), 2))))
+    if hulls is None:
+        return rows
+    own = np.flatnonzero(curves.kind >= FIRST_HULL)
+    hull = curves.kind[own] - FIRST_HULL
+    rows[own, FIRST], rows[own, END] = (len(rows) + hulls.starts[hull + k] for k in (0, 1))
+    corners = np.zeros((len(hulls.pair), rows.shape[1]))
+    corners[:, : SLOPE + 1] = np.column_stack((hulls.time, hulls.revenue, hulls.slope))
+    return np.vstack((rows, corners))
+
+
+def _respond_otherwise(curves: Floats, pair: int, rent: float) -> tuple[float, float, float]:
+    width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
+    shadow = max(rent / choke, 1e-200)
+    if curves[pair, KIND] == LOG:
+        price = np.sqrt(shadow)
+        time, fall = 1 / price - 1, 0.5 / (shadow * price)
+        surplus = time * (price - shadow)
+    elif curves[pair, KIND] == QUADRATIC:
+        time, fall = (1 - shadow) / 2, 0.5
+        surplus = time * time
+    else:
+        low, high = int(curves[pair, FIRST]), int(curves[pair, END])
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if curves[middle, SLOPE] > shadow else (low, middle)
+        time, fall = curves[low, TIME], 0.0
+        surplus = max(curves[low, REVENUE] - shadow * time, 0.0)
+    if width * time < cap:
+        return width * time, width * choke * surplus, fall * width / choke
+    return cap, max(curves[pair, PEAK] - rent * cap, 0.0), 0.0
+
+
+_otherwise = routine(_respond_otherwise, inline=False)
 
 
 @routine
@@ -26,6 +65,8 @@ def respond(curves: Floats, pair: int, rent: float) -> tuple[float, float, float
     width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
     if rent >= choke:
         return 0.0, 0.0, 0.0
+    if curves.shape[1] > KIND and curves[pair, KIND] != EXPONENTIAL:
+        return _otherwise(curves, pair, rent)
     if rent > 1e-200 * choke:
         share = _lambert(np.e * rent / choke)  # the rent's share of the best price
         time = width * max(1 - share, 0.0)

@@ -34,6 +34,7 @@ def leader(
     seed: Annotated[int | None, o.SEED] = None,
     reply_timeout: Annotated[float | None, o.REPLY_TIMEOUT] = None,
     join_timeout: Annotated[float | None, o.JOIN_TIMEOUT] = None,
+    trust_fits: Annotated[bool | None, o.TRUST_FITS] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
     log_json: Annotated[
@@ -54,6 +55,7 @@ def leader(
         seed=seed,
         reply_timeout=reply_timeout,
         join_timeout=join_timeout,
+        trust_fits=trust_fits,
     )
     options = leader_service.LeaderOptions(settings, resume, overwrite, lead if live else None)
     with service_errors(log_json):

@@ -44,6 +44,8 @@ def _summary(entry: Entry) -> str:
             return f"{company}, reply {request}: {seconds}"
         case {"record": "excluded", "reason": reason}:
             return f"{company} from {batch}: {reason}"
+        case {"record": "unfitted", "reason": reason}:
+            return f"{company} is quoted ladders of prices from here: {reason}"
         case {"record": "solved"}:
             return f"{_outcome(entry)}, in {entry['seconds']:.3g} s"
         case {"record": "committed" | "refuted", "result": result}:

@@ -29,6 +29,7 @@ def run(
     seed: Annotated[int, o.SEED] = o.DEFAULT.seed,
     reply_timeout: Annotated[float, o.REPLY_TIMEOUT] = o.DEFAULT.reply_timeout,
     join_timeout: Annotated[float, o.JOIN_TIMEOUT] = o.DEFAULT.join_timeout,
+    trust_fits: Annotated[bool, o.TRUST_FITS] = o.DEFAULT.trust_fits,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
@@ -40,6 +41,7 @@ def run(
         seed=seed,
         reply_timeout=reply_timeout,
         join_timeout=join_timeout,
+        trust_fits=trust_fits,
     ).checked()
     market = markets.load(scenario)
     with watching(len(market.city.batches)) as watch:

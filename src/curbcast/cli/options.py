@@ -19,6 +19,10 @@ GAP = Option(help="The relative gap that counts as an equilibrium.")
 TIME_LIMIT = Option(metavar="SECONDS", help="Solving time for each batch.")
 SEED = Option(help="The seed of every random choice.")
 REPLY_TIMEOUT = Option(metavar="SECONDS", help="How long a company may take to reply.")
+TRUST_FITS = Option(
+    "--trust-fits/--no-trust-fits",
+    help="Whether a bound may rest on a fitted curve, or only on demand not rising with price.",
+)
 JOIN_TIMEOUT = Option(metavar="SECONDS", help="How long the leader waits for companies to join.")
 
 

@@ -9,7 +9,11 @@ from curbcast.scenario.output import RESULT, read_result
 from curbcast.text import printable
 
 _COMPANIES_SHOWN = 20
-_BASES = {"fit": "curves fitted to the replies", "known": "the scenario's curves"}
+_BASES = {
+    "fit": "curves fitted to the replies",
+    "known": "the scenario's curves",
+    "monotonicity": "demand not rising with price",
+}
 
 
 def show_result(folder: Path, *, json: bool) -> None:

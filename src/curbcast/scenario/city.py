@@ -5,6 +5,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from curbcast.errors import BadInput
+from curbcast.protocol.limits import HIGHEST_CHOKE
 from curbcast.protocol.records import Batch, Block
 from curbcast.scenario.folder import CITY_FILES, Folder
 from curbcast.scenario.limits import MAX_BLOCKS, MAX_DENSITIES
@@ -15,7 +16,7 @@ from curbcast.text import printable, quoted
 
 DENSITY_COLUMNS = ("batch", "block", "density")
 ONLY_BATCH = "1"
-_OPTIONAL = ("lat", "lon", "name")
+_OPTIONAL = ("lat", "lon", "name", "floor")
 
 
 class City(Struct, frozen=True):
@@ -66,6 +67,7 @@ def _blocks(table: Table) -> list[Block]:
         table.optional_numbers("lat", -90, 90),
         table.optional_numbers("lon", -180, 180),
         table.texts("name"),
+        [floor or 0.0 for floor in table.optional_numbers("floor", 0, HIGHEST_CHOKE)],
         strict=True,
     )
     return [Block(*row) for row in columns]
@@ -113,4 +115,6 @@ def write_city(city: City, folder: Path) -> None:
         cells = [getattr(block, column) for block in city.blocks]
         if any(cell not in (None, "") for cell in cells):
             columns[column] = cells
+    if any(floors := [block.floor for block in city.blocks]):
+        columns["floor"] = list(floors)
     write_table(folder / "blocks.csv", list(columns), zip(*columns.values(), strict=True))

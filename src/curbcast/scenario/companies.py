@@ -12,11 +12,13 @@ from msgspec import Struct
 from curbcast.protocol import limits
 from curbcast.scenario.city import City
 from curbcast.scenario.folder import Folder
+from curbcast.scenario.spelling import closest
 from curbcast.scenario.table import Table
-from curbcast.scenario.writing import write_table
+from curbcast.scenario.writing import Cell, write_table
 from curbcast.text import quoted
 
 DEMAND_COLUMNS = ("company", "block", "value", "scale")
+CURVES = ("exponential", "log", "quadratic")
 
 # Half a message, so that densities and prices fit beside the names.
 _MAX_NAME_BYTES = limits.MAX_MESSAGE_BYTES // 2
@@ -31,6 +33,7 @@ class Company(Struct, frozen=True):
     values: list[float]
     scales: list[float]
     host: str = ""  # where a deployment runs it; empty for the operator's own machine
+    curve: str = CURVES[0]
 
 
 def choke_problem(block: str) -> str:
@@ -45,9 +48,12 @@ def read_companies(folder: Path, city: City) -> list[Company]:
 
 
 def companies_in(folder: Folder, city: City) -> list[Company]:
-    table = folder.table("companies.csv", ("company", "max_blocks"), ("host",))
-    rows = zip(table.keys("company"), _max_blocks(table), table.texts("host"), strict=True)
-    companies = [Company(name, max_blocks, [], [], [], host) for name, max_blocks, host in rows]
+    table = folder.table("companies.csv", ("company", "max_blocks"), ("host", "curve"))
+    columns = (table.keys("company"), _max_blocks(table), table.texts("host"), _curves(table))
+    companies = [
+        Company(name, max_blocks, [], [], [], host, curve)
+        for name, max_blocks, host, curve in zip(*columns, strict=True)
+    ]
     _add_demand(folder, companies, city)
     for index, company in enumerate(companies):
         size = len("".join(company.blocks).encode())
@@ -69,6 +75,19 @@ def _max_blocks(table: Table) -> list[int]:
             cause = f"max_blocks is {number:g}, and must be a whole number; round it"
             table.report(index, "max_blocks", cause)
     return [0 if math.isnan(n) else min(int(n), limits.MAX_COUNT) for n in numbers]
+
+
+def _curves(table: Table) -> list[str]:
+    """Only built-in names, so that a scenario can never make code load."""
+    cells = table.texts("curve")
+    curves = [cell.lower() or CURVES[0] for cell in cells]
+    for index, curve in enumerate(curves):
+        if curve not in CURVES:
+            close = closest(curve, CURVES)
+            remedy = f"did you mean {close}?" if close else "give your own with --strategy"
+            cause = f"curve is {quoted(cells[index])}, and not one of {', '.join(CURVES)}; {remedy}"
+            table.report(index, "curve", cause)
+    return curves
 
 
 def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
@@ -114,9 +133,15 @@ def _density_extremes(city: City) -> list[set[float]]:
 
 
 def write_companies(companies: list[Company], folder: Path) -> None:
-    width = 3 if any(company.host for company in companies) else 2
-    rows = ((company.name, company.max_blocks, company.host)[:width] for company in companies)
-    write_table(folder / "companies.csv", ("company", "max_blocks", "host")[:width], rows)
+    columns: dict[str, list[Cell]] = {
+        "company": [company.name for company in companies],
+        "max_blocks": [company.max_blocks for company in companies],
+    }
+    if any(company.host for company in companies):
+        columns["host"] = [company.host for company in companies]
+    if any(company.curve != CURVES[0] for company in companies):
+        columns["curve"] = [company.curve for company in companies]
+    write_table(folder / "companies.csv", list(columns), zip(*columns.values(), strict=True))
     demand = (
         (company.name, *row)
         for company in companies

@@ -1,0 +1,103 @@
+"""Curves with no formula: the least concave revenue that covers a pair's possible sales."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from curbcast.leader.solvers.arrays import Floats, Ints, firsts, keyed, maxima
+from curbcast.leader.solvers.shapes import Shape
+
+
+@dataclass(frozen=True)
+class Hulls:
+    """The corners of each pair's hull, by rising time, in units of its `width` and `choke`.
+
+    `slope` is that of the edge up to the corner. `value` is the best revenue that was quoted.
+    """
+
+    width: Floats
+    choke: Floats
+    value: Floats
+    pair: Ints
+    time: Floats
+    revenue: Floats
+    slope: Floats
+
+    def shape(self, pairs: Ints) -> Shape:
+        return _Hull(self, pairs)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.searchsorted(self.pair, np.arange(len(self.width) + 1))
+
+    @cached_property
+    def by_time(self) -> NDArray[np.complex128]:
+        return keyed(self.pair, self.time)
+
+    @cached_property
+    def by_slope(self) -> NDArray[np.complex128]:
+        return keyed(self.pair, -self.slope)
+
+
+def worthwhile(pair: Ints, time: Floats, revenue: Floats) -> Ints:
+    """The sales that earn more than any of their pair with less time, by pair and time."""
+    order = np.lexsort((-revenue, time, pair))
+    order = order[revenue[order] > 0]
+    records = np.maximum.accumulate(keyed(pair[order], revenue[order]))
+    return order[np.flatnonzero(np.diff(records, prepend=-1))]
+
+
+def hulls_over(pair: Ints, time: Floats, revenue: Floats, value: Floats) -> Hulls:
+    corners = worthwhile(pair, time, revenue)
+    pair, time, revenue = pair[corners], time[corners], revenue[corners]
+    kept, open_ = np.ones(len(pair), np.bool_), np.arange(len(pair))
+    while len(open_):
+        own = pair[open_]
+        slope = _slopes(own, time[open_], revenue[open_])
+        dents = np.append((slope[:-1] <= slope[1:]) & (own[:-1] == own[1:]), False)
+        kept[open_[dents]] = False
+        open_ = open_[~dents & np.isin(own, own[dents], kind="table")] if dents.any() else own[:0]
+    pair, time, revenue = pair[kept], time[kept], revenue[kept]
+    slope = _slopes(pair, time, revenue)
+    width, choke = maxima(pair, time, len(value)), maxima(pair, slope, len(value))
+    choke[width == 0] = 1.0
+    area = np.where(width > 0, width * choke, 1.0)
+    scaled = (time / width[pair], revenue / area[pair], slope / choke[pair])
+    return Hulls(width, choke, value / area, pair, *scaled)
+
+
+def _slopes(pair: Ints, time: Floats, revenue: Floats) -> Floats:
+    first = firsts(pair)
+    rise, run = (np.where(first, x, np.diff(x, prepend=0.0)) for x in (revenue, time))
+    return rise / run
+
+
+class _Hull:
+    def __init__(self, hulls: Hulls, pairs: Ints) -> None:
+        self._hulls, self._pairs = hulls, pairs
+        self._first, self._last = hulls.starts[pairs], hulls.starts[pairs + 1] - 1
+
+    def time(self, ratio: Floats) -> Floats:
+        """A hull says nothing of replies, and its floor is built in."""
+        return np.full_like(ratio, np.inf)
+
+    def price(self, time: Floats) -> Floats:
+        hulls = self._hulls
+        corner = np.minimum(np.searchsorted(hulls.by_time, keyed(self._pairs, time)), self._last)
+        before = np.maximum(corner - 1, 0)
+        revenue = hulls.revenue[before] + hulls.slope[corner] * (time - hulls.time[before])
+        price = np.ones(len(time))
+        np.divide(revenue, time, out=price, where=corner > self._first)
+        return price
+
+    def best_time(self, shadow: Floats) -> Floats:
+        beyond = np.searchsorted(self._hulls.by_slope, keyed(self._pairs, -shadow))
+        return np.where(beyond > self._first, self._hulls.time[beyond - 1], 0.0)
+
+    def satisfaction(self, time: Floats) -> Floats:
+        return np.full_like(time, np.nan)
+
+    def value(self, like: Floats) -> Floats:
+        return self._hulls.value[self._pairs]
