@@ -1,0 +1,127 @@
+// A follower that speaks docs/protocol.md. It prints each commit as a line of JSON.
+import { randomUUID } from "node:crypto";
+import { decode, encode } from "@msgpack/msgpack";
+import { Dealer } from "zeromq";
+import { readCompany } from "./company.js";
+
+const VERSION = 1;
+const JOIN_EVERY = 2_000; // milliseconds
+const SILENCE = 10_000;
+const LINGER = 1_000;
+
+class Follower {
+  instance = randomUUID();
+  lastHeard = performance.now();
+  negotiation = null;
+  commits = 0;
+
+  constructor(company) {
+    this.company = company;
+  }
+
+  /** Take part until the market closes. */
+  async run() {
+    for (let attempt = 0; ; attempt++) {
+      this.socket = connect(this.company);
+      try {
+        if (await this.converse(attempt)) return;
+      } finally {
+        this.socket.close();
+      }
+      console.error("the leader is silent; joining again");
+    }
+  }
+
+  /** Use one socket: true if the market closed, false if the leader fell silent. */
+  async converse(attempt) {
+    const { maxBlocks, blocks, patience } = this.company;
+    const opened = performance.now();
+    let nextJoin = opened;
+    while (performance.now() - Math.max(opened, this.lastHeard) < SILENCE) {
+      if (performance.now() >= nextJoin) {
+        await this.send("join", { instance: this.instance, attempt, max_blocks: maxBlocks, blocks });
+        nextJoin = performance.now() + JOIN_EVERY;
+      }
+      const frames = await this.socket.receive().catch(ignoreTimeout);
+      if (frames) {
+        this.lastHeard = performance.now();
+        const message = decode(frames[0]);
+        await this.handle(message);
+        if (message.type === "welcome") nextJoin = Infinity;
+        if (message.type === "close") return true;
+      } else if (performance.now() - this.lastHeard > patience * 1000) {
+        throw new Error(`no word from the leader for ${patience} s; check its address and the keys`);
+      }
+    }
+    return false;
+  }
+
+  async handle(message) {
+    const { type, version, negotiation, request } = message;
+    if (type === "refusal") throw new Error(`refused: ${JSON.stringify(message.reason)}`);
+    if (version !== VERSION) return;
+    switch (type) {
+      case "welcome":
+        return console.error(`joined as ${JSON.stringify(message.company)}`);
+      case "notice":
+        return console.error(`notice: ${JSON.stringify(message.text)}`);
+      case "ping":
+        return this.send("pong", { number: message.number });
+      case "quote":
+      case "offer":
+        return this.send("reply", { negotiation, request, times: this.times(message) });
+      case "commit":
+        this.store(message);
+        return this.send("ack", { negotiation, number: this.commits });
+      case "close":
+        this.socket.linger = LINGER; // so that the bye leaves before the process does
+        return this.send("bye", { negotiation });
+    }
+  }
+
+  times({ blocks, densities, prices }) {
+    return blocks.map((block, j) => prices[j].map((p) => this.company.time(block, densities[j], p)));
+  }
+
+  /** Keep a commit only if it is the next one; the leader sends again what we lack. */
+  store({ negotiation, number, batch, bookings }) {
+    if (negotiation !== this.negotiation) [this.negotiation, this.commits] = [negotiation, 0];
+    if (number !== this.commits + 1) return;
+    console.log(JSON.stringify({ negotiation, number, batch, bookings }));
+    this.commits = number;
+  }
+
+  /** A message that cannot be queued is lost, which the protocol allows. */
+  send(type, fields) {
+    return this.socket.send(encode({ type, version: VERSION, ...fields })).catch(ignoreTimeout);
+  }
+}
+
+function connect({ leader, leaderKey, publicKey, secretKey }) {
+  const socket = new Dealer({
+    curveServerKey: leaderKey,
+    curvePublicKey: publicKey,
+    curveSecretKey: secretKey,
+    ipv6: leader.includes("["),
+    maxMessageSize: 17 * 2 ** 20, // the largest message, and room for CURVE's framing
+    receiveTimeout: 250,
+    sendTimeout: 0,
+    linger: 0,
+  });
+  socket.connect(leader);
+  return socket;
+}
+
+function ignoreTimeout(error) {
+  if (error.code !== "EAGAIN") throw error;
+}
+
+let company;
+try {
+  if (process.argv.length !== 3) throw new Error("usage: node follower.js SITE/companies/NAME");
+  company = readCompany(process.argv[2]);
+  await new Follower(company).run();
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = company ? 3 : 2;
+}
