@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from broken_lines import BrokenLine, kinks, optimum, random_market, spots
 from in_memory import negotiated
@@ -12,6 +13,8 @@ from oracle import Case, random_case, with_curves, with_floors
 from rewriting import rechained
 
 from curbcast.leader.replay import audit
+from curbcast.leader.solvers.curves import Curves
+from curbcast.leader.solvers.hulls import hulls_over
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Reader
 
@@ -179,3 +182,17 @@ def test_a_log_cannot_hide_a_failed_fit_or_a_rising_ladder():
     rising = structs.replace(records[k], times=[row[::-1] for row in records[k].times])
     with pytest.raises(Damaged, match="rises with price"):
         audited([*records[:k], rising, *records[k + 1 :]])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_hull_gives_the_surplus_of_the_best_point_at_any_shadow_price(seed):
+    rng, pairs = np.random.default_rng(seed), np.ones(5, bool)
+    pair, time = np.append(np.arange(5), rng.integers(0, 5, 200)), rng.integers(1, 40, 205) / 8
+    revenue = np.round(np.sqrt(time) * rng.uniform(0.5, 1, 205), 1 + seed % 3)
+    curves = Curves(1.0 * pairs, 1.0 * pairs).with_hulls(
+        pairs, hulls_over(pair, time, revenue, np.ones(5))
+    )
+    for shadow in [0.0, *rng.exponential(0.5, 20)]:
+        best = curves.best_time(np.full(5, shadow))
+        truth = [max(0, *(revenue - shadow * time)[pair == k]) for k in range(5)]
+        assert best * (curves.price(best) - shadow) == pytest.approx(truth, abs=1e-12)

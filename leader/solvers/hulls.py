@@ -43,29 +43,49 @@ class Hulls:
 
 def worthwhile(pair: Ints, time: Floats, revenue: Floats) -> Ints:
     """The sales that earn more than any of their pair with less time, by pair and time."""
-    order = np.lexsort((-revenue, time, pair))
+    place = keyed(pair, time)
+    order = np.argsort(place, kind="stable")
     order = order[revenue[order] > 0]
     records = np.maximum.accumulate(keyed(pair[order], revenue[order]))
-    return order[np.flatnonzero(np.diff(records, prepend=-1))]
+    order = order[np.flatnonzero(np.diff(records, prepend=-1))]
+    return order[np.flatnonzero(np.diff(place[order], append=-1))]  # the best of equal times
 
 
 def hulls_over(pair: Ints, time: Floats, revenue: Floats, value: Floats) -> Hulls:
-    corners = worthwhile(pair, time, revenue)
-    pair, time, revenue = pair[corners], time[corners], revenue[corners]
-    kept, open_ = np.ones(len(pair), np.bool_), np.arange(len(pair))
-    while len(open_):
-        own = pair[open_]
-        slope = _slopes(own, time[open_], revenue[open_])
-        dents = np.append((slope[:-1] <= slope[1:]) & (own[:-1] == own[1:]), False)
-        kept[open_[dents]] = False
-        open_ = open_[~dents & np.isin(own, own[dents], kind="table")] if dents.any() else own[:0]
-    pair, time, revenue = pair[kept], time[kept], revenue[kept]
-    slope = _slopes(pair, time, revenue)
+    for narrow in (worthwhile, _outermost):
+        kept = narrow(pair, time, revenue)
+        pair, time, revenue = pair[kept], time[kept], revenue[kept]
+    # Rounding must not leave a later edge steeper.
+    slope = -np.maximum.accumulate(keyed(pair, -_slopes(pair, time, revenue))).imag
     width, choke = maxima(pair, time, len(value)), maxima(pair, slope, len(value))
     choke[width == 0] = 1.0
     area = np.where(width > 0, width * choke, 1.0)
     scaled = (time / width[pair], revenue / area[pair], slope / choke[pair])
     return Hulls(width, choke, value / area, pair, *scaled)
+
+
+def _outermost(pair: Ints, time: Floats, revenue: Floats) -> Ints:
+    """Quickhull for all pairs at once: the point highest above an edge splits it."""
+    corner = np.roll(firsts(pair), -1)
+    inner = np.flatnonzero(~corner)
+    right = np.flatnonzero(corner)[np.cumsum(corner)[inner]]
+    left_time, left_revenue = np.zeros(len(inner)), np.zeros(len(inner))
+    while len(inner):
+        share = (time[inner] - left_time) / (time[right] - left_time)
+        height = revenue[inner] - left_revenue - share * (revenue[right] - left_revenue)
+        edge = np.cumsum(begins := firsts(right)) - 1
+        highest = np.maximum.reduceat(height, np.flatnonzero(begins))
+        top = np.minimum.reduceat(
+            np.where(height == highest[edge], inner, len(pair)), np.flatnonzero(begins)
+        )
+        corner[top[highest > 0]] = True
+        above = np.flatnonzero((height > 0) & (inner != top[edge]))
+        inner, top = inner[above], top[edge[above]]
+        after = inner > top
+        right = np.where(after, right[above], top)
+        left_time = np.where(after, time[top], left_time[above])
+        left_revenue = np.where(after, revenue[top], left_revenue[above])
+    return np.flatnonzero(corner)
 
 
 def _slopes(pair: Ints, time: Floats, revenue: Floats) -> Floats:
