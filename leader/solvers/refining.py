@@ -13,7 +13,7 @@ _MAX_JUMP_PARTS = 256
 _JUMP_PRICES = 60_000  # in a round, for finding jumps to the last digit
 _MAX_PINNED = 1000
 _LEEWAY = 8  # tolerances, for a pair that is not booked
-_PAIR_SPANS = 1500
+_FLAT_DECADES, _FLAT_SPANS = 4, 1500
 _COMPANY_PRICES = 250_000
 _ROUND_PRICES = 1_000_000
 
@@ -53,10 +53,11 @@ class Cuts:
         """Fewer prices for every span alike, where a message or the round would be too large."""
         pair, pairs = self.spans.pair, len(self.ladders.has)
         # Revenue that is flat over many decades, as from a fixed budget, would never be done.
-        fine = self.spans.high < (1 + 1e-3) * self.spans.low
-        room = np.maximum(_PAIR_SPANS - np.bincount(pair[~fine], minlength=pairs), 2 * MAX_PARTS)
-        share = room / np.maximum(sums(pair, counts * ~fine, pairs), 1)
-        counts = counts * np.where(fine, 1.0, np.minimum(share, 1.0)[pair])
+        decades = np.log10(self.spans.high / self.spans.low) * (counts > 0)
+        flat = sums(pair, decades * (decades < 0.3), pairs) > _FLAT_DECADES
+        room = np.maximum(_FLAT_SPANS - np.bincount(pair, minlength=pairs), 2 * MAX_PARTS)
+        share = np.minimum(room / np.maximum(sums(pair, counts, pairs), 1), 1.0)
+        counts = counts * np.where(flat, share, 1.0)[pair]
         budget = max(_ROUND_PRICES, MAX_PARTS * int(self.ladders.has.sum()))
         each = _COMPANY_PRICES / np.maximum(np.bincount(company, counts), 1)
         counts = counts * np.minimum(min(1.0, budget / max(counts.sum(), 1)), each[company])
