@@ -42,7 +42,7 @@ def test_a_scenario_is_replaced_only_when_asked(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--batch", "7"), "must divide a day"),
+        (("--batch", "7", "--pool"), "must divide a day"),
         (("--block-size", "nan"), "--block-size is nan"),
         (("--timezone", "Madrid"), "Europe/Madrid"),
         (("--column", "count=cuont"), "did you mean 'count'?"),

@@ -193,7 +193,7 @@ def test_spellings_of_a_position(tmp_path, header, cells, options):
         (table(HEADER, hours([1, 2], place="-97.7,30.3")), "swapped"),
         (table("site,time,x,y,count", hours([1, 2], place="440614,4474609")), "--crs"),
         (table(HEADER, hours([1])), "--interval"),
-        (table(HEADER, hours(['"1,250"', '"1,300"'])), "row [23]: 'count' is '1,.*ambiguous"),
+        (table(HEADER, hours(['"1,250"', '"1,300"'], place="40,-3")), "row 2: 'count' .*ambiguous"),
         (table("site,time,lat,lon,darab", hours([1, 2])), "--column count=HEADER"),
         (table(HEADER, hours([1, "2,5"])), "row 3: it has more cells"),
         (table(HEADER, hours([1, 2], place="0,0")), "no traffic to sell; dropped 2: position 0,0"),

@@ -117,7 +117,8 @@ def _readings(cell: str, lone_dot_is_decimal: bool) -> dict[str, float]:
         return {simple[1]: float(cell.replace(",", "."))}
     if not cell.isascii():
         cell = re.sub(r"\d", lambda digit: str(int(digit[0])), cell.translate(_PLAIN))
-    found = _CELL.fullmatch(cell)
+    # In prices such as `1.250,-` a dash stands for no cents.
+    found = _CELL.fullmatch(re.sub(r"(?<=\d[.,])[-\u2013]{1,2}(?=\D*$)", "00", cell))
     if not found or (found["sign"] and found["inner"]):
         return {}
     digits, sign, exponent = found["digits"], found["sign"] or found["inner"], found["exponent"]

@@ -40,7 +40,11 @@ class Batches:
         days = pl.concat([days + shift for shift in range(-2, 4)]).unique() * DAY
         if len(days) * (DAY // self._length) > MAX_PERIODS:
             raise BadInput(f"the limit is {MAX_PERIODS:,} batches; give a longer --batch")
-        steps = pl.int_ranges(pl.col("wall"), pl.col("wall") + DAY, self._length)
+        first = times.sort()[:1] if self._dated and len(times) else pl.Series([0])
+        midnight = (first + self._zone.offsets(first))[0] // DAY * DAY
+        # A length that does not divide a day runs on from the first midnight, so none is short.
+        day = pl.col("wall")
+        steps = pl.int_ranges(day + (midnight - day) % self._length, day + DAY, self._length)
         walls = days.alias("wall").to_frame().select(steps.explode())["wall"]
         edges = []
         for offset in self._zone.offsets(pl.concat([days, times])).unique():
@@ -75,6 +79,14 @@ class Batches:
         """Add each piece's `batch` and `wall`, and leave out those beyond the date range."""
         periods = self.periods.select(pl.col("batch", "wall").gather(pieces["period"]))
         return pieces.hstack(periods).drop_nulls("batch")
+
+    def absent(self, present: pl.Series) -> pl.Series:
+        """The batches that are not `present`, between two that are on the same day."""
+        day = pl.col("wall") // DAY * (not self._pool)
+        periods = self.periods.drop_nulls("batch").with_columns(day=day)
+        batch, there = pl.col("batch"), pl.col("batch").is_in(present.implode())
+        within = batch.is_between(batch.filter(there).min(), batch.filter(there).max())
+        return periods.filter(within.over("day"), ~there)["batch"].unique().sort()
 
     def labels(self, batches: pl.Series) -> list[str]:
         if self._pool:

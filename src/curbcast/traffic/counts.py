@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from curbcast.text import quoted
+from curbcast.text import listed, quoted
 from curbcast.traffic.account import DAY, HOUR, SECOND, Account, counted
 from curbcast.traffic.batches import Batches
 from curbcast.traffic.columns import Columns
@@ -17,10 +17,11 @@ from curbcast.traffic.zones import Zone
 
 
 def from_counts(
-    columns: Columns, wide: dict[int, Clock], options: Options, account: Account
+    columns: Columns, wide: dict[int, Clock], each: list[int], options: Options, account: Account
 ) -> Densities:
+    """`wide` has the columns for times of day, and `each` those for counters, if either exist."""
     zone = Zone(options.timezone)
-    readings = Readings(columns, wide, options, account)
+    readings = Readings(columns, wide, each, options, account)
     grid, rows = _placed(readings.rows, options, account)
     rows = timed(rows, columns, readings.stamps.ending, zone, options, account)
     hourly = _per_hour(columns, readings.counts[0], rows, options)
@@ -38,7 +39,7 @@ def from_counts(
     series = rows.unique("series").select("series", "counter", "cell", "name")
     account.say(
         "counters",
-        f"{series['counter'].n_unique():,}, with {series.height:,} directions or lanes; counts "
+        f"{series['counter'].n_unique():,}, with {counted(series.height, 'lane')}; counts "
         f"are vehicles {'an hour' if hourly else 'an interval'}; dwell {options.dwell:g} s",
     )
     flows = _filled(_flows(rows, batches, options), series, batches, options, account)
@@ -52,8 +53,15 @@ def _placed(rows: pl.DataFrame, options: Options, account: Account) -> tuple[Gri
     """A series stands where most of its rows put it."""
     rows = rows.with_columns(series=pl.struct("counter", "lane").rank("dense"))
     places = rows.group_by("series", "x", "y").len().sort("len", "x", "y")
-    places = places.unique("series", keep="last").drop("len")
+    every, places = places, places.unique("series", keep="last").drop("len")
     grid = Grid(options.block_size, None if options.crs == METRES else Grid.tally(places))
+    cells = grid.place(every, Account("")).group_by("series").agg(pl.col("cell").n_unique())
+    if (moved := rows.join(cells.filter(pl.col("cell") > 1), "series", "semi")["counter"]).len():
+        account.say(
+            "moved",
+            f"{counted(moved.n_unique(), 'counter')} with positions in several blocks, kept where "
+            f"most rows are: {listed(moved.unique().sort().to_list(), 5)}",
+        )
     rows = rows.drop("x", "y", "lane").join(places, "series", maintain_order="left")
     return grid, grid.place(rows, account)
 
@@ -123,4 +131,4 @@ def _say_missing(table: pl.DataFrame, options: Options, account: Account) -> Non
         notes.append(f"{counted(int(thin), 'lane')} filled in most batches")
     if partial:
         notes.append(f"{counted(partial, 'flow')} taken from the part of a batch that was counted")
-    account.say("missing", "; ".join(notes) or "no reading")
+    account.say("missing", "; ".join(notes) or "none")

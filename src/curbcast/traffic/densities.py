@@ -12,7 +12,7 @@ from curbcast.protocol.storage import writing
 from curbcast.scenario.limits import MAX_DENSITIES, MAX_ROWS
 from curbcast.scenario.writing import write_table
 from curbcast.text import printable
-from curbcast.traffic.account import SECOND, Account, lasting
+from curbcast.traffic.account import SECOND, Account, counted, lasting
 from curbcast.traffic.batches import Batches
 from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import Options
@@ -88,10 +88,15 @@ def write(densities: Densities, folder: Path, options: Options, account: Account
             shutil.rmtree(draft, ignore_errors=True)
     pooled = ", pooled by time of day" if options.pool else ""
     account.say("blocks", f"{len(blocks):,} of {options.block_size:g} m")
+    if (middle := blocks[cells[len(cells) // 2]]).lat is not None:
+        account.say("place", f"near latitude {middle.lat:.2f}, longitude {middle.lon:.2f}")
     account.say(
         "batches",
         f"{len(labels):,} of {lasting(duration * SECOND)}{pooled}, from {labels[batches[0]]} to "
         f"{labels[batches[-1]]}",
     )
+    if len(absent := densities.batches.absent(batches)):
+        first = densities.batches.labels(absent[:1])[0]
+        account.say("left out", f"{counted(len(absent), 'batch')} with no data (first {first})")
     if _held(folder, _COMPANIES):
         account.say("companies", "kept as they were; `curbcast check` tells if they still fit")

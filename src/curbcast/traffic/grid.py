@@ -25,8 +25,7 @@ class Grid:
         """`tally` comes from `Grid.tally`, and is None on a plane."""
         self._size, self._map = size, None
         if tally is not None and tally.height:
-            totals = tally.group_by("x", "y").agg(pl.col("len").sum()).sort("len", "x", "y")
-            lon, lat, _ = totals.row(-1)
+            lon, lat = _centre(tally)
             self._map = Transformer.from_pipeline(
                 f"+proj=laea +lat_0={lat} +lon_0={lon} +ellps=WGS84"
             )
@@ -54,6 +53,20 @@ class Grid:
         middle = (east + 0.5) * self._size, (north + 0.5) * self._size
         lon, lat = self._map.transform(*middle, direction="INVERSE")
         return Block(key, duration, round(lat, 6), round(lon, 6), name)
+
+
+def _centre(tally: pl.DataFrame) -> tuple[int, int]:
+    """Neighbours vote together, or a stray could outweigh a city that spans several degrees."""
+    totals = tally.group_by("x", "y").agg(pl.col("len").sum()).sort("len", "x", "y")
+    top = totals.tail(100).rows()
+
+    def support(place: tuple[int, ...]) -> int:
+        x, y, _ = place
+        return sum(n for u, v, n in top if abs((u - x + 180) % 360 - 180) <= 1 and abs(v - y) <= 1)
+
+    most = max(map(support, top))
+    lon, lat, _ = next(place for place in reversed(top) if 3 * support(place) > 2 * most)
+    return lon, lat
 
 
 def to_degrees(rows: pl.DataFrame, crs: str | None) -> pl.DataFrame:

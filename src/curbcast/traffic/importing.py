@@ -11,13 +11,16 @@ from curbcast.traffic.densities import Densities, check_folder, write
 from curbcast.traffic.options import Options
 from curbcast.traffic.readings import holds_numbers
 from curbcast.traffic.simulated import from_simulation
+from curbcast.traffic.sites import counter_columns
 from curbcast.traffic.source import Source, open_source
 from curbcast.traffic.sumo import is_fcd
 from curbcast.traffic.traces import from_traces
+from curbcast.traffic.vocabulary import folded
 from curbcast.traffic.wide import time_columns
 
 _FOR_COUNTS = ("sites", "interval", "stamps", "count_per")
 _FOR_TABLES = ("columns", "date_order", "position_order")
+_OF_FIXES = ("speed", "heading", "bearing", "altitude", "accuracy")
 _OF_SITES = ("site", "lat", "lon", "position")
 
 
@@ -42,12 +45,14 @@ def _from_table(source: Source, options: Options, account: Account) -> tuple[str
     for role, names in columns.named.items():
         for name in names:
             columns.place(role, name)
-    wide = time_columns(columns, options.stamps)
+    each = counter_columns(columns, options)
+    wide = {} if each else time_columns(columns, options.stamps)
     vehicle = None if wide else _vehicle_column(columns, options)
     if vehicle is None:
         kind = "counts, a column for each time of day" if wide else "counts"
+        kind += ", a column for each counter" if each else ""
         _refuse(options, ("max_gap",), "counts", account)
-        return kind, from_counts(columns, wide, options, account)
+        return kind, from_counts(columns, wide, each, options, account)
     _refuse(options, _FOR_COUNTS, "GPS traces", account)
     return "GPS traces", from_traces(columns, vehicle, options, account)
 
@@ -63,7 +68,10 @@ def _vehicle_column(columns: Columns, options: Options) -> int | None:
     moves = bool(vehicles) and _moves(columns, vehicles[0])
     if counts and not moves:
         return None
-    if not counts and (columns.best("vehicle") or (moves and not columns.best("counter"))):
+    # With nothing beside an id, a time and a position, there is nothing that could be a count.
+    others = [c for c in columns.free() if folded(columns.source.header[c]) not in _OF_FIXES]
+    traced = moves or (bool(vehicles) and len(others) <= 4 and bool(columns.best("lat")))
+    if not counts and (columns.best("vehicle") or (traced and not columns.best("counter"))):
         return columns.find("vehicle", known_as="vehicle" if columns.best("vehicle") else "id")
     if counts and not columns.best("vehicle"):
         return None

@@ -45,7 +45,9 @@ def _with_lengths(rows: pl.DataFrame, columns: Columns, options: Options) -> pl.
     """The commonest step of the file, or a series' own where it clearly has another."""
     if options.interval:
         return rows.with_columns(length=pl.lit(round(options.interval * MINUTE), pl.Int64))
-    if rows["ranged"].all():
+    if rows["stated"].count():
+        rows = _with_stated(rows)
+    if not rows["length"].null_count():
         return rows
     time, step, times = pl.col("time"), pl.col("step"), pl.col("len")
     written = pl.col("day") + pl.col("clock") - pl.col("offset").fill_null(0)
@@ -61,15 +63,44 @@ def _with_lengths(rows: pl.DataFrame, columns: Columns, options: Options) -> pl.
             "no counter has two readings within a day, so the counting interval is unknown; "
             "give --interval MINUTES, and check --column counter=HEADER"
         )
-    usual = tally.group_by("step").agg(times.sum()).sort(times, -step)["step"][-1]
+    usual = _usual(tally.group_by("step").agg(times.sum()))
     if usual == DAY and "times" not in columns.roles.values() and rows["clock"].max() == 0:
         remedy = "name it with --column time=HEADER, or give --interval 1440 for daily totals"
         raise columns.missing("the time of day", remedy)
     clear = (times >= 2) & (times >= 0.7 * times.sum().over("series"))
+    # A few even gaps are missing readings, unless they are as long as counters often count.
+    enough = times >= pl.when(step < HOUR).then(3).otherwise(6)
+    clear &= (step <= usual) | step.is_in([15 * MINUTE, HOUR, DAY]) | enough
     finer = (step < usual) & (times == times.max().over("series"))
     own = tally.filter(clear | finer).group_by("series").agg(step.min())
     rows = rows.join(own, "series", "left", maintain_order="left")
     return rows.with_columns(length=pl.coalesce("length", step, usual)).drop("step")
+
+
+def _with_stated(rows: pl.DataFrame) -> pl.DataFrame:
+    """What most of a series' rows state, as a clock change distorts a start and an end.
+
+    A length that would make readings overlap is something else, such as that of the survey.
+    """
+    stated = pl.col("stated")
+    step = (pl.col("day") + pl.col("clock")).unique().sort().diff().median()
+    commonest = stated.drop_nulls().mode().min()
+    found = rows.group_by("series").agg(
+        own=commonest, share=(stated == commonest).mean(), step=step
+    )
+    fits = pl.col("own") < pl.col("step").fill_null(DAY) + MINUTE
+    found = found.filter(pl.col("share") > 0.5, fits).select("series", "own")
+    rows = rows.join(found, "series", "left", maintain_order="left")
+    return rows.with_columns(length=pl.coalesce("length", "own")).drop("own")
+
+
+def _usual(tally: pl.DataFrame) -> int:
+    """Missing readings make multiples of the true step, and in a short file may outnumber it."""
+    step, times = pl.col("step"), pl.col("len")
+    commonest, most = tally.sort(times, -step).row(-1)
+    rare = commonest not in (5 * MINUTE, 15 * MINUTE, HOUR, DAY)
+    parts = tally.filter(commonest % step == 0, 4 * times >= most)
+    return int(parts["step"].sort()[0] if rare else commonest)
 
 
 def _say_interval(rows: pl.DataFrame, ending: bool, account: Account) -> None:

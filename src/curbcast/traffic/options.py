@@ -46,8 +46,12 @@ class Options:
         _one_of("--position-order", self.position_order, "lat-lon", "lon-lat")
         _one_of("--stamps", self.stamps, "start", "end")
         _one_of("--count-per", self.count_per, "interval", "hour")
-        if abs(self.batch * 60 - self.batch_seconds) > 1e-3 or 86400 % self.batch_seconds:
-            raise BadInput(f"--batch is {self.batch:g}, and must divide a day, as 15, 60 or 90 do")
+        if abs(self.batch * 60 - self.batch_seconds) > 1e-3:
+            raise BadInput(f"--batch is {self.batch:g} minutes, and must be whole seconds")
+        if self.pool and 86400 % self.batch_seconds:
+            raise BadInput(
+                f"--batch is {self.batch:g}, and with --pool must divide a day, as 15, 60 or 90 do"
+            )
         if self.since and self.until and self.since >= self.until:
             raise BadInput("--from must be before --to")
         return self

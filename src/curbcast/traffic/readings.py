@@ -6,15 +6,16 @@ import polars as pl
 
 from curbcast.scenario.numbers import Ambiguous, NotANumber, Style, is_doubtful, number_style
 from curbcast.scenario.problems import Problem
-from curbcast.text import quoted
+from curbcast.text import listed, quoted
 from curbcast.traffic.account import Account, counted
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import Options
 from curbcast.traffic.positions import Positions
-from curbcast.traffic.sites import locate, names
+from curbcast.traffic.sites import as_name, locate, names
 from curbcast.traffic.source import Source, cell
 from curbcast.traffic.spellings import Clock
 from curbcast.traffic.stamps import Stamps
+from curbcast.traffic.stated import Stated
 from curbcast.traffic.vocabulary import TOTALS, folded
 
 MAX_READINGS = 50_000_000
@@ -25,17 +26,24 @@ class Readings:
     """`rows` have `row, counter, lane, name, x, y`, the time as written, and `count` or null."""
 
     def __init__(
-        self, columns: Columns, wide: dict[int, Clock], options: Options, account: Account
+        self,
+        columns: Columns,
+        wide: dict[int, Clock],
+        each: list[int],
+        options: Options,
+        account: Account,
     ) -> None:
         self._source, self._account = columns.source, account
-        self.counts = list(wide) or _count_columns(columns)
+        self._each = [columns.take("counters", column) for column in each]
+        self.counts = self._each or list(wide) or _count_columns(columns)
         self.stamps = Stamps(columns, options.date_order, wide=bool(wide), counts=True)
         self._positions = None if options.sites else Positions(columns, options)
-        self._counter = _counter_column(columns, required=bool(options.sites))
+        self._stated = Stated(columns, wanted=not (wide or self.stamps.ending or options.interval))
+        self._counter = None if each else _counter_column(columns, required=bool(options.sites))
         self._lanes = columns.find_all("lane")
         self._name = None if options.sites else next(iter(columns.best("name")), None)
         account.say("columns", columns.described())
-        rows = self._without_totals(self._read(len(wide) or 1))
+        rows = self._without_totals(self._read(len(self.counts)))
         if options.sites and self._counter is not None:
             rows = locate(rows, columns.source.header[self._counter], options, account)
         if not rows.height:
@@ -43,14 +51,18 @@ class Readings:
         rows = self._with_numbers(rows)
         lanes = [_lane(column) for column in self._lanes]
         rows = rows.with_columns(lane=pl.concat_str(pl.lit(""), *lanes, separator="\0"))
-        self.rows = _unpivoted(rows, wide) if wide else self._summed(rows)
+        if each:
+            self.rows = self._by_counter(rows, columns, options)
+        else:
+            self.rows = _unpivoted(rows, wide) if wide else self._summed(rows)
 
     def _read(self, each_row: int) -> pl.DataFrame:
         account, chunks = self._account, []
         used = [*self.counts, *self.stamps.used, *self._lanes, self._counter, self._name]
-        used += self._positions.used if self._positions else []
+        used += self._stated.used + (self._positions.used if self._positions else [])
         for rows in self._source.chunks([column for column in used if column is not None]):
             rows = self.stamps.read(rows, account)
+            rows = rows.with_columns(stated=self._stated.lengths(rows))
             if account.rows * each_row > MAX_READINGS:
                 cause = f"it is past the limit of {MAX_READINGS:,} readings; split it by date"
                 raise Problem(account.name, None, cause)
@@ -63,6 +75,8 @@ class Readings:
         return pl.concat(chunks)
 
     def _counter_of(self, rows: pl.DataFrame) -> pl.Expr:
+        if self._each:
+            return pl.lit("")
         if self._counter is None:
             return pl.format("{}, {}", "y", "x")
         return names(rows, self._counter)
@@ -76,7 +90,8 @@ class Readings:
         return rows
 
     def _with_numbers(self, rows: pl.DataFrame) -> pl.DataFrame:
-        texts = pl.concat([rows[str(c)].unique() for c in self.counts]).unique().drop_nulls()
+        texts = pl.concat([rows[str(c)].unique(maintain_order=True) for c in self.counts])
+        texts = texts.unique(maintain_order=True).drop_nulls()
         style = _style([text.strip() for text in texts], self._source)
         numbers: dict[str, float | None] = {}
         for text in texts:
@@ -110,6 +125,17 @@ class Readings:
         found = ((rows["row"].filter(rows[str(c)].is_in(texts)), c) for c in self.counts)
         return min((int(numbers[0]), column) for numbers, column in found if len(numbers))
 
+    def _by_counter(self, rows: pl.DataFrame, columns: Columns, options: Options) -> pl.DataFrame:
+        header = self._source.header
+        if spare := [header[c] for c in columns.free() if holds_numbers(columns, c)]:
+            self._account.say("ignored", f"columns that name no site: {listed(spare, 5)}")
+        kept = [name for name in _KEPT if name not in ("counter", "x", "y")]
+        rows = pl.concat(
+            rows.select(*kept, counter=pl.lit(as_name(header[column])), count=str(column))
+            for column in self._each
+        )
+        return locate(rows, "", options, self._account)
+
     def _summed(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Each of several count columns is a lane of its own, and may be missing alone."""
         return pl.concat(
@@ -118,7 +144,7 @@ class Readings:
         )
 
 
-_KEPT = ("row", "counter", "lane", "name", "x", "y", "day", "clock", "offset", "length")
+_KEPT = ("row", "counter", "lane", "name", "x", "y", "day", "clock", "offset", "length", "stated")
 
 
 def _lane(column: int) -> pl.Expr:
@@ -141,10 +167,15 @@ def _style(cells: list[str], source: Source) -> Style:
     style = number_style(cells, lone_dot_is_decimal=lone_dot)
     marks = {text[-4] for text in cells if not text.isdigit() and is_doubtful(text)}
     plain = [text for text in cells if text.isdigit()]
-    # Vehicles are whole: beside 870, and no 1250, `1.250` has a mark for thousands.
-    if not style.decimal and len(marks) == 1 and max(map(len, plain), default=0) == 3:
-        return Style("," if marks == {"."} else ".", lone_dot)
-    return style
+    if style.decimal or len(marks) != 1:
+        return style
+    # Vehicles are whole, so `1.250` has thousands beside 870 and no 1250, or beside `40,42`.
+    thousands = Style("," if marks == {"."} else ".", lone_dot)
+    others = (text for column in range(len(source.header)) for text in source.cells(column)[:200])
+    if max(map(len, plain), default=0) == 3:
+        return thousands
+    shown = number_style(others, lone_dot_is_decimal=lone_dot)
+    return thousands if shown == thousands else style
 
 
 def _count_columns(columns: Columns) -> list[int]:
@@ -168,6 +199,8 @@ def _counter_column(columns: Columns, *, required: bool) -> int | None:
         counter = columns.find(
             "counter", lambda c: required or len(source.cells(c)) < source.sample.height, "id"
         )
+    if counter is None and required:
+        counter = columns.find("counter", known_as="name")
     if counter is None and required:
         raise columns.missing("the counter", "name it with --column counter=HEADER")
     return counter

@@ -15,7 +15,7 @@ from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import Options
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import cell, open_source
-from curbcast.traffic.vocabulary import folded
+from curbcast.traffic.vocabulary import TOTALS, folded
 
 SAME_SITE = 250  # metres between two listings, as for the two sides of a road
 
@@ -25,7 +25,7 @@ def names(rows: pl.DataFrame, column: int | None) -> pl.Expr:
     if column is None:
         return pl.lit(None, pl.String)
     texts = rows.select(cell(column).unique().drop_nulls()).to_series()
-    clean = {text: unicodedata.normalize("NFC", unescape(text))[:MAX_NAME] for text in texts}
+    clean = {text: as_name(text) for text in texts}
     return cell(column).replace(clean) if clean else cell(column)
 
 
@@ -44,6 +44,29 @@ def locate(rows: pl.DataFrame, header: str, options: Options, account: Account) 
     rows = account.without(rows, pl.col("counter").is_null(), "counter without a position")
     used = sites.filter(pl.col("counter").is_in(list(found.values())))
     return rows.drop("name").join(_merged(used, options), "counter", maintain_order="left")
+
+
+def counter_columns(columns: Columns, options: Options) -> list[int]:
+    """The columns headed by a counter's id, in a table with a row for each time."""
+    header = columns.source.header
+    if not options.sites or {"count", "counter", "vehicle"} & set(columns.named):
+        return []
+    keys = columns.best("counter", lambda column: not re.search(r"\d", header[column]))
+    keys += columns.best("count", lambda column: folded(header[column]) not in TOTALS)
+    clocked = any(columns.mostly(c, lambda text: ":" in text) for c in columns.free())
+    if keys or not (clocked or "time" in columns.named or columns.best("time")):
+        return []
+    ids = [as_name(text) for text in header]
+    found = _matched(ids, _read("", options, Account(""))["counter"].to_list())
+    places = [column for column, text in enumerate(ids) if text in found]
+    for column in places:
+        if ids.count(ids[column]) > 1:
+            raise columns.error(f"the column {quoted(header[column])} stands twice; keep one")
+    return places
+
+
+def as_name(text: str) -> str:
+    return unicodedata.normalize("NFC", unescape(text.strip()))[:MAX_NAME]
 
 
 def _read(header: str, options: Options, account: Account) -> pl.DataFrame:
@@ -67,9 +90,9 @@ def _read(header: str, options: Options, account: Account) -> pl.DataFrame:
 
 def _key(columns: Columns, header: str) -> int:
     same = [c for c in columns.free() if folded(columns.source.header[c]) == folded(header)]
-    if len(same) == 1 and "site" not in columns.named:
+    if header and len(same) == 1 and "site" not in columns.named:
         return columns.take("site", same[0])
-    for role in ("counter", "id"):
+    for role in ("counter", "id", "name"):
         if (key := columns.find("site", known_as=role)) is not None:
             return key
     raise columns.missing("the counter", "name it with --column site=HEADER")

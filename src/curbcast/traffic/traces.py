@@ -19,9 +19,11 @@ from curbcast.traffic.zones import Zone
 
 SHORT_GAP = 5 * MINUTE  # Never a sign of absence, nor is one of up to three usual steps.
 LONGEST_STEP = HOUR
+_EVEN_GAPS = 3
 SILENCE = 6 * HOUR  # of the whole file, which means that nothing was recording
 
 _TIME, _GAP, _STEP = pl.col("time"), pl.col("gap"), pl.col("step")
+_LIMIT = pl.max_horizontal(SHORT_GAP, 3 * _STEP)
 _SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift(-1)
 _TO_NEXT = pl.when(_SAME_VEHICLE).then(_TIME.shift(-1) - _TIME)
 
@@ -94,6 +96,21 @@ def _joined(stays: pl.DataFrame) -> pl.DataFrame:
     return stays.select("cell", "start").filter(begins).with_columns(ends)
 
 
+def _with_slow_stretches(rows: pl.DataFrame) -> pl.DataFrame:
+    """Long gaps that repeat evenly are a slower step, as of a tracker in a parked vehicle."""
+    at = rows.select((pl.col("limit") < _GAP).arg_true()).to_series()
+    if len(at) < _EVEN_GAPS:
+        return rows
+    long = rows[at].select("vehicle", "gap").with_columns(at=at)
+    even = (pl.col("at").diff() == 1) & (10 * _GAP.diff().abs() <= _GAP)
+    run = (~even.fill_null(False)).cum_sum()
+    slow = long.filter(pl.len().over(run) >= _EVEN_GAPS, _GAP <= LONGEST_STEP)
+    if not slow.height:
+        return rows
+    step = rows["step"].clone().scatter(slow["at"] + 1, slow["gap"])
+    return rows.with_columns(step.scatter(slow["at"], slow["gap"])).with_columns(limit=_LIMIT)
+
+
 def _stays(
     rows: pl.DataFrame, steps: pl.DataFrame, recorded: pl.DataFrame, options: Options
 ) -> pl.DataFrame:
@@ -102,9 +119,10 @@ def _stays(
         stretch = recorded["start"].search_sorted(rows["time"], "right") - 1
         opens, closes = recorded["start"].gather(stretch), recorded["end"].gather(stretch)
     rows = rows.join(steps, "vehicle", "left", maintain_order="left").with_columns(gap=_TO_NEXT)
-    limit = pl.max_horizontal(SHORT_GAP, 3 * _STEP)
     if options.max_gap:
         limit = pl.lit(round(options.max_gap * SECOND), pl.Int64)
+    else:
+        rows, limit = _with_slow_stretches(rows.with_columns(limit=_LIMIT)), pl.col("limit")
     hold = pl.when(limit >= _GAP).then(_GAP).otherwise(pl.min_horizontal(_STEP, limit))
     # A vehicle that is first heard within a step of the start was already there.
     first = ~_SAME_VEHICLE.shift().fill_null(False) | (_TIME.shift() < opens)

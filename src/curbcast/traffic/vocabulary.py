@@ -132,4 +132,5 @@ def rank(role: str, header: str) -> float | None:
 
 
 def says_hourly(header: str) -> bool:
-    return bool(re.search(r"/ ?(h|hr|hour)\b|per.?hour|(?<![a-z])vph|horaire", header.lower()))
+    slash = r"(/ ?|(veh|vehicles|kfz)[ _])(h|hr|hour|hora|std|uur)\b"
+    return bool(re.search(rf"{slash}|per.?(hour|hr?\b)|(?<![a-z])vph|horaire", header.lower()))

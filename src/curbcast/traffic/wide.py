@@ -30,6 +30,10 @@ def _numbered(columns: Columns, numbers: dict[int, int], stamps: str | None) -> 
     """`H01` is an hour; 48 or 96 numbered columns divide the day evenly."""
     headers = [columns.source.header[column] for column in numbers]
     hourly = all(text.lower().startswith(("h", "ora", "uur", "st")) for text in headers)
+    in_turn = list(numbers.values()) == [
+        min(numbers.values(), default=0) + k for k in range(len(numbers))
+    ]
+    hourly |= in_turn and not columns.best("time")
     if len(numbers) < (2 if hourly else 12):
         return {}
     low, high = min(numbers.values()), max(numbers.values())
