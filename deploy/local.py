@@ -6,12 +6,13 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-from curbcast.deploy.child import Failure
+from curbcast.deploy.child import Failure, Loaded
 from curbcast.errors import BadInput, CheckFailed, CurbcastError, RunFailed
 from curbcast.follower.process import FollowerConfig
 from curbcast.leader.events import Died
@@ -21,13 +22,15 @@ from curbcast.protocol.keys import new_keys
 from curbcast.protocol.tasks import allow_many_files
 from curbcast.scenario.companies import folder_names
 from curbcast.scenario.market import Market
+from curbcast.scenario.output import claim_folder
 from curbcast.settings import Settings
-from curbcast.text import quoted
+from curbcast.text import listed, quoted
 
 _GRACE_SECONDS = 1.0
 # A follower's lifeline tells it when the leader is gone, so it need never give up by itself.
 _PATIENCE = 1e9
-_NEWS: msgspec.json.Decoder[Progress | Failure] = msgspec.json.Decoder(Progress | Failure)
+_News = Progress | Failure | Loaded
+_NEWS: msgspec.json.Decoder[_News] = msgspec.json.Decoder(_News)
 _ERRORS = {kind.status: kind for kind in (BadInput, CheckFailed, RunFailed)}
 
 
@@ -55,7 +58,7 @@ class _Child:
             self._input.write(msgspec.json.encode(message) + b"\n")
             self._input.flush()
 
-    def news(self) -> list[Progress | Failure] | None:
+    def news(self) -> list[_News] | None:
         """What it has said since the last call, or None once it has ended."""
         chunk = os.read(self.output.fileno(), 2**16)
         *lines, self._unread = (self._unread + chunk).split(b"\n")
@@ -86,11 +89,41 @@ class _Launch:
         self._keys = {company.name: new_keys() for company in market.companies}
         self._children: list[_Child] = []
         self._selector = selectors.DefaultSelector()
+        self._loading: set[str | None] = set()
+
+    def start(self, strategies: Mapping[str, str], patience: float) -> None:
+        """Start every process, and wait until each strategy has loaded in its own."""
+        self._start(None, "leader")
+        folders = folder_names(list(self._keys))
+        for name in self._keys:
+            self._start(name, "follower", folders[name], *["--strategy"] * (name in strategies))
+        for follower, company in zip(self._children[1:], self._market.companies, strict=True):
+            if company.name in strategies:
+                self._loading.add(company.name)
+                follower.tell((company, strategies[company.name]))
+        deadline = time.monotonic() + patience
+        while self._loading:
+            if (left := deadline - time.monotonic()) <= 0:
+                late = listed([name for name in strategies if name in self._loading])
+                raise BadInput(
+                    f"the strategy of {late} did not load within {patience:g} s; "
+                    "mend it, or raise --join-timeout"
+                )
+            for key, _ in self._selector.select(min(left, _GRACE_SECONDS)):
+                self._hear_loading(key.data)
+
+    def _hear_loading(self, child: _Child) -> None:
+        who = "the leader" if child.company is None else quoted(child.company)
+        if (news := child.news()) is None:
+            kind = BadInput if child.company in self._loading else RunFailed
+            raise kind(f"{who}: its process {child.ending()} while strategies were loading")
+        for item in news:
+            if isinstance(item, Failure):
+                raise BadInput(f"{who}: {item.message}")
+            self._hear(child, item)
 
     def run(self, out: Path, settings: Settings) -> None:
-        leader = self._start(None, "leader")
-        for name, folder in folder_names(list(self._keys)).items():
-            self._start(name, "follower", folder)
+        leader = self._children[0]
         roster = {name: keys.public for name, keys in self._keys.items()}
         city, address = self._market.city, "tcp://127.0.0.1:*"
         leader.tell(LeaderConfig(city, roster, self._leader_keys, address, settings, str(out)))
@@ -121,9 +154,11 @@ class _Launch:
         self._selector.register(child.output, selectors.EVENT_READ, child)
         return child
 
-    def _hear(self, child: _Child, news: Progress | Failure) -> None:
+    def _hear(self, child: _Child, news: _News) -> None:
         if isinstance(news, Failure):
             child.failure = news
+        elif isinstance(news, Loaded):
+            self._loading.discard(child.company)
         elif isinstance(news, Note) and child.company is not None:
             self._watch(Note(f"{quoted(child.company)}: {news.text}", news.warning))
         elif isinstance(news, Listening):
@@ -143,11 +178,22 @@ def _leader_ended(leader: _Child) -> None:
         raise RunFailed(f"the leader's process {leader.ending()}; committed batches are kept")
 
 
-def launch(market: Market, out: Path, settings: Settings, watch: Watcher) -> None:
+def launch(
+    market: Market,
+    out: Path,
+    settings: Settings,
+    watch: Watcher,
+    strategies: Mapping[str, str],
+    *,
+    overwrite: bool,
+) -> None:
     """Negotiate every batch into `out`. No process outlives the call."""
     allow_many_files()
     run = _Launch(market, watch)
     try:
+        run.start(strategies, settings.join_timeout)
+        # Only now, so that a misspelt strategy does not cost an earlier run its results.
+        claim_folder(out, overwrite=overwrite)
         run.run(out, settings)
     finally:
         run.stop()

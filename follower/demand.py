@@ -36,9 +36,9 @@ class Demand:
 
     def answer(self, request: Request) -> list[list[float]]:
         asked = zip(request.blocks, request.densities, request.prices, strict=True)
-        return [self._times(block, density, prices) for block, density, prices in asked]
+        return [self.times(block, density, prices) for block, density, prices in asked]
 
-    def _times(self, block: str, density: float, prices: list[float]) -> list[float]:
+    def times(self, block: str, density: float, prices: list[float]) -> list[float]:
         if block not in self._rows:
             return [0.0] * len(prices)
         value, scale = self._rows[block]

@@ -96,6 +96,11 @@ class FollowerMachine:
         self._key_proven = False
         self._hang_ups: list[float] = []
 
+    @property
+    def superseded(self) -> bool:
+        """Whether a newer request waits for the one being computed."""
+        return self._queued is not None
+
     def handle(self, event: Event) -> list[Action]:
         match event:
             case Tick(now):

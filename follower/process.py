@@ -10,6 +10,7 @@ from msgspec import Struct
 from curbcast.errors import RunFailed
 from curbcast.follower import machine
 from curbcast.follower.demand import Demand
+from curbcast.follower.responder import Responder
 from curbcast.progress import Note, Watcher, ignore
 from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
@@ -37,11 +38,19 @@ def keep_nothing(commit: m.Commit) -> int:
 
 
 class Follower:
-    """`keep` stores a commit and returns the number up to which the company holds them all."""
+    """`keep` stores a commit and returns the number up to which the company holds them all.
+
+    A `responder` answers in place of the company's curve.
+    """
 
     def __init__(
-        self, config: FollowerConfig, keep: Keeper = keep_nothing, watch: Watcher = ignore
+        self,
+        config: FollowerConfig,
+        keep: Keeper = keep_nothing,
+        watch: Watcher = ignore,
+        responder: Responder | None = None,
     ) -> None:
+        self._responder = responder
         self._config, self._keep, self._watch = config, keep, watch
         company = config.company
         self._demand = Demand(company)
@@ -58,6 +67,8 @@ class Follower:
             await self._tasks.wait()
         finally:
             self._connection.close(flush=True)
+            if self._responder is not None:
+                self._responder.close()
 
     def _connect(self) -> None:
         config = self._config
@@ -105,6 +116,8 @@ class Follower:
         match action:
             case machine.Send(message):
                 self._connection.send(codec.encode(message))
+            case machine.Compute(request) if self._responder is not None:
+                self._tasks.start(self._consult(self._responder, request))
             case machine.Compute(request):
                 self._handle(machine.Computed(self._answer(request)))
             case machine.Store(commit):
@@ -118,6 +131,12 @@ class Follower:
                 self._watch(Note(text, warning))
             case machine.Exit(failure):
                 self._tasks.finish(None if failure is None else RunFailed(failure))
+
+    async def _consult(self, responder: Responder, request: m.Request) -> None:
+        answer = await asyncio.wrap_future(responder.ask(request, lambda: self._machine.superseded))
+        if answer.fault:
+            self._watch(Note(answer.fault, warning=True))
+        self._handle(machine.Computed(answer.reply))
 
     def _answer(self, request: m.Request) -> m.Reply | m.Decline:
         reply = self._demand.reply(request)

@@ -5,6 +5,7 @@ The names in `__all__` are the public API. Modules below this one may change in 
 
 from curbcast.api import negotiate, solve
 from curbcast.errors import BadInput, CheckFailed, CurbcastError, RunFailed
+from curbcast.follower.strategy import Profile, Strategy
 from curbcast.results import BatchResult, Booking, Result
 from curbcast.scenario.market import Market, add_companies, generate, load
 from curbcast.timeline import read_log
@@ -17,8 +18,10 @@ __all__ = [
     "CheckFailed",
     "CurbcastError",
     "Market",
+    "Profile",
     "Result",
     "RunFailed",
+    "Strategy",
     "__version__",
     "add_companies",
     "generate",

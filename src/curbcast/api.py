@@ -1,5 +1,6 @@
 """Solving and negotiating a market from Python."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ from curbcast.results import Result
 from curbcast.scenario.market import Market
 from curbcast.scenario.output import read_result
 from curbcast.settings import Method, Settings
+from curbcast.strategies import log_warnings
 
 _DEFAULT = Settings()
 
@@ -40,12 +42,15 @@ def negotiate(
     time_limit: float = _DEFAULT.time_limit,
     seed: int = _DEFAULT.seed,
     reply_timeout: float = _DEFAULT.reply_timeout,
+    join_timeout: float = _DEFAULT.join_timeout,
     trust_fits: bool = _DEFAULT.trust_fits,
+    strategies: Mapping[str, str] | None = None,
     overwrite: bool = False,
 ) -> Result:
     """Negotiate every batch between a leader's process and one process for each company.
 
     It needs no event loop of the caller's, so it works in a notebook. Give `out` to keep the log.
+    `strategies` maps a company to a name such as "module:Class", which its own process loads.
     """
     settings = Settings(
         method=method,
@@ -53,9 +58,11 @@ def negotiate(
         time_limit=float(time_limit),
         seed=int(seed),
         reply_timeout=float(reply_timeout),
+        join_timeout=float(join_timeout),
         trust_fits=bool(trust_fits),
     )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
-        negotiate_into(market, folder, settings, ignore, overwrite=overwrite)
+        watch = log_warnings if strategies else ignore
+        negotiate_into(market, folder, settings, watch, overwrite=overwrite, strategies=strategies)
         return read_result(folder)

@@ -1,5 +1,6 @@
 """The two jobs that the API and the command line share. Their libraries load when they run."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from curbcast.progress import Settled, Watcher
@@ -7,16 +8,23 @@ from curbcast.results import Result
 from curbcast.scenario.market import Market
 from curbcast.scenario.output import Output, claim_folder
 from curbcast.settings import Settings
+from curbcast.strategies import checked_names
 
 
 def negotiate_into(
-    market: Market, out: Path, settings: Settings, watch: Watcher, *, overwrite: bool
+    market: Market,
+    out: Path,
+    settings: Settings,
+    watch: Watcher,
+    *,
+    overwrite: bool,
+    strategies: Mapping[str, str] | None = None,
 ) -> None:
     from curbcast.deploy.local import launch
 
     settings.checked()
-    claim_folder(out, overwrite=overwrite)
-    launch(market, out, settings, watch)
+    named = checked_names(strategies or {}, [company.name for company in market.companies])
+    launch(market, out, settings, watch, named, overwrite=overwrite)
 
 
 def solve_into(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from curbcast.follower import machine
 from curbcast.follower.demand import Demand
 from curbcast.follower.process import FollowerConfig
+from curbcast.follower.responder import Responder
 from curbcast.leader.agreement import TOLERANCE
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
@@ -26,7 +27,7 @@ class Difference(NamedTuple):
 class Rehearsal:
     """Keeps one example for each block, an offer if there is one, so that memory is flat."""
 
-    def __init__(self, config: FollowerConfig) -> None:
+    def __init__(self, config: FollowerConfig, strategy: str | None = None) -> None:
         company = config.company
         self.company = company.name
         self.joined = False
@@ -34,6 +35,7 @@ class Rehearsal:
         self.examples: dict[str, Difference] = {}
         self.changes: dict[str, str] = {}
         self._demand = Demand(company)
+        self._responder = None if strategy is None else Responder(company, strategy)
         self._machine = machine.FollowerMachine(
             "replay", company.max_blocks, company.blocks, config.patience
         )
@@ -58,10 +60,17 @@ class Rehearsal:
     def _sent(self, event: machine.Event) -> m.FromFollower | None:
         for action in self._machine.handle(event):
             if isinstance(action, machine.Compute):
-                return self._sent(machine.Computed(self._demand.reply(action.request)))
+                return self._sent(machine.Computed(self._answer(action.request)))
             if isinstance(action, machine.Send):
                 return action.message
         return None
+
+    def _answer(self, request: m.Request) -> m.Reply | m.Decline:
+        if self._responder is None:
+            return self._demand.reply(request)
+        reply, fault = self._responder.ask(request).result()
+        # Nothing here reaches a leader, so the author gets the whole cause.
+        return m.Decline(request.negotiation, request.request, fault) if fault else reply
 
     def _compare_join(self, then: r.Joined) -> None:
         now, self.joined = self._sent(machine.Connected()), True

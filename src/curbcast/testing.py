@@ -11,14 +11,17 @@ async with local_leader(market, reply_timeout=5) as leader:
 import asyncio
 import secrets
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Collection, Coroutine
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from curbcast.errors import BadInput
 from curbcast.follower.process import Follower, FollowerConfig
+from curbcast.follower.responder import Responder
+from curbcast.follower.strategy import Profile, Strategy
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.progress import Listening, Note, Progress
 from curbcast.protocol import codec, messages
@@ -30,9 +33,10 @@ from curbcast.scenario.companies import Company
 from curbcast.scenario.market import Market
 from curbcast.scenario.output import read_result
 from curbcast.settings import Settings
-from curbcast.text import listed
+from curbcast.strategies import log_warnings, require_companies
+from curbcast.text import quoted
 
-__all__ = ["LocalLeader", "Response", "ScriptedFollower", "local_leader", "messages"]
+__all__ = ["LocalLeader", "Response", "ScriptedFollower", "local_leader", "messages", "profile"]
 
 T = TypeVar("T")
 
@@ -177,14 +181,30 @@ class LocalLeader:
         """Run a coroutine beside the test. If it raises, so does the test."""
         return self._tasks.start(agent)
 
-    def start_followers(self, *, without: Collection[str] = ()) -> None:
-        """Run curbcast's own follower, in this event loop, for every other company."""
+    def start_followers(
+        self,
+        *,
+        without: Collection[str] = (),
+        strategies: Mapping[str, str | type | Strategy] | None = None,
+    ) -> None:
+        """Run curbcast's own follower, in this event loop, for every other company.
+
+        `strategies` gives a company a class, an instance or a name. Its errors go to `notes`.
+        """
         without = [without] if isinstance(without, str) else without
-        self._require(without)
+        strategies = strategies or {}
+        self._require([*without, *strategies])
+        if both := [name for name in without if name in strategies]:
+            raise BadInput(f"{quoted(both[0])} is in `without`, so it cannot have a strategy")
         for name, company in self._companies.items():
             if name not in without:
                 config = FollowerConfig(company, self.keys[name], self.address, self.public_key)
-                self.start(Follower(config).run())
+                responder = None
+                if name in strategies:
+                    responder = Responder(company, strategies[name])
+                    self._stack.callback(responder.close)
+                watch = partial(self._hear_follower, name)
+                self.start(Follower(config, watch=watch, responder=responder).run())
 
     def scripted(self, company: str) -> ScriptedFollower:
         """A connection with the company's key, which has not yet joined."""
@@ -200,9 +220,13 @@ class LocalLeader:
         return read_result(self.out)
 
     def _require(self, companies: Collection[str]) -> None:
-        if unknown := [name for name in companies if name not in self._companies]:
-            known = listed(list(self._companies))
-            raise BadInput(f"the market has no company {listed(unknown)}; it has {known}")
+        require_companies(companies, self._companies)
+
+    def _hear_follower(self, company: str, progress: Progress) -> None:
+        if isinstance(progress, Note) and progress.warning:
+            note = Note(f"{quoted(company)}: {progress.text}", warning=True)
+            self.notes.append(note.text)
+            log_warnings(note)
 
     async def _listening(self) -> None:
         await self._started.wait()
@@ -228,6 +252,13 @@ async def local_leader(market: Market, **settings: Any) -> AsyncIterator[LocalLe
         leader = LocalLeader(market, Settings(**settings).checked(), stack)
         await leader._listening()
         yield leader
+
+
+def profile(market: Market, company: str) -> Profile:
+    """What a strategy's constructor is given, for making an instance by hand."""
+    companies = {each.name: each for each in market.companies}
+    require_companies([company], companies)
+    return Profile(companies[company])
 
 
 async def _cancel(task: asyncio.Task[Any]) -> None:

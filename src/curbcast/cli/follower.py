@@ -1,5 +1,9 @@
 """The command `follower`."""
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +12,9 @@ from msgspec.structs import replace
 from typer import Argument, Option
 
 from curbcast.cli.display import service_errors, service_lines
+from curbcast.errors import CurbcastError
 from curbcast.progress import Note
+from curbcast.text import printable
 
 if TYPE_CHECKING:
     from curbcast.protocol.messages import Commit
@@ -23,21 +29,43 @@ def follower(
         float | None,
         Option(metavar="SECONDS", help="How long to wait for the leader; overrides company.toml."),
     ] = None,
+    strategy: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Answer by module:Class, file.py:Class or an entry point."),
+    ] = None,
     log_json: Annotated[bool, Option("--log-json", help="Log lines of JSON.")] = False,
 ) -> None:
     """Negotiate for one company until the market closes, and keep its statement."""
     from curbcast.deploy.company_site import checked_patience, read_company_site
     from curbcast.follower.process import Follower, follow
+    from curbcast.follower.responder import Responder
     from curbcast.follower.statement import StatementFolder
 
     watch = service_lines(log_json)
-    with service_errors(log_json):
+    with nullcontext() if strategy is None else _ending_at_once(), service_errors(log_json):
         config = read_company_site(folder)
         if patience is not None:
             config = replace(config, patience=checked_patience(patience))
+        responder = None if strategy is None else Responder(config.company, strategy)
         watch(Note(f"connecting to {config.leader}, for up to {config.patience:g} s"))
         with StatementFolder(folder, lambda commit: watch(_booked(commit))) as statement:
-            follow(Follower(config, statement.keep, watch))
+            follow(Follower(config, statement.keep, watch, responder))
+
+
+@contextmanager
+def _ending_at_once() -> Iterator[None]:
+    """Python's own exit would wait for any thread that a strategy has started."""
+    status = 0
+    try:
+        yield
+    except CurbcastError as error:
+        print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        status = error.status
+    except SystemExit as ending:
+        status = ending.code if isinstance(ending.code, int) else 1
+    with suppress(AttributeError, OSError, ValueError):  # the strategy may have closed it
+        sys.stdout.flush()
+    os._exit(status)
 
 
 def _booked(commit: "Commit") -> Note:

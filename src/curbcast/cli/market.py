@@ -14,6 +14,7 @@ from curbcast.jobs import negotiate_into, solve_into
 from curbcast.protocol.tasks import interruptible
 from curbcast.scenario import market as markets
 from curbcast.settings import Settings
+from curbcast.strategies import by_company
 from curbcast.text import printable
 
 app = typer.Typer()
@@ -30,6 +31,14 @@ def run(
     reply_timeout: Annotated[float, o.REPLY_TIMEOUT] = o.DEFAULT.reply_timeout,
     join_timeout: Annotated[float, o.JOIN_TIMEOUT] = o.DEFAULT.join_timeout,
     trust_fits: Annotated[bool, o.TRUST_FITS] = o.DEFAULT.trust_fits,
+    strategy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COMPANY=NAME",
+            help="A company's own strategy: module:Class, file.py:Class or an entry point. "
+            "Repeat it for each company.",
+        ),
+    ] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
@@ -44,8 +53,9 @@ def run(
         trust_fits=trust_fits,
     ).checked()
     market = markets.load(scenario)
+    strategies = by_company(strategy or [], [company.name for company in market.companies])
     with watching(len(market.city.batches)) as watch:
-        negotiate_into(market, out, settings, watch, overwrite=overwrite)
+        negotiate_into(market, out, settings, watch, overwrite=overwrite, strategies=strategies)
     show_result(out, json=json)
 
 

@@ -45,6 +45,9 @@ def replay(
         Path | None,
         Option(metavar="COMPANY_FOLDER", help="Compare this company's replies today with the log."),
     ] = None,
+    strategy: Annotated[
+        str | None, Option(metavar="NAME", help="The strategy that answers for --against.")
+    ] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Re-run a recorded negotiation offline and check it.
@@ -54,12 +57,14 @@ def replay(
     changes = o.given(method=method, gap=gap, time_limit=time_limit, seed=seed)
     if changes and method is None:
         raise BadInput("--gap, --time-limit and --seed are for solving again; give --method too")
+    if strategy is not None and against is None:
+        raise BadInput("--strategy answers for one company; give its folder with --against")
     replace(o.DEFAULT, **changes).checked()
     if log.exists() and not log.is_file():
         raise BadInput(f"{printable(str(log))} is not a regular file; give a run's negotiation.log")
     from curbcast.replaying import Replay, claim_output
 
-    rehearsal = None if against is None else _rehearsal(against)
+    rehearsal = None if against is None else _rehearsal(against, strategy)
     with File(log) as file:
         recorded = Replay(file, out, _say)
         if out is not None:
@@ -71,11 +76,11 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _rehearsal(folder: Path) -> "Rehearsal":
+def _rehearsal(folder: Path, strategy: str | None) -> "Rehearsal":
     from curbcast.deploy.company_site import read_company_site
     from curbcast.rehearsal import Rehearsal
 
-    return Rehearsal(read_company_site(folder))
+    return Rehearsal(read_company_site(folder), strategy)
 
 
 def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal | None") -> None:
