@@ -2,7 +2,9 @@
 
 import pytest
 from importing import imported, table
+from typer.testing import CliRunner
 
+from curbcast.cli.check import app
 from curbcast.errors import BadInput
 from curbcast.scenario.numbers import Style
 
@@ -99,6 +101,11 @@ def test_a_stray_does_not_outweigh_a_city_that_spans_degrees(tmp_path):
 def test_counters_that_have_only_a_name(tmp_path):
     text = "name,time,count\nMain St,08:00,60\nMain St,09:00,120\n"
     assert totals(imported(tmp_path, text, sites=f"name,lat,lon\nMain St,{HERE}\n")) == [1, 2]
+
+
+def test_check_tells_how_to_add_companies(tmp_path):
+    (tmp_path / "blocks.csv").write_text("block,duration,density\nnorth,60,2\n")
+    assert "curbcast generate" in CliRunner().invoke(app, [str(tmp_path)]).output
 
 
 def test_other_columns_settle_thousands(tmp_path):

@@ -2,6 +2,7 @@
 
 import json as jsons
 from dataclasses import replace
+from pathlib import Path
 
 import typer
 
@@ -40,6 +41,11 @@ def _lines(found: Findings) -> list[str]:
     for file, column, count in found.unlisted:
         lines.append(f"{file}: and {count:,} more like those{f' in {column}' if column else ''}")
     lines += (f"warning: {warning}" for warning in found.warnings)
+    missing = {
+        Path(p.file).stem for p in found.problems if p.cause.startswith("the file is missing")
+    }
+    if missing == {"companies", "demand"}:
+        lines.append("to try these blocks with invented companies, add some with curbcast generate")
     if market := found.market:
         sizes = (
             _counted(len(market.companies), "company", "companies"),
