@@ -89,18 +89,16 @@ class _Launch:
         self._keys = {company.name: new_keys() for company in market.companies}
         self._children: list[_Child] = []
         self._selector = selectors.DefaultSelector()
+        self._folders = folder_names(list(self._keys))
+        self._followers: dict[str, _Child] = {}
         self._loading: set[str | None] = set()
 
-    def start(self, strategies: Mapping[str, str], patience: float) -> None:
-        """Start every process, and wait until each strategy has loaded in its own."""
-        self._start(None, "leader")
-        folders = folder_names(list(self._keys))
-        for name in self._keys:
-            self._start(name, "follower", folders[name], *["--strategy"] * (name in strategies))
-        for follower, company in zip(self._children[1:], self._market.companies, strict=True):
+    def load(self, strategies: Mapping[str, str], patience: float) -> None:
+        """Start the companies that have a strategy, and wait until each has loaded it."""
+        for company in self._market.companies:
             if company.name in strategies:
                 self._loading.add(company.name)
-                follower.tell((company, strategies[company.name]))
+                self._follower(company.name, "--strategy").tell((company, strategies[company.name]))
         deadline = time.monotonic() + patience
         while self._loading:
             if (left := deadline - time.monotonic()) <= 0:
@@ -113,7 +111,7 @@ class _Launch:
                 self._hear_loading(key.data)
 
     def _hear_loading(self, child: _Child) -> None:
-        who = "the leader" if child.company is None else quoted(child.company)
+        who = quoted(str(child.company))
         if (news := child.news()) is None:
             kind = BadInput if child.company in self._loading else RunFailed
             raise kind(f"{who}: its process {child.ending()} while strategies were loading")
@@ -123,7 +121,9 @@ class _Launch:
             self._hear(child, item)
 
     def run(self, out: Path, settings: Settings) -> None:
-        leader = self._children[0]
+        leader = self._start(None, "leader")
+        for name in self._keys:
+            self._follower(name)
         roster = {name: keys.public for name, keys in self._keys.items()}
         city, address = self._market.city, "tcp://127.0.0.1:*"
         leader.tell(LeaderConfig(city, roster, self._leader_keys, address, settings, str(out)))
@@ -148,6 +148,13 @@ class _Launch:
             child.reap(deadline)
         self._selector.close()
 
+    def _follower(self, company: str, *flags: str) -> _Child:
+        """Its process, which is started if it is not yet running."""
+        if company not in self._followers:
+            folder = self._folders[company]
+            self._followers[company] = self._start(company, "follower", folder, *flags)
+        return self._followers[company]
+
     def _start(self, company: str | None, *arguments: str) -> _Child:
         child = _Child(company, *arguments)
         self._children.append(child)
@@ -163,8 +170,8 @@ class _Launch:
             self._watch(Note(f"{quoted(child.company)}: {news.text}", news.warning))
         elif isinstance(news, Listening):
             leader_key = self._leader_keys.public
-            for follower, company in zip(self._children[1:], self._market.companies, strict=True):
-                keys = self._keys[company.name]
+            for company in self._market.companies:
+                follower, keys = self._followers[company.name], self._keys[company.name]
                 follower.tell(FollowerConfig(company, keys, news.address, leader_key, _PATIENCE))
             self._watch(Note(f"{len(self._keys)} followers are joining {news.address}"))
         else:
@@ -191,7 +198,7 @@ def launch(
     allow_many_files()
     run = _Launch(market, watch)
     try:
-        run.start(strategies, settings.join_timeout)
+        run.load(strategies, settings.join_timeout)
         # Only now, so that a misspelt strategy does not cost an earlier run its results.
         claim_folder(out, overwrite=overwrite)
         run.run(out, settings)
