@@ -240,6 +240,7 @@ class OpenBatch:
         require(not np.isnan(due).any(), "it offers a ladder a price that was never quoted")
         rents, fees = np.array(record.rents, np.float64), np.array(record.fees, np.float64)
         bound = Bound(record.upper_bound, record.bound_source, rents, fees)
-        return Solution(
-            record.method, pairs, prices, record.revenue, bound, record.iterations, record.seconds
-        )
+        before = () if self.draft is None else self.draft.trace
+        trace = tuple((self.seconds + x.seconds, x.revenue, x.upper_bound) for x in record.trace)
+        found = (pairs, prices, record.revenue, bound, record.iterations, record.seconds)
+        return Solution(record.method, *found, before + trace, record.baselines)

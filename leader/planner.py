@@ -18,6 +18,7 @@ from curbcast.leader.solving import Prices, solve_pairs, task_for
 from curbcast.leader.verification import probe_prices
 from curbcast.protocol import records as r
 from curbcast.protocol.messages import Offer, Quote
+from curbcast.results import Moment
 
 
 def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
@@ -90,6 +91,8 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         iterations=solution.iterations,
         seconds=solution.seconds,
         fees=solution.bound.fees.tolist(),
+        baselines=solution.baselines,
+        trace=[Moment(*each) for each in solution.trace],
     )
     return [solved] if rungs is None else [solved, *_ask(ledger, "ladder", rungs)]
 

@@ -7,7 +7,7 @@ import numpy as np
 from curbcast.errors import CheckFailed
 from curbcast.leader.solvers.arrays import sums
 from curbcast.leader.verification import Evidence, verify
-from curbcast.results import Account, BatchResult, Booking, Exclusion
+from curbcast.results import Account, BatchResult, Booking, Exclusion, Moment
 from curbcast.text import quoted
 
 
@@ -32,6 +32,8 @@ def settle(
         rounds=rounds,
         companies=accounts,
         checks=finding.checks,
+        baselines=solution.baselines,
+        trace=[Moment(*each) for each in solution.trace],
     )
     return result, [] if finding.verdict == "refuted" else _bookings(evidence)
 

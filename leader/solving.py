@@ -7,10 +7,12 @@ import numpy as np
 from curbcast.leader import solvers
 from curbcast.leader.knowledge import Knowledge
 from curbcast.leader.pairs import Pairs, Precedent
+from curbcast.leader.solvers import heuristic, random
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.laddered import Draft, Step
-from curbcast.leader.solvers.offers import Offers
-from curbcast.leader.solvers.problem import Solution
+from curbcast.leader.solvers.ladders import Ladders
+from curbcast.leader.solvers.offers import Offers, priced
+from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.leader.solvers.search import Control
 from curbcast.settings import Settings
 
@@ -46,5 +48,15 @@ def solve_pairs(
             offers = Offers(np.searchsorted(active, draft.pairs), draft.prices, times)
             before = Draft(offers, draft.bound, draft.iterations)
         solution, rungs = Step(problem, ladders, task, before, rounds).run()
-    solution = replace(solution, pairs=active[solution.pairs])
+    baselines = _baselines(problem, ladders, task.seed) if rungs is None else {}
+    solution = replace(solution, pairs=active[solution.pairs], baselines=baselines)
     return solution, None if rungs is None else (active[rungs[0]], rungs[1])
+
+
+def _baselines(problem: Problem, ladders: Ladders | None, seed: int) -> dict[str, float]:
+    usable = problem.take(problem.usable)
+    chosen = {"heuristic": heuristic.assignment(usable), "random": random.assignment(usable, seed)}
+    return {
+        name: priced(problem, ladders, problem.usable[pairs]).revenue
+        for name, pairs in chosen.items()
+    }

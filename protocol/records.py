@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from curbcast.protocol.messages import Amount, Blocks, Count, Name, Offer, Positive, Quote, Times
-from curbcast.results import BatchResult, Booking, BoundSource
+from curbcast.results import BatchResult, Booking, BoundSource, Moment
 from curbcast.settings import Settings
 
 Purpose = Literal["learn", "test", "ladder", "offer", "check"]
@@ -109,6 +109,8 @@ class Solved(Entry, frozen=True, kw_only=True):
     iterations: Count
     seconds: Amount
     fees: list[Amount] = []
+    baselines: dict[Name, Amount] = {}
+    trace: list[Moment] = []
 
 
 class Committed(Entry, frozen=True):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec.structs import astuple
 from oracle import Case, random_case, with_curves, with_floors
 
 import curbcast
@@ -187,3 +188,17 @@ def test_demand_too_steep_for_a_float_price_is_not_called_an_equilibrium(tmp_pat
     # One step in the price's last digit moves this reply by about a hundredth of the block.
     batch = solved(Case([1.0], [1.0], [1], {(0, 0): (1e14, 1e14)}), tmp_path)
     assert batch.verdict == "feasible"
+
+
+@pytest.mark.parametrize("method", ["fast", "gbd"])
+def test_a_result_has_its_baselines_and_its_bounds_closing(tmp_path, method):
+    case = with_floors(random_case(3), 3)
+    batch = solved(case, tmp_path, method=method, seed=4)
+    for name in ("heuristic", "random"):
+        other = solved(case, tmp_path, method=name, seed=4).revenue
+        assert batch.baselines[name] == pytest.approx(other, rel=1e-9)
+    seconds, revenues, bounds = zip(*map(astuple, batch.trace), strict=True)
+    assert len(seconds) > 1
+    assert (list(seconds), list(revenues)) == (sorted(seconds), sorted(revenues))
+    assert min(bounds) >= case.optimum() * (1 - 1e-7)
+    assert revenues[-1] == pytest.approx(batch.revenue, rel=1e-9)

@@ -9,11 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import ModuleType
 
-import numpy as np
-
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.offers import by_formula
-from curbcast.leader.solvers.problem import Bound, Problem, Solution
+from curbcast.leader.solvers.problem import Bound, Problem, Solution, Trace
 from curbcast.leader.solvers.search import Control, Search
 
 # The most pairs that `auto` gives to gbd; see docs/methods.md.
@@ -41,6 +39,7 @@ class Plan:
     bound: Bound
     iterations: int
     seconds: float
+    trace: Trace
 
 
 def chosen(method: str, pairs: int) -> str:
@@ -65,7 +64,7 @@ def plan(problem: Problem, task: Task) -> Plan:
     method = chosen(task.method, problem.pairs)
     module = prepared(method, task.control.note)
     began = time.monotonic()
-    usable = np.flatnonzero((problem.peak > 0) & (problem.max_blocks[problem.company] > 0))
+    usable = problem.usable
     # The offers' margins cost a little revenue, so the search aims just inside the gap.
     limits = (0.95 * task.gap, task.time_limit, task.seed)
     search = Search(problem.take(usable), *limits, task.control, task.start)
@@ -75,7 +74,7 @@ def plan(problem: Problem, task: Task) -> Plan:
     times = found.times * problem.duration[problem.block[pairs]]
     best = Clearing(pairs, times, found.rents * unit, found.revenue * unit)
     bound = search.final_bound().times(unit)
-    return Plan(method, best, bound, search.iterations, time.monotonic() - began)
+    return Plan(method, best, bound, search.iterations, time.monotonic() - began, search.trace())
 
 
 def solve(problem: Problem, task: Task) -> Solution:
@@ -90,4 +89,5 @@ def solve(problem: Problem, task: Task) -> Solution:
         found.bound,
         found.iterations,
         found.seconds,
+        found.trace,
     )

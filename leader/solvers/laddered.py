@@ -53,7 +53,10 @@ class Step:
     ) -> None:
         self._problem, self._ladders, self._rounds = problem, ladders, rounds
         self._last = rounds <= 0
-        self._task = task = replace(task, method=solvers.chosen(task.method, problem.pairs))
+        # What a method earns on the hulls is no revenue, so only the step's own result is reported.
+        self._report, quiet = task.control.report, replace(task.control, report=lambda *_: None)
+        method = solvers.chosen(task.method, problem.pairs)
+        self._task = task = replace(task, method=method, control=quiet)
         solvers.prepared(task.method, task.control.note)
         self._began, self._iterations = time.monotonic(), 0 if draft is None else draft.iterations
         self._free = task.method not in _BASELINES  # to choose the assignment
@@ -74,10 +77,12 @@ class Step:
         if not self._closed and (self._rounds <= 1 or not cuts.any):
             self._on_sales(cuts)
         best, seconds = self._best, time.monotonic() - self._began
+        self._report(best.revenue, self._bound.value)
+        trace = ((seconds, best.revenue, self._bound.value),)
         found = (best.pairs, best.prices, best.revenue, self._bound, self._iterations, seconds)
         pair, price = cuts.quotes(self._problem.company)
         more = len(pair) and not (self._last or self._closed)
-        return Solution(self._task.method, *found), (pair, price) if more else None
+        return Solution(self._task.method, *found, trace), (pair, price) if more else None
 
     @property
     def _closed(self) -> bool:
@@ -102,12 +107,9 @@ class Step:
         self._shares = shares = cleared_on_rungs(problem, ladders, plan.best.pairs)
         self._keep(offers := on_rungs(problem, ladders, shares.pairs, shares.times))
         # The rents still move while the hulls are far off, so accuracy comes by degrees.
-        aim = max(
-            _LADDER_SHARE * task.gap * shares.revenue, (plan.best.revenue - shares.revenue) / _RATE
-        )
-        tolerance = max(aim, 1e-9 * plan.best.revenue, 1e-300) / max(
-            ladders.has[plan.best.pairs].sum(), 1
-        )
+        optimism, bookings = plan.best.revenue - shares.revenue, ladders.has[plan.best.pairs].sum()
+        aim = max(_LADDER_SHARE * task.gap * shares.revenue, optimism / _RATE)
+        tolerance = max(aim, 1e-9 * plan.best.revenue, 1e-300) / max(bookings, 1)
         cuts = Refinement(problem, ladders, plan.best.pairs, shares, offers, float(tolerance))
         for rents in (shares.rents, plan.best.rents):
             cuts.near(rents)
@@ -121,7 +123,7 @@ class Step:
         problem, ladders = self._problem, self._ladders
         if cuts.dents.sum() <= 1e-9 * self._best.revenue:
             return
-        usable = np.flatnonzero(problem.peak > 0)
+        usable = problem.usable
         for pairs in (self._assignment, usable)[: 1 + self._free]:
             self._choose(ladders.offers, pairs)
         if self._free and (choice := self._choose(ladders.spans.plus(ladders.offers), usable)):

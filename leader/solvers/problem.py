@@ -10,6 +10,8 @@ import numpy as np
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.curves import Curves
 
+Trace = tuple[tuple[float, float, float], ...]
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -48,6 +50,11 @@ class Problem:
     def peak(self) -> Floats:
         """What each pair earns with its block to itself."""
         return self.cap * self.curves.price(self.cap)
+
+    @cached_property
+    def usable(self) -> Ints:
+        """The pairs that can earn anything."""
+        return np.flatnonzero((self.peak > 0) & (self.max_blocks[self.company] > 0))
 
     def times(self, rents: Floats) -> Floats:
         """The best time for each pair, if all of block j's time costs the leader `rents[j]`."""
@@ -112,7 +119,11 @@ class Bound:
 
 @dataclass(frozen=True)
 class Solution:
-    """Offer `prices` to `pairs`, and their best responses earn `revenue`."""
+    """Offer `prices` to `pairs`, and their best responses earn `revenue`.
+
+    `trace` has the seconds, revenue and bound as they closed. `baselines` are what the paper's
+    heuristic and random assignment earn.
+    """
 
     method: str
     pairs: Ints
@@ -121,3 +132,5 @@ class Solution:
     bound: Bound
     iterations: int
     seconds: float
+    trace: Trace = ()
+    baselines: dict[str, float] = field(default_factory=dict)

@@ -9,10 +9,11 @@ import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, largest
 from curbcast.leader.solvers.clearing import Clearing, clear
-from curbcast.leader.solvers.problem import Bound, Problem
+from curbcast.leader.solvers.problem import Bound, Problem, Trace
 
 # A solver's bound may lie this far under a feasible result through its tolerances alone.
 SOLVER_TOLERANCE = 1e-7
+_MAX_MOMENTS = 24
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Search:
         control: Control,
         start: Bound | None = None,
     ) -> None:
-        self._deadline = time.monotonic() + time_limit
+        self._began = time.monotonic()
+        self._deadline = self._began + time_limit
+        self._moments: list[tuple[float, float, float]] = []
         self.problem, self.unit = problem.scaled()
         self.gap, self.seed, self.control = gap, seed, control
         self.start = None if start is None else start.times(1 / self.unit)
@@ -82,7 +85,14 @@ class Search:
         value = max(self.bound.value, self.best.revenue)
         return Bound(value, "solver", self.best.rents, certified.fees)
 
+    def trace(self) -> Trace:
+        stride = len(self._moments) // _MAX_MOMENTS + 1
+        return tuple(self._moments[::-stride][::-1])
+
     def _changed(self) -> None:
         if self.bound.value < self.best.revenue * (1 - SOLVER_TOLERANCE):
             self.bound = self._certified  # the solver was wrong: its bound is under a result
-        self.control.report(self.best.revenue * self.unit, self.bound.value * self.unit)
+        state = (self.best.revenue * self.unit, self.bound.value * self.unit)
+        if not self._moments or self._moments[-1][1:] != state:
+            self._moments.append((time.monotonic() - self._began, *state))
+        self.control.report(*state)

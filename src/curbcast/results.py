@@ -40,6 +40,14 @@ class Account(Struct, frozen=True):
     basis: str
 
 
+class Moment(Struct, frozen=True, array_like=True):
+    """The best revenue and the lowest bound after `seconds` of solving."""
+
+    seconds: float
+    revenue: float
+    upper_bound: float
+
+
 class BatchResult(Struct, frozen=True, kw_only=True):
     batch: str
     method: str
@@ -55,6 +63,8 @@ class BatchResult(Struct, frozen=True, kw_only=True):
     rounds: int
     companies: list[Account]
     checks: list[Check]
+    baselines: dict[str, float] = {}
+    trace: list[Moment] = []
 
 
 class Result(Struct, frozen=True, kw_only=True):
