@@ -16,6 +16,7 @@ _MAX_STEPS = 40
 _MAX_PROGRAMS = 60
 _FIRST_SETS, _MAX_SETS = 8, 4096  # listed for a block
 _MAX_CELLS = 50_000_000  # pairs x sets a block
+_MAX_CHANGES = 15_000  # on a larger integer program HiGHS can go a minute without reading its clock
 # Steps end once they promise less than this share of the bound; linear programs then do better.
 _SMALL_STEP = 3e-4
 _ROUNDING = 1e-11
@@ -99,7 +100,8 @@ class Descent:
             held = np.abs(relaxed.fees - centre.fees) >= 0.999 * box
             promised = centre.bound.value - relaxed.value
             left = promised if held.any() else self._centre.bound.value - relaxed.value
-            if left <= (0.02 * search.gap + _ROUNDING) * relaxed.value + self._centre.looseness:
+            looseness = max(self._centre.looseness, latest.looseness)
+            if left <= (0.02 * search.gap + _ROUNDING) * relaxed.value + looseness:
                 if search.over or not self._needs_effort() or not self._pricer.try_harder():
                     return
                 latest = self._price(self._centre.fees)
@@ -119,10 +121,13 @@ class Descent:
             slack = 1.001 * (self._centre.bound.value - search.best.revenue / (1 - search.gap))
             pool.add(listed := self._pricer.price(fees, keep=keep, slack=slack))
             tolerance = 0.9 * search.gap * search.best.revenue
-            taken, bound = Packing(search, pool, fees, slack).integral(2 * slack, tolerance)
+            packing = Packing(search, pool, fees, slack, _MAX_CHANGES)
+            taken, bound = packing.integral(2 * slack, tolerance)
             search.iterations += 1
             if taken is not None:
                 self._mover.attempt(taken)
-            unlisted = listed.bound.value - min(listed.depth, slack)
+            unlisted = listed.bound.value - min(listed.depth, packing.slack)
             search.prove(Bound(max(bound, unlisted), "solver", search.best.rents))
+            if packing.slack < slack:
+                return
             keep *= 8

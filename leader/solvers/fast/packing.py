@@ -26,16 +26,22 @@ class Packing:
     """Each block starts with its best set at `fees`, and may change to one that is `slack` worse.
 
     Revenue is then `ceiling` less the worth given up and the fees of unused max_blocks. In this
-    form most blocks drop out, and the simplex method starts next to the optimum.
+    form most blocks drop out, and the simplex method starts next to the optimum. `slack` is
+    lowered if it allows more than `most` changes.
     """
 
-    def __init__(self, search: Search, pool: Pool, fees: Floats, slack: float) -> None:
+    def __init__(
+        self, search: Search, pool: Pool, fees: Floats, slack: float, most: int | None = None
+    ) -> None:
         self._search, self._pool, self._fees = search, pool, fees
         worths = pool.worths(fees)
         self._base = base = pool.best(worths)
         loss = worths[base][pool.block] - worths
         loss[base] = np.inf
-        self._changes = np.flatnonzero(loss <= slack)
+        self.slack = slack
+        if most is not None and len(loss) > most:
+            self.slack = min(slack, float(np.partition(loss, most)[most]))
+        self._changes = np.flatnonzero(loss < self.slack)
         self._loss = loss[self._changes]
         self._spare = pool.layout.spare(pool.taken(base))
         self._ceiling = float(pool.layout.limit @ fees + worths[base].sum())
@@ -54,7 +60,7 @@ class Packing:
         """The best choice, and a bound on all of them. A block too many costs `penalty` more."""
         model = self._model(self._fees, np.full(len(self._fees), penalty))
         model.restrict()
-        model.set(mip_rel_gap=0.0, mip_abs_gap=_SCALE * tolerance)
+        model.set(mip_rel_gap=0.0, mip_abs_gap=_SCALE * tolerance, presolve="off")
         outcome = model.solve()
         taken = None if outcome.values is None else self._taken(outcome.values)
         return taken, self._ceiling + outcome.bound / _SCALE
