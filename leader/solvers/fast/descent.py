@@ -38,10 +38,13 @@ class Descent:
             return
         steps = self._step(*self._first_fees())
         self._mover.attempt(self._centre.sets[:, 0])
-        if not search.over:
-            pool = Pool(layout)
+        pool, before = None, np.inf
+        # A box that was too tight can look settled, so a wider one follows while that pays.
+        while not search.over and (gap := search.bound.value - search.best.revenue) < 0.9 * before:
+            pool, before = pool or Pool(layout), gap
             self._settle(pool, 2 * steps)
             self._branch(pool)
+            steps = 8 * steps
 
     def _first_fees(self) -> tuple[Floats, Floats]:
         """Fees, and how far to move them. A company's last block shows about what one is worth."""
@@ -101,13 +104,15 @@ class Descent:
             promised = centre.bound.value - relaxed.value
             left = promised if held.any() else self._centre.bound.value - relaxed.value
             looseness = max(self._centre.looseness, latest.looseness)
-            if left <= (0.02 * search.gap + _ROUNDING) * relaxed.value + looseness:
+            small = (0.02 * search.gap + _ROUNDING) * relaxed.value
+            gained = centre.bound.value - latest.bound.value
+            if held.any() and gained > max(promised / 2, small / 10):
+                box = box * np.where(held, 3.0, 1.5)
+            elif left <= small + looseness:
                 if search.over or not self._needs_effort() or not self._pricer.try_harder():
                     return
                 latest = self._price(self._centre.fees)
-            elif centre.bound.value - latest.bound.value > promised / 2:
-                box = np.where(held, 3 * box, box)
-            elif latest.bound.value - centre.bound.value > promised / 2:
+            elif gained < -promised / 2:
                 box = 0.6 * box
 
     def _needs_effort(self) -> bool:
