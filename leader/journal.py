@@ -13,6 +13,7 @@ from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Storage, Writer
 from curbcast.text import quoted
 
 _REMEDY = "restore it, or start a new run in another folder"
+_OUTLINE = (r.Opened, r.Committed, r.Resumed, r.Closed)
 
 
 def rebuild(
@@ -41,6 +42,7 @@ class Journal:
         self._name, self._clock = storage.name, clock
         self._writer = Writer(storage, NEGOTIATION)
         self._commits = array("q")
+        self._outline, self._times = array("q"), array("d")
         # The batch that was open when the last leader stopped. It comes first.
         self.unfinished: r.Batch | None = None
 
@@ -62,9 +64,19 @@ class Journal:
         return ledger
 
     def append(self, record: r.Record, *, sync: bool) -> None:
-        offset = self._writer.append(self._clock(), record, sync=sync)
+        time = self._clock()
+        self._index(record, self._writer.append(time, record, sync=sync), time)
+
+    def outline(self) -> Iterator[tuple[r.Record, float]]:
+        """The records that an output folder is made of, with their times."""
+        return zip(map(self._writer.at, self._outline), self._times, strict=True)
+
+    def _index(self, record: r.Record, offset: int, time: float) -> None:
         if isinstance(record, r.Committed):
             self._commits.append(offset)
+        if isinstance(record, _OUTLINE):
+            self._outline.append(offset)
+            self._times.append(time)
 
     def commit(self, number: int) -> r.Committed:
         record = self._writer.at(self._commits[number - 1])
@@ -74,6 +86,7 @@ class Journal:
     def _recover(self, blocks: list[r.Block], batches: Iterator[r.Batch]) -> Ledger | None:
         ledger = None
         for logged, ledger in rebuild(self._name, self._writer.recover()):
+            self._index(logged.record, logged.offset, logged.time)
             match logged.record:
                 case r.Started(blocks=before):
                     _same_blocks(before, blocks)
@@ -81,7 +94,6 @@ class Journal:
                     _same_batch(batch, next(batches, None), ledger.blocks.names)
                     self.unfinished = batch
                 case r.Committed():
-                    self._commits.append(logged.offset)
                     self.unfinished = None
         return ledger
 

@@ -98,10 +98,9 @@ class Leader:
         )
         self._driver = Driver(self._machine, journal, host)
         # The log is the truth; the other files may have been cut short by a crash.
-        self._output = Output(out, ledger.settings.gap, "replies")
-        for number in range(1, ledger.commits + 1):
-            commit = journal.commit(number)
-            self._output.add(commit.result, commit.bookings)
+        self._output = Output(out, ledger.settings.gap, "replies", blocks)
+        for record, when in journal.outline():
+            self._output.keep(record, when)
         if ledger.negotiation != started.negotiation and not ledger.closed:
             gap = ledger.settings.gap
             self._watch(Note(f"resuming after {ledger.commits} committed batches, at gap {gap:g}"))
@@ -140,9 +139,9 @@ class Leader:
         self.handle(e.Due(await self._schedule.next()))
 
     def _publish(self, record: r.Record) -> None:
+        self._output.keep(record)
         match record:
-            case r.Committed(_, result, bookings):
-                self._output.add(result, bookings)
+            case r.Committed(_, result):
                 self._watch(
                     Settled(result.batch, result.revenue, result.upper_bound, result.verdict)
                 )

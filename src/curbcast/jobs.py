@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from curbcast.progress import Settled, Watcher
+from curbcast.protocol.records import Closed, Opened
 from curbcast.results import Result
 from curbcast.scenario.market import Market
 from curbcast.scenario.output import Output, claim_folder
@@ -37,10 +38,12 @@ def solve_into(
     output = None
     if out is not None:
         claim_folder(out, overwrite=overwrite)
-        output = Output(out, settings.gap, "curves")
+        output = Output(out, settings.gap, "curves", market.city.blocks)
     batches, bookings, revenue = [], [], 0.0
-    for result, booked in solve_batches(market, settings, watch):
+    solved = solve_batches(market, settings, watch)
+    for batch, (result, booked) in zip(market.city.batches, solved, strict=True):
         if output is not None:
+            output.keep(Opened(batch))
             output.add(result, booked)
         if result.verdict == "refuted":
             raise refutation(result)
@@ -48,6 +51,8 @@ def solve_into(
         bookings += booked
         revenue += result.revenue
         watch(Settled(result.batch, result.revenue, result.upper_bound, result.verdict))
+    if output is not None:
+        output.keep(Closed(len(batches)))
     return Result(
         revenue=revenue,
         requested_gap=settings.gap,

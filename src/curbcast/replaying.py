@@ -51,7 +51,7 @@ class Replay:
     def __iter__(self) -> Iterator[Audited]:
         try:
             for step in audit(self._name, self.reader):
-                self._keep(step.logged.record)
+                self._keep(step.logged.record, step.logged.time)
                 yield step
         except Incomplete as error:
             if self._refuted is None:
@@ -60,17 +60,17 @@ class Replay:
                 self._output.add(self._refuted, [])
             raise Incomplete(f"{error}; {refutation(self._refuted)}") from None
 
-    def _keep(self, record: r.Record) -> None:
+    def _keep(self, record: r.Record, time: float) -> None:
+        # The recorded figures, since another machine may round the last digit otherwise.
+        if self._output is not None:
+            self._output.keep(record, time)
         match record:
             case r.Started() if self._out is not None:
-                self._output = Output(self._out, record.settings.gap, "replies")
+                self._output = Output(self._out, record.settings.gap, "replies", record.blocks)
             case r.Solved() if record.fees:
                 solvers.prepared("fast", self._note)
             case r.Committed():
                 self.totals.add(record.result)
-                # The recorded figures, since another machine may round the last digit otherwise.
-                if self._output is not None:
-                    self._output.add(record.result, record.bookings)
             case r.Refuted():
                 self._refuted = record.result
             case r.Resumed():

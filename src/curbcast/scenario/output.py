@@ -1,4 +1,4 @@
-"""An output folder: `allocations.csv` and `result.json`, which grow a batch at a time."""
+"""An output folder: `allocations.csv`, `result.json` and `city.jsonl` grow a batch at a time."""
 
 import os
 from collections.abc import Iterable
@@ -8,8 +8,11 @@ from typing import Any, Literal
 import msgspec
 
 from curbcast.errors import BadInput
+from curbcast.protocol import records as r
 from curbcast.protocol.storage import File, InUse, writing
 from curbcast.results import BatchResult, Booking, Result
+from curbcast.scenario import city_file
+from curbcast.scenario.city_file import CITY
 from curbcast.scenario.table import read_table
 from curbcast.scenario.writing import csv_line
 from curbcast.text import printable
@@ -18,6 +21,7 @@ FORMAT = 1
 LOG = "negotiation.log"
 ALLOCATIONS = "allocations.csv"
 RESULT = "result.json"
+REPORT = "report.html"
 STATUS = "status.json"
 
 
@@ -30,11 +34,12 @@ def claim_folder(folder: Path, *, overwrite: bool, resumable: bool = False) -> N
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / LOG).exists():
             open_log(folder).close()
-        found = [folder / name for name in (LOG, ALLOCATIONS, RESULT) if (folder / name).exists()]
+        names = (REPORT, LOG, ALLOCATIONS, RESULT)
+        found = [folder / name for name in names if (folder / name).exists()]
         if not overwrite and any(path.stat().st_size for path in found):
             flags = "--resume or --overwrite" if resumable else "--overwrite"
             raise BadInput(f"{shown} holds a run; choose another folder, or pass {flags}")
-        for path in (*found, folder / STATUS):
+        for path in (*found, folder / CITY, folder / STATUS):
             path.unlink(missing_ok=True)
 
 
@@ -49,10 +54,18 @@ def open_log(folder: Path) -> File:
 
 
 class Output:
-    """Both files are whole after every batch, and adding a batch costs the same at any length."""
+    """The files are whole after every batch, and adding a batch costs the same at any length."""
 
-    def __init__(self, folder: Path, gap: float, evidence: Literal["replies", "curves"]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        gap: float,
+        evidence: Literal["replies", "curves"],
+        blocks: list[r.Block],
+    ) -> None:
         self._allocations, self._result = folder / ALLOCATIONS, folder / RESULT
+        self._city = folder / CITY
+        self._densities: list[float] = []
         self._revenue = 0.0
         self._batches = 0
         head = (
@@ -64,11 +77,26 @@ class Output:
             self._allocations.write_bytes(csv_line(Booking.__struct_fields__).encode())
         with writing(self._result):
             self._result.write_bytes(head + self._tail(0.0))
+        with writing(self._city):
+            self._city.write_bytes(city_file.encoded(city_file.Head(city_file.FORMAT, blocks)))
+
+    def keep(self, record: r.Record, time: float = 0.0) -> None:
+        """Follow a negotiation. A refutation is left to `add`, since a resume withdraws it."""
+        match record:
+            case r.Opened(batch):
+                self._densities = batch.densities
+            case r.Committed(_, result, bookings):
+                self.add(result, bookings)
+            case r.Resumed():
+                _append(self._city, city_file.encoded(city_file.Restart(time, self._batches)))
+            case r.Closed():
+                _append(self._city, city_file.encoded(city_file.End()))
 
     def add(self, result: BatchResult, bookings: Iterable[Booking]) -> None:
+        """The batch that was opened last. `result.json` comes last, so it names only whole ones."""
+        _append(self._city, city_file.encoded(city_file.Densities(result.batch, self._densities)))
         rows = "".join(csv_line(msgspec.structs.astuple(booking)) for booking in bookings)
-        with writing(self._allocations):
-            _replace_end(self._allocations, self._allocations.stat().st_size, rows.encode())
+        _append(self._allocations, rows.encode())
         revenue = self._revenue + (0.0 if result.verdict == "refuted" else result.revenue)
         entry = (b",\n" if self._batches else b"\n") + msgspec.json.encode(result)
         with writing(self._result):
@@ -80,6 +108,11 @@ class Output:
     @staticmethod
     def _tail(revenue: float) -> bytes:
         return f'\n],\n"revenue": {revenue!r}\n}}\n'.encode()
+
+
+def _append(path: Path, data: bytes) -> None:
+    with writing(path):
+        _replace_end(path, path.stat().st_size, data)
 
 
 def _replace_end(path: Path, offset: int, data: bytes) -> None:
