@@ -42,6 +42,8 @@ class Record(Struct, kw_only=True):
     python: str = "python3"
     command: list[str] = []
     live: bool = False
+    lead: float | None = None
+    strategies: dict[str, str] = {}
     members: list[Member] = []
 
 

@@ -11,6 +11,12 @@ from pathlib import Path
 from types import NoneType
 
 from curbcast.deploy.addresses import host_problem
+from curbcast.deploy.arguments import (
+    check_lead,
+    live_arguments,
+    strategy_arguments,
+    strategy_names,
+)
 from curbcast.deploy.deployment import LEADER, Deployment, Member, State, by_host
 from curbcast.deploy.remote import host_label, on_each
 from curbcast.deploy.site import read_site
@@ -35,6 +41,8 @@ class Options:
     wheel: Path | None = None
     join_timeout: float | None = None
     log_json: bool = False
+    lead: float | None = None
+    strategies: list[str] | None = None
 
 
 def split_command(text: str) -> list[str]:
@@ -101,6 +109,12 @@ class Launch:
             record.command = []
         record.python = options.python or record.python
         record.live = record.live if options.live is None else options.live
+        check_lead(options.lead, live=record.live)
+        record.lead = record.lead if options.lead is None else options.lead
+        if options.strategies is not None:
+            elsewhere = {company.name for company in self._site.companies if company.host}
+            # A process starts in its host's copy of the site.
+            record.strategies = strategy_names(options.strategies, self._site, Path(), elsewhere)
         self._leader = Member(LEADER, record.leader_host)
         self._folders = {self._leader: LEADER} | {
             Member(f"company-{c.folder.name}", c.host, c.name): f"companies/{c.folder.name}"
@@ -170,13 +184,14 @@ class Launch:
         ]
 
     def _arguments(self, member: Member) -> list[str]:
-        logging = ["--log-json"] * self._options.log_json
+        record, logging = self._deployment.record, ["--log-json"] * self._options.log_json
         if member.company is not None:
-            return ["follower", self._folders[member], *logging]
+            strategy = strategy_arguments(record.strategies.get(member.company))
+            return ["follower", self._folders[member], *strategy, *logging]
         arguments = ["leader", LEADER, "--out", "out", "--resume", *logging]
         if self._options.join_timeout is not None:
             arguments += ["--join-timeout", str(self._options.join_timeout)]
-        return arguments + ["--live"] * self._deployment.record.live
+        return arguments + live_arguments(record.lead, live=record.live)
 
     def _start(self, commands: dict[str, list[str]]) -> None:
         record = self._deployment.record

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from curbcast.deploy.arguments import check_lead, live_arguments, strategy_arguments
 from curbcast.deploy.site import Site
 from curbcast.errors import BadInput
 from curbcast.text import quoted
@@ -51,8 +52,11 @@ class Options:
     leader_memory: str
     follower_memory: str
     live: bool
+    lead: float | None
+    strategies: dict[str, str]
 
     def check(self) -> None:
+        check_lead(self.lead, live=self.live)
         for option, value, pattern, remedy in (
             ("root", str(self.root), r"(?s)/.*", "an absolute path"),
             ("command", self.command[0], r"(?s)/.*|[^/~]+", "an absolute path"),
@@ -89,12 +93,13 @@ def _unit_name(folder: str) -> str:
 def units(site: Site, options: Options) -> dict[str, str]:
     """Each unit's text by its file name. A company that runs itself has none."""
     options.check()
-    root, live = options.root, ["--live"] * options.live
+    root, live = options.root, live_arguments(options.lead, live=options.live)
     leader = ["leader", str(root / "leader"), "--out", str(root / "out"), "--resume", *live]
     roles = {"leader": (leader, options.leader_memory)}
     for company in site.companies:
         if company.folder is not None:
             follower = ["follower", str(root / "companies" / company.folder.name)]
+            follower += strategy_arguments(options.strategies.get(company.name))
             roles[f"follower-{_unit_name(company.folder.name)}"] = follower, options.follower_memory
     return {
         f"{options.prefix}-{role}.service": _UNIT.format(

@@ -7,15 +7,18 @@ import shutil
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 import psutil
 import pytest
 from commands import COMMAND, ROOT, curbcast, result
 from launching import until, write_hours
 
+from curbcast.deploy.arguments import strategy_names
 from curbcast.deploy.deployment import Deployment
 from curbcast.deploy.remote import Host
-from curbcast.errors import RunFailed
+from curbcast.deploy.site import read_site
+from curbcast.errors import BadInput, RunFailed
 from curbcast.version import VERSION
 
 
@@ -123,3 +126,63 @@ def test_copying_again_loses_no_densities(tmp_path):
     with pytest.raises(RunFailed, match="both changed"):
         copy(b"a\nb\nd\n")
     assert feed.read_bytes() == b"a\nb\nc\n"
+
+
+def write_abstainer(path):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(
+        "class Never:\n    def respond(self, block, density, price):\n        return 0\n"
+    )
+    return path
+
+
+def command_lines(site):
+    return [psutil.Process(pid).cmdline() for pid in pids(site)]
+
+
+def test_each_strategy_is_found_as_run_finds_it_and_its_name_stays_text(site, tmp_path):
+    odd = "-a $(touch ran); `touch ran` 'b=c'/never.py"
+    own = write_abstainer(site / "companies/company-3/own.py")
+    for name in (odd, "mine.py"):
+        write_abstainer(tmp_path / name)
+    names = [f"company-1={odd}:Never", "company-2=mine:Never", f"company-3={own}:Never"]
+    curbcast("deploy", "up", site, *(f"--strategy={name}" for name in names), cwd=tmp_path)
+    until(lambda: {p["state"] for p in status(site)["processes"]} == {"finished"})
+    batches = result(site / "out")["batches"]
+    assert [(batch["revenue"], batch["excluded"]) for batch in batches] == [(0, [])] * 2
+    assert not list(tmp_path.rglob("ran"))
+
+
+def test_strategies_and_lead_are_remembered_until_replaced(site, tmp_path):
+    name = f"{write_abstainer(tmp_path / 'never.py')}:Never"
+    for options, lead, strategies in (
+        (["--live", "--lead", 7, "--strategy", f"company-2={name}"], "7.0", 1),
+        ([], "7.0", 1),
+        (["--no-strategies", "--lead", 0], "0.0", 0),
+    ):
+        curbcast("deploy", "up", site, *options)
+        leader, first, second, _ = command_lines(site)
+        assert leader[-3:] == ["--live", "--lead", lead]
+        assert (first[-1], second.count(f"--strategy={name}")) == (
+            "companies/company-1",
+            strategies,
+        )
+        Deployment(site).down()
+
+
+def test_up_shows_why_a_strategy_does_not_load(site):
+    said = curbcast("deploy", "up", site, "--strategy", "company-2=absent:X", status=3).stderr
+    assert "cannot load the strategy 'absent:X'" in said
+
+
+def test_a_strategy_for_another_host_is_in_the_folder_or_a_path_there(site):
+    own = write_abstainer(site / "companies/company-1/own.py")
+
+    def name(given):
+        return strategy_names([f"company-1={given}"], read_site(site), Path(), {"company-1"})
+
+    assert name(f"{own}:Never") == {"company-1": "companies/company-1/own.py:Never"}
+    for given in ("/opt/a.py:B", "~/a.py:B", "ads.plans:B", "thrifty"):
+        assert name(given) == {"company-1": given}
+    with pytest.raises(BadInput, match="would not be on the company's host"):
+        name("a.py:B")

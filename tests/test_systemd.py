@@ -57,3 +57,41 @@ def test_paths_stay_text(site, tmp_path):
 def test_a_bad_option_writes_nothing(site, option):
     assert option.split("=")[0] in curbcast("deploy", "systemd", site, option, status=2).stderr
     assert not (site / "systemd").exists()
+
+
+def test_a_strategy_reaches_its_unit_alone_and_stays_text(site):
+    own = site / "companies/company-3/own.py"
+    own.touch()
+    names = ['company-1=/srv/100%h $HOME "é" \\ ; x=y.py:A', f"company-3={own}:B"]
+    options = ["--root", "/srv/site", "--live", "--lead", 90]
+    curbcast("deploy", "systemd", site, *options, *(f"--strategy={name}" for name in names))
+
+    def read(role):
+        return verify(site / f"systemd/curbcast-{role}.service", level="debug").stdout
+
+    shown = '"--strategy=/srv/100%h \\$\\$HOME \\"é\\" \\\\ ; x=y.py:A"'
+    assert f"company-1 {shown}\n" in read("follower-company-1")
+    assert "--strategy" not in read("follower-company-2") + read("leader")
+    assert "--strategy=/srv/site/companies/company-3/own.py:B\n" in read("follower-company-3")
+    assert "--resume --live --lead 90.0\n" in read("leader")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--lead=60"], "give --live too"),
+        (["--live", "--lead=nan"], "0 or more seconds"),
+        (["--strategy=stranger=a:B"], "no company 'stranger'"),
+        (["--strategy=company-1="], "has no name"),
+        (["--strategy=company-1=a.py"], "names no class"),
+        (["--strategy=company-1=absent.py:B"], "there is no file"),
+        (["--strategy=company-1=a:B\nUser=root"], "give its name"),
+        (["--strategy=company-2=a:B"], "runs its own follower"),
+    ],
+)
+def test_a_bad_lead_or_strategy_is_refused_by_both_commands(site, options, message):
+    shutil.rmtree(site / "companies/company-2")
+    before = sorted(site.iterdir())
+    for command in ("systemd", "up"):
+        assert message in curbcast("deploy", command, site, *options, status=2).stderr
+    assert sorted(site.iterdir()) == before

@@ -10,6 +10,7 @@ from typer import Argument, Option, Typer, echo
 from curbcast.cli import options as o
 from curbcast.deploy import launch
 from curbcast.deploy import systemd as unit_files
+from curbcast.deploy.arguments import strategy_names
 from curbcast.deploy.deployment import Deployment, Market, Member, State
 from curbcast.deploy.fetch import fetch as fetch_output
 from curbcast.deploy.remote import host_label
@@ -25,6 +26,18 @@ SshConfig = Annotated[
     Path | None, Option(metavar="FILE", help="Use this in place of ~/.ssh/config.")
 ]
 Command = Annotated[str | None, Option(metavar="TEXT", help="How to run curbcast on the hosts.")]
+Lead = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="With --live: how long before its time a batch opens."),
+]
+Strategies = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COMPANY=NAME",
+        help="A company's own strategy: module:Class, file.py:Class or an entry point. "
+        "Repeat it for each company.",
+    ),
+]
 
 _NOTHING = "nothing has been started; `curbcast deploy up` starts the market"
 
@@ -56,10 +69,20 @@ def up(
     live: Annotated[
         bool | None, Option("--live/--no-live", help="Clear each batch by its clock time.")
     ] = None,
+    lead: Lead = None,
+    strategy: Strategies = None,
+    no_strategies: Annotated[
+        bool, Option("--no-strategies", help="Forget those that an earlier `up` was given.")
+    ] = False,
     log_json: Annotated[bool, Option("--log-json", help="The processes log JSON lines.")] = False,
 ) -> None:
     """Start whatever of the leader and the followers is not running, and wait for the joins."""
-    options = launch.Options(leader_host, command, python, live, wheel, join_timeout, log_json)
+    if strategy and no_strategies:
+        raise BadInput("give --strategy or --no-strategies, not both")
+    strategies = [] if no_strategies else strategy or None
+    options = launch.Options(
+        leader_host, command, python, live, wheel, join_timeout, log_json, lead, strategies
+    )
     echo(launch.Launch(Deployment(site, ssh_config), options, _say).run())
 
 
@@ -176,13 +199,18 @@ def systemd(
     leader_memory: Annotated[str, Option(metavar="SIZE", help="The leader's limit.")] = "4G",
     follower_memory: Annotated[str, Option(metavar="SIZE", help="A follower's limit.")] = "512M",
     live: Annotated[bool, Option("--live", help="Clear each batch by its clock time.")] = False,
+    lead: Lead = None,
+    strategy: Strategies = None,
 ) -> None:
     """Write systemd units that restart and resume the leader and the followers."""
     words = launch.HERE if command is None else launch.split_command(command)
+    found, there = read_site(site), root or site.resolve()
+    elsewhere = {company.name for company in found.companies if root or company.host}
+    strategies = strategy_names(strategy or [], found, there, elsewhere)
     options = unit_files.Options(
-        root or site.resolve(), words, prefix, user, leader_memory, follower_memory, live
+        there, words, prefix, user, leader_memory, follower_memory, live, lead, strategies
     )
-    units, folder = unit_files.units(read_site(site), options), out or site / "systemd"
+    units, folder = unit_files.units(found, options), out or site / "systemd"
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in units.items():
