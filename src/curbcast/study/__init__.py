@@ -1,0 +1,1 @@
+"""The paper's experiments: a sweep of markets, its figures, and a check of each claim."""

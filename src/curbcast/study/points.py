@@ -1,0 +1,80 @@
+"""Solving one point of a study, as `curbcast solve` would. Local and Dask workers both run this."""
+
+import threading
+from functools import cache, lru_cache
+
+from msgspec import Struct
+from msgspec.structs import replace
+from threadpoolctl import ThreadpoolController
+
+from curbcast.direct import solve_batches
+from curbcast.errors import CheckFailed
+from curbcast.leader import solvers
+from curbcast.leader.settlement import refutation
+from curbcast.progress import ignore
+from curbcast.protocol.records import Batch
+from curbcast.results import Verdict
+from curbcast.scenario.city import ONLY_BATCH, City
+from curbcast.scenario.market import Market, generate
+from curbcast.study.plan import Key, Plan, Size
+
+# A Dask worker may have many threads, and cvxpy keeps global state.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Point(Struct, frozen=True, kw_only=True):
+    size: Size
+    seed: int
+    density: float
+    duration: float
+    method: str
+    revenue: float
+    utility: float
+    upper_bound: float
+    gap: float
+    verdict: Verdict
+    seconds: float
+
+    @property
+    def key(self) -> Key:
+        return Key(self.size, self.seed, self.density, self.duration, self.method)
+
+
+def solve_point(plan: Plan, scenario: Market | None, key: Key) -> Point:
+    base = _drawn(key.size, key.seed) if scenario is None else scenario
+    market = uniform(base, key.density, key.duration)
+    with _ONE_AT_A_TIME, _thread_pools(key.method).limit(limits=1):
+        ((result, _),) = solve_batches(market, plan.settings(key.method, key.seed), ignore)
+    if result.verdict == "refuted":
+        raise CheckFailed(f"{key}: {refutation(result)}")
+    assert result.company_utility is not None  # a scenario's curves are all known
+    return Point(
+        **key._asdict(),
+        revenue=result.revenue,
+        utility=result.company_utility,
+        upper_bound=result.upper_bound,
+        gap=result.gap,
+        verdict=result.verdict,
+        seconds=result.seconds,
+    )
+
+
+def uniform(market: Market, density: float, duration: float) -> Market:
+    """One batch, in which every block has this density and this duration."""
+    blocks = [replace(block, duration=duration) for block in market.city.blocks]
+    return Market(City(blocks, [Batch(ONLY_BATCH, [density] * len(blocks))]), market.companies)
+
+
+@lru_cache(maxsize=2)
+def _drawn(size: Size, seed: int) -> Market:
+    return generate(
+        companies=size.companies, blocks=size.blocks, max_blocks=size.max_blocks, seed=seed
+    )
+
+
+@cache
+def _thread_pools(method: str) -> ThreadpoolController:
+    """A sum's last digits depend on how many BLAS threads share it, so every worker uses one."""
+    for name in ("gbd", "fast") if method == "auto" else (method,):
+        solvers.load(name)
+    return ThreadpoolController()

@@ -1,0 +1,81 @@
+"""A whole study: solve the points that are missing, then write and word the outcome."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from curbcast.progress import Note
+from curbcast.scenario.market import Market
+from curbcast.study import cluster, local, store, tables, wording
+from curbcast.study.claims import CLAIMS, Finding, examine
+from curbcast.study.plan import Key, Plan
+from curbcast.study.points import Point
+from curbcast.study.sweep import sweep_of
+from curbcast.text import quoted
+from curbcast.version import VERSION
+
+
+@dataclass(frozen=True)
+class Machines:
+    """Where points are solved. It changes no number, so a study may resume elsewhere."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    connect_timeout: float = 10.0
+
+
+def run_study(
+    plan: Plan,
+    scenario: Market | None,
+    folder: Path,
+    machines: Machines,
+    watch: Callable[[Note | int], None],
+    *,
+    scenario_name: str | None = None,
+    overwrite: bool = False,
+) -> list[str]:
+    """Returns the outcome in words. `watch` gets notes, and the number of points done so far."""
+    with ExitStack() as stack:
+        solve = partial(local.solve_locally, workers=machines.workers or local.cores())
+        if machines.scheduler is not None:  # first, so that a wrong address overwrites nothing
+            connection = cluster.connected(machines.scheduler, machines.connect_timeout, watch)
+            solve = partial(cluster.solve_on, stack.enter_context(connection))
+        kept = stack.enter_context(store.opened(folder, plan, overwrite=overwrite))
+
+        def keep(point: Point) -> None:
+            kept.add(point)
+            watch(len(kept.points))
+
+        missing = [key for key in plan.points() if key not in kept.points]
+        if kept.points:
+            watch(Note(f"resuming: {len(kept.points):,} of {plan.count():,} points are done"))
+        if missing and kept.software != VERSION:
+            watch(Note(f"curbcast {quoted(kept.software)} began this study", warning=True))
+        watch(len(kept.points))
+        if missing:
+            solve(plan, scenario, missing, keep)
+        watch(Note("drawing the figures"))
+        return list(_conclude(plan, kept.points, folder, scenario_name))
+
+
+def _conclude(
+    plan: Plan, points: Mapping[Key, Point], folder: Path, scenario_name: str | None
+) -> Iterator[str]:
+    from curbcast.study.figures import write_figures  # Bad input need not wait for matplotlib.
+
+    sweeps = [sweep_of(plan, size, points) for size in plan.sizes]
+    findings = [(sweep.size, examine(claim, sweep)) for sweep in sweeps for claim in CLAIMS]
+    tables.write_points(folder / store.POINTS, points.values())
+    tables.write_means(folder / store.MEANS, sweeps)
+    tested = [(size, each) for size, each in findings if isinstance(each, Finding)]
+    tables.write_claims(folder / store.CLAIMS, tested)
+    for sweep in sweeps:
+        write_figures(folder, sweep, scenario_name)
+    yield from wording.preamble(plan)
+    for size, finding in findings:
+        if finding.claim is CLAIMS[0]:
+            yield from ("", f"== {wording.market_words(size)} ==")
+        yield from ("", *wording.finding_lines(finding))
+    yield from ("", *wording.verdict_lines(plan, points.values()))

@@ -1,0 +1,81 @@
+"""A study's outcome in words."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from itertools import groupby, product
+
+from curbcast.study.claims import Finding, Span, Untested
+from curbcast.study.plan import Plan, Size
+from curbcast.study.points import Point
+from curbcast.study.sweep import CONFIDENCE
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun if count == 1 else noun.replace('company', 'companie') + 's'}"
+
+
+def market_words(size: Size) -> str:
+    return (
+        f"{counted(size.companies, 'company')}, {counted(size.blocks, 'block')}, "
+        f"at most {size.max_blocks:,} a company"
+    )
+
+
+def preamble(plan: Plan) -> Iterator[str]:
+    yield (
+        f"Each rule is paired over {counted(plan.seeds, 'seed')}, and undecided where its "
+        f"{CONFIDENCE:.0%} interval spans the threshold."
+    )
+    if plan.seeds < 2:
+        yield "One seed gives no interval, so nothing is decided; pass --seeds 2 or more."
+    if plan.optimum not in ("gbd", None):
+        yield f"The method {plan.optimum} stands for GBD."
+
+
+def finding_lines(finding: Finding | Untested) -> Iterator[str]:
+    claim = finding.claim
+    if isinstance(finding, Untested):
+        yield f"{claim.statement}: not tested; it needs {finding.needs}"
+        return
+    places = list(product(range(len(finding.densities)), range(len(finding.durations))))
+    tally = Counter(finding.outcome(*place) for place in places)
+    if len(tally) == 1:
+        yield f"{claim.statement}: {next(iter(tally))} in {len(places)} of {len(places)} places"
+    else:
+        parts = (f"{o} in {tally[o]}" for o in ("holds", "fails", "undecided") if tally[o])
+        yield f"{claim.statement}: {', '.join(parts)} of {len(places)} places"
+    means = finding.percent.mean.round(1) + 0.0  # no negative zero
+    yield f"  rule: {claim.rule} is {claim.side} {claim.threshold:g}%"
+    yield f"  measured: {means.min():.1f}% to {means.max():.1f}%"
+    for words, rows in groupby(range(len(finding.densities)), lambda row: _row(finding, row)):
+        yield f"  density {_range([finding.densities[row] for row in rows])}: {words}"
+
+
+def _row(finding: Finding, row: int) -> str:
+    runs = groupby(range(len(finding.durations)), lambda column: finding.outcome(row, column))
+    return "; ".join(
+        f"{outcome} at {_range([finding.durations[column] for column in columns])} s"
+        for outcome, columns in runs
+    )
+
+
+def _range(spans: list[Span]) -> str:
+    first, last = spans[0][0], spans[-1][-1]
+    return f"{first:g}" if first == last else f"{first:g} to {last:g}"
+
+
+def verdict_lines(plan: Plan, points: Collection[Point]) -> Iterator[str]:
+    for method in plan.methods:
+        own = [point for point in points if point.method == method]
+        proven = sum(point.verdict == "equilibrium" for point in own)
+        yield (
+            f"{method}: {counted(len(own), 'point')} verified, {proven:,} of them at equilibrium; "
+            f"largest gap {max(point.gap for point in own):.2g}"
+        )
+    if late := sum(point.seconds >= plan.time_limit for point in points):
+        yield (
+            f"warning: {counted(late, 'point')} met the time limit, so the numbers depend on the "
+            "machine's speed; raise --time-limit"
+        )
+    if any(p.method == plan.optimum and p.verdict != "equilibrium" for p in points):
+        yield f"warning: {plan.optimum} is not proven everywhere, so it may understate the optimum"
