@@ -94,7 +94,7 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
     )
-    return [solved] if rungs is None else [solved, *_ask(ledger, "ladder", rungs)]
+    return [solved, *_ask(ledger, "ladder", *rungs)] if rungs else [solved]
 
 
 def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:

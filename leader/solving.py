@@ -36,21 +36,47 @@ def solve_pairs(
     draft: Solution | None = None,
     *,
     rounds: int = 0,
-) -> tuple[Solution, Prices | None]:
+) -> tuple[Solution, list[Prices]]:
     """Solve for the `active` pairs. If more `rounds` can follow, also say what to quote next."""
+    solution, rungs, overhung = _solve(pairs, known, active, task, draft, rounds)
+    if overhung and known.ladders is not None:
+        # Until an overhang is settled it can hide the real market, so that is refined as well.
+        guess = replace(known, ladders=replace(known.ladders, sceptical=True))
+        quiet = replace(task.control, report=lambda *_: None)
+        rest = replace(task, control=quiet, time_limit=max(task.time_limit - solution.seconds, 0))
+        real = active[guess.curves.width[active] > 0]
+        other, more, _ = _solve(pairs, guess, real, rest, solution, rounds)
+        best, rungs = max(solution, other, key=lambda each: each.revenue), rungs + more
+        seconds = solution.seconds + other.seconds
+        solution = replace(best, bound=solution.bound, trace=solution.trace, seconds=seconds)
+    if not rungs:
+        problem = pairs.problem(active, known.curves.take(active))
+        baselines = _baselines(problem, known.ladders_of(active), task.seed)
+        solution = replace(solution, baselines=baselines)
+    return solution, rungs
+
+
+def _solve(
+    pairs: Pairs,
+    known: Knowledge,
+    active: Ints,
+    task: solvers.Task,
+    draft: Solution | None,
+    rounds: int,
+) -> tuple[Solution, list[Prices], bool]:
     problem, ladders = pairs.problem(active, known.curves.take(active)), known.ladders_of(active)
     if ladders is None:
-        solution, rungs = solvers.solve(problem, task), None
-    else:
-        before = None
-        if draft is not None:
-            times = known.reply(draft.pairs, draft.prices)
-            offers = Offers(np.searchsorted(active, draft.pairs), draft.prices, times)
-            before = Draft(offers, draft.bound, draft.iterations)
-        solution, rungs = Step(problem, ladders, task, before, rounds).run()
-    baselines = _baselines(problem, ladders, task.seed) if rungs is None else {}
-    solution = replace(solution, pairs=active[solution.pairs], baselines=baselines)
-    return solution, None if rungs is None else (active[rungs[0]], rungs[1])
+        solution = solvers.solve(problem, task)
+        return replace(solution, pairs=active[solution.pairs]), [], False
+    before = None
+    if draft is not None:
+        times = known.reply(draft.pairs, draft.prices)
+        offers = Offers(np.searchsorted(active, draft.pairs), draft.prices, times)
+        before = Draft(offers, draft.bound, draft.iterations)
+    step = Step(problem, ladders, task, before, rounds)
+    solution, rungs = step.run()
+    wanted = [] if rungs is None else [(active[rungs[0]], rungs[1])]
+    return replace(solution, pairs=active[solution.pairs]), wanted, step.overhung
 
 
 def _baselines(problem: Problem, ladders: Ladders | None, seed: int) -> dict[str, float]:

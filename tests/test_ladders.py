@@ -92,6 +92,12 @@ def test_two_spots_that_do_not_both_fit_are_proven_to_earn_one():
     assert (result.verdict, result.revenue) == ("equilibrium", 15.0)
 
 
+def test_a_rich_company_whose_spot_cannot_fit_does_not_hide_the_rest():
+    demand = {(0, 0): BrokenLine(((0.0, 30.0), (1e3, 30.0))), (1, 0): lambda p: max(20 - p, 0.0)}
+    result = talked(Case([20.0], [1.0], [1, 1], {}), demand, gap=1e-3).result
+    assert (result.verdict, result.revenue) == ("equilibrium", pytest.approx(100, rel=1e-3))
+
+
 @pytest.mark.parametrize("unit", [1e-25, 1e25])
 def test_any_currency_is_found(unit):
     case = with_curves(CASE, 1).in_units(money=unit)

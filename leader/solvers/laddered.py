@@ -41,7 +41,10 @@ class Draft:
 
 
 class Step:
-    """`rounds` is how many more rounds of quotes can follow."""
+    """`rounds` is how many more rounds of quotes can follow.
+
+    After `run`, `overhung` says that the assignment leant on an overhang.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class Step:
         rounds: int,
     ) -> None:
         self._problem, self._ladders, self._rounds = problem, ladders, rounds
-        self._last = rounds <= 0
+        self._last, self.overhung = rounds <= 0, False
         # What a method earns on the hulls is no revenue, so only the step's own result is reported.
         self._report, quiet = task.control.report, replace(task.control, report=lambda *_: None)
         method = solvers.chosen(task.method, problem.pairs)
@@ -80,6 +83,7 @@ class Step:
         self._report(best.revenue, self._bound.value)
         trace = ((seconds, best.revenue, self._bound.value),)
         found = (best.pairs, best.prices, best.revenue, self._bound, self._iterations, seconds)
+        self.overhung = self._free and not self._closed and bool(cuts.overhangs.any())
         pair, price = cuts.quotes(self._problem.company)
         more = len(pair) and not (self._last or self._closed)
         return Solution(self._task.method, *found, trace), (pair, price) if more else None

@@ -36,6 +36,13 @@ class Sales:
     def revenue(self) -> Floats:
         return self.high * self.most
 
+    def jumps(self) -> Mask:
+        """Of spans: the narrow ones over which demand falls much further than beside them."""
+        fall = self.most - self.least
+        touching = ~firsts(self.pair) & (self.low == np.roll(self.high, 1))
+        beside = np.roll(fall, 1) * touching + np.roll(fall * touching, -1)
+        return np.asarray((self.high < 1.01 * self.low) & (fall > 8 * beside))
+
     def surplus(self, shadow: Floats) -> Floats:
         """`shadow` has an entry for each pair."""
         return self.surplus_at(shadow[self.pair])
@@ -47,7 +54,10 @@ class Sales:
 
 @dataclass(frozen=True)
 class Ladders:
-    """The first three have an entry for each pair, and the rest for each rung, in order."""
+    """The first three have an entry for each pair, and the next three for each rung, in order.
+
+    `sceptical` leaves out the overhangs. That is a better guess, and proves no bound.
+    """
 
     has: Mask
     duration: Floats
@@ -55,6 +65,7 @@ class Ladders:
     pair: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
     price: Floats = field(default_factory=lambda: np.zeros(0))
     time: Floats = field(default_factory=lambda: np.zeros(0))
+    sceptical: bool = False
 
     def take(self, pairs: Ints) -> "Ladders":
         """`pairs` are in order, and become the pairs 0, 1, ..."""
@@ -64,7 +75,9 @@ class Ladders:
         number[pairs] = np.arange(len(pairs))
         own = number[self.pair] >= 0
         rungs = number[self.pair[own]], self.price[own], self.time[own]
-        return Ladders(self.has[pairs], self.duration[pairs], self.floor[pairs], *rungs)
+        return Ladders(
+            self.has[pairs], self.duration[pairs], self.floor[pairs], *rungs, self.sceptical
+        )
 
     def plus(self, pair: Ints, price: Floats, time: Floats) -> tuple["Ladders", "Ladders"]:
         """With more rungs; and, two rungs at a time, the replies that cannot both be true."""
@@ -110,7 +123,12 @@ class Ladders:
         spans = Sales(self.pair, self.price, high, least, np.minimum(most, duration))
         # Prices are 64-bit floats, so between two neighbours there is none.
         room = (high > self.floor[self.pair]) & (np.nextafter(self.price, np.inf) < high)
-        return spans.take(room & (spans.least < spans.most))
+        spans = spans.take(room & (spans.least < spans.most))
+        return spans.take(~self.overhang(spans)) if self.sceptical else spans
+
+    def overhang(self, spans: Sales) -> Mask:
+        """The jumps from more than the block's duration: they promise a sale that may not exist."""
+        return np.asarray(spans.jumps() & (spans.most == self.duration[spans.pair]))
 
     @cached_property
     def peak(self) -> Floats:

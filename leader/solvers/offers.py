@@ -59,10 +59,11 @@ def on_rungs(problem: Problem, ladders: Ladders, pairs: Ints, times: Floats) -> 
     on = ladders.has[pairs]
     rungs, block, duration = pairs[on], problem.block[pairs[on]], problem.duration
     price, time = np.zeros(len(rungs)), np.full(len(rungs), np.inf)
-    # Times that a solver gives are inexact, on either side.
-    for factor in (1 + 1e-7, 1 - 1e-6, 0.0):
+    # A solver's times are inexact on either side, and it takes a sliver of a block to be free.
+    wanted, sliver = times[on] * (1 + 1e-7), times[on] < 1e-6 * duration[block]
+    for target in (wanted, wanted * ~sliver, wanted * (1 - 1e-6), 0 * wanted):
         over = (sums(block, time, problem.blocks) > duration * (1 + _OVERFILL))[block]
-        price[over], time[over] = ladders.offer_within(rungs[over], factor * times[on][over])
+        price[over], time[over] = ladders.offer_within(rungs[over], target[over])
     room = duration - sums(block, time, problem.blocks)
     others = pairs[~on & (room > 1e-8 * duration)[problem.block[pairs]]]
     rest = by_formula(problem, others, cleared(replace(problem, duration=room), others).times)

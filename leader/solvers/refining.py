@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints, Mask, firsts, keyed, maxima, spans, sums
+from curbcast.leader.solvers.arrays import Floats, Ints, Mask, keyed, maxima, spans, sums
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.ladders import Ladders
 from curbcast.leader.solvers.offers import Offers
@@ -14,7 +14,7 @@ _JUMP_PRICES = 60_000  # in a round, for finding jumps to the last digit
 _MAX_PINNED = 1000
 _LEEWAY = 8  # tolerances, for a pair that is not booked
 _FLAT_DECADES, _FLAT_SPANS = 4, 1500
-_COMPANY_PRICES = 250_000
+_COMPANY_PRICES = 200_000
 _ROUND_PRICES = 1_000_000
 
 
@@ -90,13 +90,14 @@ class Refinement(Cuts):
         super().__init__(ladders)
         self._problem, self._booked, self._tolerance = problem, booked, tolerance
         sales = self.spans
-        self._shadow, self._jumps = self._shadows(shares.rents), self._find_jumps()
+        self._shadow, self._jumps = self._shadows(shares.rents), sales.jumps()
         # What a span's width in price, and its length in time, can cost.
         self._looseness = (sales.high - sales.low) * sales.most
         self._coarseness = self._shadow[sales.pair] * (sales.most - sales.least) * ~self._jumps
         target = np.full(problem.pairs, np.nan)
         target[shares.pairs] = shares.times
         self._between = (sales.least < target[sales.pair]) & (target[sales.pair] < sales.most)
+        self.overhangs = ladders.overhang(sales) & np.isin(sales.pair, booked)
         self.dents = self._dents(shares, offers)
 
     def near(self, rents: Floats) -> None:
@@ -142,14 +143,11 @@ class Refinement(Cuts):
         """What each block's hulls promise that finer rungs would not bring."""
         problem, ladders, sales = self._problem, self.ladders, self.spans
         curves = problem.curves.with_hulls(ladders.has, ladders.quoted).take(shares.pairs)
-        # A jump to more than the block's duration promises a sale that may not exist.
-        overhangs = self._jumps & (sales.most == ladders.duration[sales.pair])
-        overhangs &= np.isin(sales.pair, self._booked)
         excess = sales.surplus(self._shadow) - self._known(self._shadow)[sales.pair]
         parts = [
             (shares.pairs, shares.times * curves.price(shares.times)),
             (offers.pairs, -offers.prices * offers.times),
-            (sales.pair, np.maximum(excess, 0) * overhangs - self._coarseness * self._between),
+            (sales.pair, np.maximum(excess, 0) * self.overhangs - self._coarseness * self._between),
         ]
         pair, money = map(np.concatenate, zip(*parts, strict=True))
         return np.maximum(sums(problem.block[pair], money, problem.blocks), 0.0)
@@ -179,11 +177,3 @@ class Refinement(Cuts):
         """What a rung earns with no more time than each span's least."""
         price, time = self.ladders.offer_within(self.spans.pair, self.spans.least)
         return price * time
-
-    def _find_jumps(self) -> Mask:
-        """Narrow spans over which demand falls much further than over those that touch them."""
-        sales = self.spans
-        fall = sales.most - sales.least
-        touching = ~firsts(sales.pair) & (sales.low == np.roll(sales.high, 1))
-        beside = np.roll(fall, 1) * touching + np.roll(fall * touching, -1)
-        return np.asarray((sales.high < 1.01 * sales.low) & (fall > 8 * beside))
