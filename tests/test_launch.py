@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import shlex
 import shutil
 import signal
 import socket
@@ -11,8 +12,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from commands import COMMAND, ROOT, curbcast, result
-from launching import until, write_hours
+from commands import COMMAND, ROOT, curbcast, result, rows
+from launching import place, until, write_hours
 
 from curbcast.deploy.arguments import strategy_names
 from curbcast.deploy.deployment import Deployment
@@ -186,3 +187,27 @@ def test_a_strategy_for_another_host_is_in_the_folder_or_a_path_there(site):
         assert name(given) == {"company-1": given}
     with pytest.raises(BadInput, match="would not be on the company's host"):
         name("a.py:B")
+
+
+def test_a_strategy_travels_to_its_host_and_no_shell_reads_its_name(scenario, tmp_path, port):
+    # Like ssh, it hands its last argument to a shell, which has another home.
+    ssh, home = tmp_path / "bin/ssh", tmp_path / "home"
+    ssh.parent.mkdir()
+    ssh.write_text(f'#!/bin/sh\nfor last; do :; done\nHOME="{home}" exec sh -c "$last"\n')
+    ssh.chmod(0o755)
+    there = {"env": os.environ | {"PATH": f"{ssh.parent}:{os.environ['PATH']}"}, "cwd": tmp_path}
+    site = tmp_path / "site"
+    place(scenario, ["one.invalid", "", ""])
+    curbcast("deploy", "init", scenario, "--out", site, "--leader", f"tcp://127.0.0.1:{port}")
+    own = write_abstainer(site / "companies/company-1/it's $(touch ran); `touch ran`.py")
+    options = ["--command", shlex.join(COMMAND), "--strategy", f"company-1={own}:Never"]
+    try:
+        curbcast("deploy", "up", site, *options, **there)
+        until(lambda: "has closed" in curbcast("deploy", "status", site, **there).stdout)
+    finally:
+        curbcast("deploy", "down", site, **there)
+    assert [path.name for path in home.rglob("*.py")] == [own.name]
+    assert result(site / "out")["batches"][0]["excluded"] == []
+    booked = {row["company"] for row in rows(site / "out/allocations.csv")}
+    assert booked == {"company-2", "company-3"}
+    assert not list(tmp_path.rglob("ran"))
