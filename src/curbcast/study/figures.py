@@ -38,14 +38,14 @@ def write_figures(folder: Path, sweep: Sweep, scenario_name: str | None) -> None
 def drawn(sweep: Sweep, scenario_name: str | None) -> Iterator[Figure]:
     """The last is left out unless the heuristic and an exact method were both swept."""
     plan, note = sweep.plan, _note(sweep, scenario_name)
-    densities = [f"Density {density:g} per block" for density in plan.densities]
+    densities = [f"{d:g} vehicle{'s' * (d != 1)} per block" for d in plan.densities]
     durations = [f"Duration {duration:g} s" for duration in plan.durations]
     turned = {method: each.swapaxes(0, 1) for method, each in sweep.revenue.items()}
     yield _panels(sweep.revenue, densities, plan.durations, (DURATION, _REVENUE), note)
     yield _panels(sweep.utility, densities, plan.durations, (DURATION, _UTILITY), note)
     yield _panels(turned, durations, plan.densities, (DENSITY, _REVENUE), note)
     if isinstance(loss := examine(CLOSE, sweep), Finding):
-        yield _heuristic_loss(sweep, loss, note)
+        yield _heuristic_loss(sweep, loss, note.partition("\n")[0])  # it has no random assignment
 
 
 def _note(sweep: Sweep, name: str | None) -> str:
@@ -84,7 +84,7 @@ def _panels(
     columns = {1: 1, 2: 2, 4: 2, 7: 4, 8: 4, 10: 5, 11: 4, 12: 4}.get(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
     figure = _canvas(max(3.4, 1.0 + 1.7 * rows), note)
-    body = figure.subfigures()
+    body = figure.add_subfigure(figure.add_gridspec()[0])  # keeps the legend under the note
     panels: list[Axes] = []
     for k, index in enumerate(shown):
         axes = body.add_subplot(rows, columns, k + 1, sharey=panels[0] if panels else None)
@@ -127,8 +127,8 @@ def _loss_curves(axes: Axes, sweep: Sweep, loss: Interval) -> None:
     style.scale_x(axes, plan.durations)
     top = min(axes.get_ylim()[1], 100)
     axes.set_ylim(-0.02 * top, top)
-    axes.legend(title="Vehicles\nper block", fontsize=7, title_fontsize=7, labelspacing=0.3)
-    axes.set_title(f"(a) Close means below the dashed line, at {CLOSE.threshold:g}%", loc="left")
+    axes.legend(title="Vehicles\nper block", fontsize=7, frameon=True, edgecolor="none")
+    axes.set_title(f"(a) Loss by duration (dashed: {CLOSE.threshold:g}%)", loc="left")
 
 
 def _loss_cells(axes: Axes, sweep: Sweep, loss: Finding) -> None:
@@ -145,7 +145,8 @@ def _loss_cells(axes: Axes, sweep: Sweep, loss: Finding) -> None:
             text = f"{round(mean)}{'?' * (loss.outcome(i, j) == 'undecided')}"
             axes.text(j + 0.5, i + 0.5, text, ha="center", va="center", size=7, color=colour)
     axes.set(xlabel=DURATION, ylabel=DENSITY)
-    axes.set_title("(b) Close inside the outline; ? is undecided", loc="left")
+    doubt = "; ?: undecided" if any("?" in text.get_text() for text in axes.texts) else ""
+    axes.set_title(f"(b) Mean loss (outlined: under {CLOSE.threshold:g}%{doubt})", loc="left")
     axes.grid(visible=False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

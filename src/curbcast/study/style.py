@@ -55,6 +55,8 @@ _STYLE = {
     "figure.labelsize": 8.5,
     "figure.constrained_layout.use": True,
     "legend.frameon": False,
+    "legend.labelspacing": 0.3,
+    "legend.title_fontsize": 7,
     "lines.linewidth": 1.1,
     "lines.markersize": 3.2,
     "lines.markeredgewidth": 0.7,

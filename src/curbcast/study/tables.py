@@ -18,7 +18,7 @@ def write_points(path: Path, points: Iterable[Point]) -> None:
     """Timings are left out, so that equal studies give equal files."""
     figures = ("seed", "revenue", "utility", "upper_bound", "gap", "verdict")
     ordered = sorted(points, key=lambda p: (p.size, p.method, p.density, p.duration, p.seed))
-    rows = (
+    rows: Iterator[tuple[Cell, ...]] = (
         (*p.size, p.method, p.density, p.duration, *(getattr(p, name) for name in figures))
         for p in ordered
     )

@@ -39,11 +39,8 @@ def finding_lines(finding: Finding | Untested) -> Iterator[str]:
         return
     places = list(product(range(len(finding.densities)), range(len(finding.durations))))
     tally = Counter(finding.outcome(*place) for place in places)
-    if len(tally) == 1:
-        yield f"{claim.statement}: {next(iter(tally))} in {len(places)} of {len(places)} places"
-    else:
-        parts = (f"{o} in {tally[o]}" for o in ("holds", "fails", "undecided") if tally[o])
-        yield f"{claim.statement}: {', '.join(parts)} of {len(places)} places"
+    rest = "".join(f", {word} in {tally[word]}" for word in ("fails", "undecided") if tally[word])
+    yield f"{claim.statement}: holds in {tally['holds']} of {counted(len(places), 'place')}{rest}"
     means = finding.percent.mean.round(1) + 0.0  # no negative zero
     yield f"  rule: {claim.rule} is {claim.side} {claim.threshold:g}%"
     yield f"  measured: {means.min():.1f}% to {means.max():.1f}%"
