@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from curbcast.progress import Note, Watcher
 from curbcast.protocol.records import Batch
-from curbcast.scenario.live import DensityFeed, clock_time
+from curbcast.scenario.labels import clock_time
+from curbcast.scenario.live import DensityFeed
 from curbcast.text import listed, quoted
 
 POLL_SECONDS = 0.2

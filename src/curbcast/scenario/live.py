@@ -1,23 +1,14 @@
 """Following a `density.csv` that is still being written, in flat memory."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 
 from curbcast.protocol.records import Batch, Block
 from curbcast.scenario.city import DENSITY_COLUMNS
 from curbcast.scenario.growing import GrowingTable
+from curbcast.scenario.labels import clock_time
 from curbcast.scenario.table import Table
 from curbcast.text import quoted
-
-
-def clock_time(label: str) -> datetime | None:
-    """The moment that a label names, if it is ISO 8601 with an offset."""
-    try:
-        moment = datetime.fromisoformat(label)
-    except ValueError:
-        return None
-    return moment if moment.tzinfo is not None else None
 
 
 @dataclass

@@ -1,0 +1,26 @@
+"""The time that a batch's label names, for live use and for the schedule."""
+
+import re
+from datetime import datetime, timedelta
+
+_TIME_OF_DAY = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?")
+# Without this, a date or a serial number such as 20260312 would pass for a midnight.
+_HAS_TIME = re.compile(r"[0-9][Tt ][0-9]")
+
+
+def label_time(label: str) -> datetime | timedelta | None:
+    """An ISO 8601 time, with or without an offset, or `HH:MM[:SS]` since a first midnight."""
+    if match := _TIME_OF_DAY.fullmatch(label):
+        hours, minutes, seconds = map(int, match.groups("0"))
+        return timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    try:
+        moment = datetime.fromisoformat(label)
+    except ValueError:
+        return None
+    return moment if moment.tzinfo is not None or _HAS_TIME.search(label) else None
+
+
+def clock_time(label: str) -> datetime | None:
+    """The moment that a label names, if it is ISO 8601 with an offset."""
+    moment = label_time(label)
+    return moment if isinstance(moment, datetime) and moment.tzinfo is not None else None

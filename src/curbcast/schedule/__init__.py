@@ -1,0 +1,1 @@
+"""A schedule for the roadside units: when each company is booked in each block."""
