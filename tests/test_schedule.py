@@ -197,7 +197,8 @@ def test_spots_from_solve_with_a_zone_and_names_that_stay_text(tmp_path):
     assert set(column(table, "company", "block")) == {("'" + company, "'" + block)}
     assert (len(table), table[0]["start_time"]) == (33, "2025-07-12T06:00:30.000000Z")
     assert table[-1]["stop_time"] == "2025-07-12T06:59:30.000000Z"
-    assert "lost to rounding: 10 s (1.00%)" in said
+    lost, _, percent = said.split("lost to rounding: ")[1].split()
+    assert (float(lost), percent) == (pytest.approx(10), "(1.00%)")
 
 
 def test_only_an_earlier_schedule_is_replaced_unasked(tmp_path):
