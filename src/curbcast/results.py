@@ -6,6 +6,12 @@ from msgspec import Struct
 
 Verdict = Literal["equilibrium", "feasible", "refuted"]
 BoundSource = Literal["certificate", "solver"]
+# What each `basis` of an account stands for.
+BASES = {
+    "fit": "curves fitted to the replies",
+    "known": "the scenario's curves",
+    "monotonicity": "demand not rising with price",
+}
 
 
 class Booking(Struct, frozen=True, array_like=True):

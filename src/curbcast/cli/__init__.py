@@ -9,7 +9,20 @@ from typing import Annotated, Any
 
 import typer
 
-from curbcast.cli import check, follower, launch, leader, log, market, replay, site, study, traffic
+from curbcast.cli import (
+    check,
+    follower,
+    launch,
+    leader,
+    log,
+    market,
+    replay,
+    report,
+    schedule,
+    site,
+    study,
+    traffic,
+)
 from curbcast.errors import CurbcastError
 from curbcast.scenario.problems import InputWarning
 from curbcast.text import printable
@@ -30,6 +43,8 @@ app.add_typer(leader.app)
 app.add_typer(follower.app)
 app.add_typer(log.app)
 app.add_typer(replay.app)
+app.add_typer(report.app)
+app.add_typer(schedule.app)
 app.add_typer(study.app)
 site.deploy_app.add_typer(launch.app)
 app.add_typer(site.deploy_app, name="deploy")

@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 from curbcast.cli import options as o
 from curbcast.cli.display import watching
+from curbcast.cli.report import report_on
 from curbcast.cli.summary import show_result
-from curbcast.errors import BadInput
+from curbcast.errors import BadInput, CheckFailed
 from curbcast.jobs import negotiate_into, solve_into
 from curbcast.protocol.tasks import interruptible
 from curbcast.scenario import market as markets
@@ -39,6 +40,7 @@ def run(
             "Repeat it for each company.",
         ),
     ] = None,
+    report: Annotated[bool, Option(help="Whether to write report.html too.")] = True,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
@@ -54,8 +56,15 @@ def run(
     ).checked()
     market = markets.load(scenario)
     strategies = by_company(strategy or [], [company.name for company in market.companies])
-    with watching(len(market.city.batches)) as watch:
-        negotiate_into(market, out, settings, watch, overwrite=overwrite, strategies=strategies)
+    try:
+        with watching(len(market.city.batches)) as watch:
+            negotiate_into(market, out, settings, watch, overwrite=overwrite, strategies=strategies)
+    except CheckFailed:
+        if report:  # it shows the refuted batch, and those committed before it
+            report_on(out)
+        raise
+    if report:
+        report_on(out)
     show_result(out, json=json)
 
 

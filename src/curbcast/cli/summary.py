@@ -4,16 +4,11 @@ import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from curbcast.results import Account, Result, relative_gap
-from curbcast.scenario.output import RESULT, read_result
+from curbcast.results import BASES, Account, Result, relative_gap
+from curbcast.scenario.output import REPORT, RESULT, read_result
 from curbcast.text import printable
 
 _COMPANIES_SHOWN = 20
-_BASES = {
-    "fit": "curves fitted to the replies",
-    "known": "the scenario's curves",
-    "monotonicity": "demand not rising with price",
-}
 
 
 def show_result(folder: Path, *, json: bool) -> None:
@@ -26,6 +21,8 @@ def show_result(folder: Path, *, json: bool) -> None:
     for line in _remarks(result):
         print(printable(line))
     print(f"Results are in {printable(str(folder))}")
+    if (folder / REPORT).is_file():
+        print(f"The report is {printable(str(folder / REPORT))}")
 
 
 def print_table(
@@ -84,7 +81,7 @@ def _remarks(result: Result) -> list[str]:
         "solver's word."
     ]
     if bases:
-        remarks.append(f"They rest on {' and on '.join(_BASES[basis] for basis in bases)}.")
+        remarks.append(f"They rest on {' and on '.join(BASES[basis] for basis in bases)}.")
     unproven = next((batch for batch in batches if batch.verdict != "equilibrium"), None)
     if unproven is not None:
         failed = "; ".join(f"{c.check}: {c.detail}" for c in unproven.checks if not c.passed)

@@ -1,0 +1,61 @@
+"""The command `report`, and the report that ends a run."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from curbcast.errors import BadInput, CheckFailed
+from curbcast.scenario.output import REPORT
+from curbcast.text import printable
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: curbcast report out")
+def report(
+    source: Annotated[Path, Argument(metavar="DIR", help="An output folder, or a log.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The page to write.", show_default=f"{REPORT} in that folder"),
+    ] = None,
+) -> None:
+    """Write one page that shows what a run earned, where, and whether it is proven."""
+    from curbcast.report.page import write_report
+    from curbcast.report.run import read_run
+
+    if out is None:
+        out = (source if source.is_dir() else source.parent) / REPORT
+    elif out.is_dir():
+        out /= REPORT
+    elif out.suffix.lower() not in (".html", ".htm"):
+        raise BadInput(f"--out is {printable(str(out))}; give a name that ends in .html")
+    run = read_run(source)
+    write_report(run, out)
+    _warn(*run.warnings)
+    if run.damage is None and not run.city.finished:
+        _warn("the run has not finished; the report shows the batches committed so far")
+    print(f"The report is {printable(str(out))}")
+    if run.damage is not None:
+        raise CheckFailed(f"{run.damage}; the report shows the batches committed before it")
+    if run.unbalanced:
+        raise CheckFailed("the bookings do not add up to the revenue; the report says where")
+
+
+def report_on(folder: Path) -> None:
+    """No failure of the report may fail the run."""
+    try:
+        from curbcast.report.page import write_report
+        from curbcast.report.run import read_run
+
+        write_report(read_run(folder), folder / REPORT)
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        _warn(f"no report ({cause}); the results are kept, so try: curbcast report {folder}")
+
+
+def _warn(*texts: str) -> None:
+    for text in texts:
+        print(f"warning: {printable(text)}", file=sys.stderr)

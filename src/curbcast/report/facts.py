@@ -1,0 +1,141 @@
+"""What the page says in words and tables. All of it stands without a script."""
+
+from collections import Counter, defaultdict
+from itertools import accumulate
+from typing import NamedTuple
+
+from curbcast.report.run import Run
+from curbcast.report.wording import count, gap
+from curbcast.results import BASES, BatchResult, relative_gap
+from curbcast.text import listed
+
+
+class Verdict(NamedTuple):
+    """`tone` is `good`, `doubt` or `bad`."""
+
+    tone: str
+    title: str
+    name: str
+    meaning: str
+
+
+class Gain(NamedTuple):
+    """Over the `batches` that have this baseline."""
+
+    revenue: float
+    baseline: float
+    batches: int
+
+
+class Company(NamedTuple):
+    name: str
+    spend: float
+    utility: float | None
+
+
+class Tally(NamedTuple):
+    """One check over all batches. `detail` is of its first failure, in `batch`."""
+
+    check: str
+    passed: int
+    total: int
+    batch: str
+    detail: str
+
+
+def upper_bound(run: Run) -> float:
+    return sum(batch.upper_bound for batch in run.committed)
+
+
+def total_gap(run: Run) -> float:
+    return relative_gap(run.result.revenue, upper_bound(run))
+
+
+def verdict(run: Run) -> Verdict:
+    batches, within = run.result.batches, gap(run.result.requested_gap)
+    found = Counter(batch.verdict for batch in batches)
+    if found["refuted"]:
+        return Verdict(
+            "bad", "Refuted", "refuted", "A batch failed a check, so the run stopped without it."
+        )
+    if run.unbalanced:
+        return Verdict("bad", "Inconsistent", "files disagree", "The bookings do not add up.")
+    if not batches:
+        return Verdict("doubt", "No verdict", "none", "No batch has been committed.")
+    if found["feasible"]:
+        where = f"{found['feasible']:,} of {count(len(batches), 'batch')}"
+        meaning = f"The bookings hold, but more might be earned in {where}."
+        return Verdict("doubt", "Not proven", "feasible", meaning)
+    among = " from those not excluded" if any(batch.excluded for batch in batches) else ""
+    meaning = f"No other offer earns over {within} more{among}, in any batch."
+    return Verdict("good", "Proven", "equilibrium", meaning)
+
+
+def warnings(run: Run) -> list[str]:
+    found = list(run.warnings)
+    for batch in run.result.batches:
+        if batch.verdict == "refuted":
+            failed = "; ".join(f"{c.check}: {c.detail}" for c in batch.checks if not c.passed)
+            found.append(f"Batch {batch.batch} was refuted and is not counted ({failed}).")
+    shown = f"the {count(len(run.committed), 'batch')} committed"
+    if run.damage is not None:
+        found.append(f"The log is damaged at record {run.damage.number:,}: this is {shown} before.")
+    elif not run.city.finished and len(run.committed) == len(run.result.batches):
+        found.append(f"The run has not finished: this is {shown} so far.")
+    if run.unbalanced:
+        found.append(f"The bookings do not add up to the revenue in {listed(run.unbalanced, 3)}.")
+    if not run.has_city:
+        found.append("The folder has no city.jsonl or log, so places and densities are unknown.")
+    return found
+
+
+def gain(run: Run, baseline: str) -> Gain | None:
+    known = [batch for batch in run.committed if baseline in batch.baselines]
+    if not known:
+        return None
+    return Gain(
+        sum(b.revenue for b in known), sum(b.baselines[baseline] for b in known), len(known)
+    )
+
+
+def blocks_for_half(run: Run) -> int:
+    """How few blocks earn half of the revenue."""
+    sums = list(accumulate(sorted(run.earned.values(), reverse=True)))
+    return next((k for k, total in enumerate(sums, 1) if total >= sums[-1] / 2), 0)
+
+
+def companies(run: Run) -> list[Company]:
+    """Largest spend first. A utility that is unknown in one batch is unknown."""
+    totals: dict[str, Company] = {}
+    for batch in run.committed:
+        for account in batch.companies:
+            name, spend, utility = totals.get(account.company, (account.company, 0.0, 0.0))
+            if utility is not None:
+                utility = None if account.utility is None else utility + account.utility
+            totals[name] = Company(name, spend + account.spend, utility)
+    return sorted(totals.values(), key=lambda company: -company.spend)
+
+
+def checks(batches: list[BatchResult]) -> list[Tally]:
+    tallies: dict[str, Tally] = {}
+    for batch in batches:
+        for check in batch.checks:
+            name, passed, total, *fault = tallies.get(check.check, (check.check, 0, 0, "", ""))
+            if not check.passed and passed == total:
+                fault = [batch.batch, check.detail]
+            tallies[name] = Tally(name, passed + check.passed, total + 1, *fault)
+    return list(tallies.values())
+
+
+def exclusions(batches: list[BatchResult]) -> list[tuple[str, list[str], str]]:
+    """A company, the batches that it missed for one reason, and that reason."""
+    missed: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for batch in batches:
+        for each in batch.excluded:
+            missed[each.company, each.reason].append(batch.batch)
+    return [(company, labels, reason) for (company, reason), labels in missed.items()]
+
+
+def bases(run: Run) -> list[str]:
+    used = {account.basis for batch in run.committed for account in batch.companies}
+    return [words for basis, words in BASES.items() if basis in used]

@@ -1,0 +1,93 @@
+"""Filling in the template, and writing the page."""
+
+import base64
+import hashlib
+import os
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import msgspec
+from markupsafe import Markup
+
+from curbcast.protocol.storage import writing
+from curbcast.report import charts, facts, wording
+from curbcast.report.run import Run
+from curbcast.version import VERSION
+
+MAX_BYTES = 14_500_000
+_SCRIPTS = ("page.js", "map.js", "blocks.js", "charts.js", "start.js")
+_COMPANIES_DRAWN = 15
+
+
+def write_report(run: Run, path: Path) -> None:
+    """`path` holds the whole page, or what it held before."""
+    page, draft = render(run), path.with_name(f".report-{os.getpid()}.tmp")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(page)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def render(run: Run) -> bytes:
+    """The usual limits suit names of a usual length; longer ones leave room for less."""
+    limits = charts.Limits()
+    while len(page := _render(run, limits)) > MAX_BYTES and limits != limits.halved():
+        limits = limits.halved()
+    return page
+
+
+def _render(run: Run, limits: charts.Limits) -> bytes:
+    batches, companies = run.result.batches, facts.companies(run)
+    labels = wording.Labels([batch.batch for batch in batches])
+    city = charts.CityChart(run, labels, limits)
+    data = {
+        "city": city.data(),
+        "day": charts.day(run, labels, limits),
+        "bounds": charts.bounds(run, labels, limits),
+        "companies": companies[:_COMPANIES_DRAWN],
+    }
+    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+    scripts = [plotly, "\n".join(map(_asset, _SCRIPTS))]
+    page = _template().render(
+        run=run,
+        facts=facts,
+        limits=limits,
+        labels=labels,
+        city=city,
+        companies=companies,
+        listed_batches=charts.widest(batches, limits.rows),
+        data=data,
+        json=_embedded(data),
+        style=Markup(_asset("report.css")),
+        scripts=[Markup(script) for script in scripts],
+        hashes=" ".join(map(_hash, scripts)),
+        version=VERSION,
+    )
+    return page.encode(errors="replace")
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    for words in (wording.amount, wording.percent, wording.gap, wording.moment):
+        environment.filters[words.__name__] = words
+    environment.filters["counted"] = wording.count
+    return environment.from_string(_asset("report.html.j2"))
+
+
+def _asset(name: str) -> str:
+    return files("curbcast.report").joinpath(name).read_text("utf-8")
+
+
+def _embedded(data: object) -> Markup:
+    """With no `<`, a name can neither end the script element nor open a comment in it."""
+    return Markup(msgspec.json.encode(data).decode().replace("<", "\\u003c"))
+
+
+def _hash(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
