@@ -130,8 +130,8 @@ def test_overwriting_is_asked_for_and_removes_only_a_study_s_files(tmp_path):
 def test_a_scenario_is_known_by_its_contents_and_sets_the_defaults(scenario):
     market = curbcast.load(scenario)
     plan = make_plan(market, settings=Settings())
-    assert plan.durations == (0.025, 0.05, 0.1, 0.2, 0.4)
-    assert plan.count() == len(set(plan.points())) == 25 * (1 + 1 + 10)
+    assert plan.durations == (0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
+    assert plan.count() == len(set(plan.points())) == 35 * (1 + 1 + 10)
     market.companies[0].values[0] += 1
     assert make_plan(market, settings=Settings()).scenario != plan.scenario
     assert planned(sizes=[Size(20, 60, 5)]).optimum == "fast"

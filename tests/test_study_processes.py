@@ -1,12 +1,13 @@
 """`curbcast study` as users run it: on local workers, interrupted, and on a Dask cluster."""
 
+import json
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
@@ -113,21 +114,60 @@ def test_a_scenario_is_swept_as_solve_would_solve_it(scenario, tmp_path):
     assert done.stdout.count("not tested") == 7
 
 
-def test_a_dask_cluster_gives_identical_files(reference, tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=2, **loopback) as dask:
-        address = dask.scheduler_address
-        done = curbcast("study", "--out", tmp_path, *SMALL, "--scheduler", address)
-        with distributed.Client(address) as client:
-            executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-        monkeypatch.setattr(cluster, "VERSION", "0.0.0")
-        with pytest.raises(RunFailed, match=r"install curbcast 0\.0\.0"):
-            cluster.connected(address, 10, print).__enter__()
-    assert len(executed) == 2
-    assert min(executed.values()) > 1
-    assert products(tmp_path) == products(reference[0])
+@pytest.fixture
+def dask(tmp_path):
+    """A scheduler's process and address, with two workers of two threads each."""
+    pytest.importorskip("distributed")
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    file = tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                "--scheduler-file",
+                file,
+                *loopback,
+            ]
+            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path))
+            stack.callback(process.kill)
+            return process
+
+        scheduler = start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--no-nanny", "--nthreads", "2", "--local-directory", tmp_path)
+        wait_until(lambda: file.exists() and file.read_text().endswith("\n}"))
+        yield scheduler, json.loads(file.read_text())["address"]
+
+
+def test_a_dask_cluster_gives_identical_files_and_may_be_lost(
+    reference, dask, tmp_path, monkeypatch
+):
+    from distributed import Client
+
+    scheduler, address = dask
+    with Client(address) as client:
+        client.wait_for_workers(2)
+        done = curbcast("study", "--out", tmp_path / "whole", *SMALL, "--scheduler", address)
+        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert [count > 1 for count in executed.values()] == [True, True]
+    assert products(tmp_path / "whole") == products(reference[0])
     assert done.stdout.splitlines()[:-1] == reference[1].stdout.splitlines()[:-1]
+
+    monkeypatch.setattr(cluster, "VERSION", "0.0.0")
+    with pytest.raises(RunFailed, match=r"install curbcast 0\.0\.0"):
+        cluster.connected(address, 10, print).__enter__()
+
+    with started("study", "--out", tmp_path / "lost", "--scheduler", address) as study:
+        read_until(study, "solved 0 of")
+        wait_until(lambda: solved(tmp_path / "lost") >= 1)
+        scheduler.kill()
+        said = study.communicate(timeout=30)[1]
+    assert (study.returncode, "Traceback" in said) == (3, False), said
+    assert "lost the Dask scheduler" in said
 
 
 def test_a_scheduler_that_does_not_answer_is_named():

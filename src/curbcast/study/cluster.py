@@ -28,18 +28,14 @@ def _dask() -> ModuleType:
         raise BadInput(
             "--scheduler needs Dask; install it with: pip install 'curbcast[dask]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we word its failures ourselves
     module: ModuleType = distributed
     return module
 
 
-@contextmanager
-def connected(address: str, timeout: float, tell: Callable[[Note], None]) -> Iterator[Any]:
-    """A client of a cluster that runs this version of curbcast."""
-    dask = _dask()
+def _client(dask: ModuleType, address: str, timeout: float) -> Any:
     try:
         _check_address(dask, address)
-        client = dask.Client(address, timeout=timeout, set_as_default=False)
+        return dask.Client(address, timeout=timeout, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise BadInput(
             f"--scheduler {quoted(address)} cannot be used ({error}); "
@@ -50,6 +46,14 @@ def connected(address: str, timeout: float, tell: Callable[[Note], None]) -> Ite
             f"no Dask scheduler answered at {quoted(address)} within {timeout:g} s; check the "
             "address and that `dask scheduler` runs there, or leave out --scheduler"
         ) from None
+
+
+@contextmanager
+def connected(address: str, timeout: float, tell: Callable[[Note], None]) -> Iterator[Any]:
+    """A client of a cluster that runs this version of curbcast."""
+    dask = _dask()
+    client = _client(dask, address, timeout)
+    logging.disable()  # Dask logs tracebacks, under many names, for the failures worded below.
     try:
         count = _count_workers(client)
         tell(Note(f"{count} Dask workers" if count else "waiting for a Dask worker to join"))
@@ -66,13 +70,14 @@ def connected(address: str, timeout: float, tell: Callable[[Note], None]) -> Ite
     finally:
         with suppress(OSError):
             client.close(timeout=timeout)
+        logging.disable(logging.NOTSET)
 
 
 def _check_address(dask: ModuleType, address: str) -> None:
-    """Dask would fill in a missing host or port, and so talk to a cluster that was not meant."""
+    """Given an empty address, Dask would start a cluster of its own."""
     host, port = dask.comm.get_address_host_port(address, strict=False)
     if not host or not 0 < port < 65536:
-        raise ValueError("it lacks a host or a port")
+        raise ValueError("its host or its port is not valid")
 
 
 def _count_workers(client: Any) -> int:

@@ -104,7 +104,8 @@ def _panels(
 def _heuristic_loss(sweep: Sweep, loss: Finding, note: str) -> Figure:
     figure = _canvas(3.3, note)
     curves, cells = figure.subplots(1, 2, width_ratios=(1, 1.2))
-    label = f"Heuristic's loss (% of {PENS[sweep.plan.optimum or 'gbd'].label} revenue)"
+    best = "GBD's" if sweep.plan.optimum == "gbd" else "the best"
+    label = f"Heuristic's loss (% of {best} revenue)"
     _loss_curves(curves, sweep, loss.percent)
     curves.set(xlabel=DURATION, ylabel=label)
     mesh = cells.pcolormesh(

@@ -21,7 +21,8 @@ MAX_POINTS = 1_000_000
 MAX_STEPS = 100  # values in one list
 LOWEST, HIGHEST = 1e-9, 1e9
 _EXACT = ("gbd", "fast", "auto", "gbd-paper")
-_FACTORS = (0.25, 0.5, 1, 2, 4)  # of a scenario's own duration and density
+# Of a scenario's own figures. Its durations must reach as far as plentiful time.
+_FACTORS = {"durations": (0.25, 0.5, 1, 2, 4, 8, 16), "densities": (0.25, 0.5, 1, 2, 4)}
 
 
 class Size(NamedTuple):
@@ -168,7 +169,7 @@ def _around(values: list[float], flag: str) -> list[float]:
     if not (positive := [value for value in values if value > 0]):
         raise BadInput(f"the scenario's {flag} are all 0; give some with --{flag}")
     middle = float(f"{statistics.median(positive):.2g}")
-    return [middle * factor for factor in _FACTORS]
+    return [middle * factor for factor in _FACTORS[flag]]
 
 
 def _digest(scenario: Market) -> str:

@@ -100,6 +100,8 @@ def scale_x(axes: Axes, values: Sequence[float]) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
     elif len(values) == 1:
         axes.set_xticks(values)
+    else:
+        axes.locator_params("x", nbins=5)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
