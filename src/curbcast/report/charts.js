@@ -1,7 +1,6 @@
 // The charts below the map.
 
 const SMALLEST_GAP = 1e-9;
-const hover = (name, unit = "") => `${name}: %{y:,.5~r}${unit}<extra></extra>`;
 
 function drawDay(plot) {
   const day = DATA.day;
@@ -26,7 +25,7 @@ function drawDay(plot) {
     line: { color: colour(key), width: x.length > 100 ? 1 : 2.5, dash },
   });
   const traces = [
-    series("revenue", "Revenue", { ...filled("revenue"), opacity: 0.45 }),
+    series("revenue", "Revenue", { ...filled("revenue"), opacity: 0.55 }),
     series("heuristic", "Heuristic", line("heuristic", "solid")),
     series("random", "Random", line("random", "dot")),
   ];
@@ -38,7 +37,7 @@ function drawDay(plot) {
     shapes: periodBand(),
   };
   if (CITY.hasCity) {
-    traces.push(series("density", "Vehicles", { ...filled("density"), opacity: 0.7, yaxis: "y2" }));
+    traces.push(series("density", "Vehicles", { ...filled("density"), opacity: 0.55, yaxis: "y2" }));
     layout.yaxis.domain = [0.38, 1];
     layout.yaxis2 = axis("Density (vehicles)", { rangemode: "tozero", domain: [0, 0.31] });
     layout.xaxis.anchor = "y2";
@@ -111,11 +110,14 @@ function drawBounds(plot) {
     line: { color: colour(key), width: 2, shape: "hv", dash: key === "bound" ? "5px,3px" : "solid" },
     marker: { size: key === "bound" ? 8 : 5, symbol: key === "bound" ? "circle-open" : "circle" },
     cliponaxis: false,
-    hovertemplate: hover(name),
+    hovertemplate: `${name}: %{y:,.7~r}<extra></extra>`,
     ...more,
   });
   // A logarithmic axis has no 0, so a gap that is only rounding sits at its foot.
-  const gaps = moments.map(([, low, high]) => Math.max(SMALLEST_GAP, high > 0 ? 1 - low / high : 0));
+  const gaps = moments.map(([, best, bound]) => Math.max(SMALLEST_GAP, bound > 0 ? 1 - best / bound : 0));
+  const figures = moments.flatMap((moment) => moment.slice(1));
+  const [low, high] = [least(figures), most(figures)];
+  const air = Math.max(0.1 * (high - low), 0.01 * high) || 1;
   const target = Math.max(SMALLEST_GAP, asked);
   const lowest = Math.floor(Math.log10(Math.min(least(gaps), target)) + 1e-9);
   const powers = [0, -1, -2, -3, -4, -5, -6, -7, -8, -9].filter((p) => p >= lowest && p % Math.ceil(-lowest / 4 || 1) === 0);
@@ -130,13 +132,13 @@ function drawBounds(plot) {
     ],
     {
       xaxis: axis(`Solving time (${quick ? "ms" : "s"})`, { range: [-0.02 * x.at(-1), 1.03 * x.at(-1) || 1], anchor: "y2" }),
-      yaxis: axis("Revenue (currency)", { domain: [0.44, 1], rangemode: "tozero" }),
+      yaxis: axis("Revenue (currency)", { domain: [0.44, 1], range: [Math.max(0, low - air), high + air] }),
       yaxis2: axis("Gap (% of bound)", {
         type: "log",
         domain: [0, 0.36],
         range: [lowest - 0.5, 0.3],
         tickvals: powers.map((p) => 10 ** p),
-        ticktext: powers.map((p) => gapText(1.0000001 * 10 ** p * (p === -9 ? 0.9 : 1))),
+        ticktext: powers.map((p) => gapText(Number(`1e${p}`))),
       }),
       shapes: [
         {
@@ -148,7 +150,7 @@ function drawBounds(plot) {
           y0: target,
           y1: target,
           line: { color: colour("density"), width: 1.5, dash: "dot" },
-          label: { text: `requested: ${worded(asked)}`, textposition: "start", xanchor: "left", yanchor: "bottom", font: { size: 11, color: "#00694d" } },
+          label: { text: ` requested: ${worded(asked)}`, textposition: "start", xanchor: "left", yanchor: "bottom", font: { size: 11, color: "#00694d" } },
         },
       ],
     },

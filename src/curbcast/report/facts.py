@@ -63,11 +63,12 @@ def verdict(run: Run) -> Verdict:
     if not batches:
         return Verdict("doubt", "No verdict", "none", "No batch has been committed.")
     if found["feasible"]:
-        where = f"{found['feasible']:,} of {count(len(batches), 'batch')}"
-        meaning = f"The bookings hold, but more might be earned in {where}."
+        where = f" in {found['feasible']:,} of {len(batches):,} batches" if len(batches) > 1 else ""
+        meaning = f"The bookings hold, but more might be earned{where}."
         return Verdict("doubt", "Not proven", "feasible", meaning)
-    among = " from those not excluded" if any(batch.excluded for batch in batches) else ""
-    meaning = f"No other offer earns over {within} more{among}, in any batch."
+    among = ", exclusions aside" if any(batch.excluded for batch in batches) else ""
+    subject = "Every batch" if len(batches) > 1 else "Revenue"
+    meaning = f"{subject} is within {within} of the most that can be earned{among}."
     return Verdict("good", "Proven", "equilibrium", meaning)
 
 

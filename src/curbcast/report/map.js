@@ -66,15 +66,15 @@ class Sheet {
 
   // A unit is `scale` pixels on both axes, which keeps the aspect true.
   fit() {
-    const margin = this.isMap ? { l: 44, r: 1, t: 1, b: 40 } : { l: 0, r: 0, t: 4, b: 4 };
+    const margin = this.isMap ? { l: 44, r: 1, t: 1, b: 40 } : { l: 0, r: this.closer.parentNode.hidden ? 0 : 46, t: 4, b: 4 };
     const width = this.plot.clientWidth - margin.l - margin.r;
-    const natural = Math.min((width * this.extent[1]) / this.extent[0], this.isMap ? 480 : 110 * this.size[1], 480);
+    const natural = Math.min((width * this.extent[1]) / this.extent[0], this.isMap ? Infinity : 150 * this.size[1], 520);
     const height = Math.round(this.isMap ? Math.max(natural, 280) : natural);
     this.plot.style.height = `${height + margin.t + margin.b}px`;
     this.scale = this.zoom * Math.min(width / this.extent[0], height / this.extent[1]);
     const centre = this.centre ?? this.middle;
     this.window = [width, height].map((pixels, k) => [-1, 1].map((side) => centre[k] + (side * pixels) / 2 / this.scale));
-    const frame = { visible: this.isMap, automargin: false, fixedrange: this.zoom === 1, showline: true, mirror: true, linecolor: colour("rule"), nticks: 9, exponentformat: "none" };
+    const frame = { visible: this.isMap, automargin: false, fixedrange: this.zoom === 1, showline: true, mirror: true, linecolor: colour("rule"), nticks: 9, ticklabelstandoff: 0, exponentformat: "none" };
     return {
       margin,
       xaxis: axis("East of the middle (km)", { ...frame, range: [...this.window[0]] }),

@@ -30,7 +30,7 @@ function amount(value) {
   return FORMATS[Math.max(0, 3 - Math.floor(Math.log10(size)))].format(value);
 }
 
-const percent = (value) => `${Number(value.toFixed(1))}%`;
+const percent = (value) => `${value.toFixed(1).replace(/^(0|100)\.0$/, "$1")}%`;
 
 // Strings among the children become text, never markup.
 function element(tag, properties, ...children) {
@@ -48,6 +48,8 @@ const axis = (title, more) => ({
   automargin: true,
   exponentformat: "SI",
   minexponent: 4,
+  separatethousands: true,
+  ticklabelstandoff: 3,
   ...more,
 });
 

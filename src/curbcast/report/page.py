@@ -17,7 +17,7 @@ from curbcast.version import VERSION
 
 MAX_BYTES = 14_500_000
 _SCRIPTS = ("page.js", "map.js", "blocks.js", "charts.js", "start.js")
-_COMPANIES_DRAWN = 15
+_COMPANIES_DRAWN = 12
 
 
 def write_report(run: Run, path: Path) -> None:
@@ -67,12 +67,12 @@ def _render(run: Run, limits: charts.Limits) -> bytes:
         hashes=" ".join(map(_hash, scripts)),
         version=VERSION,
     )
-    return page.encode(errors="replace")
+    return page.lstrip().encode(errors="replace")
 
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        autoescape=True, undefined=jinja2.StrictUndefined, lstrip_blocks=True
     )
     for words in (wording.amount, wording.percent, wording.gap, wording.moment):
         environment.filters[words.__name__] = words
