@@ -191,6 +191,7 @@ def test_blocks_in_one_place(count):
 
 
 def test_wording():
+    assert [wording.rounded(x) for x in (0.12345678, 123456789.4)] == [0.123457, 123456789]
     assert [wording.gap(x) for x in (0, 1e-4, 1.7e-5, 0.249)] == ["0%", "0.01%", "0.0017%", "24.9%"]
     assert wording.Labels(["2025-03-12T08:00+01:00"]).short == ["08:00"]
     repeated = ["2025-10-26T02:00+02:00", "2025-10-26T02:00+01:00"]

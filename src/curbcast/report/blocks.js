@@ -91,6 +91,7 @@ function showSplit(airTime) {
   const order = new Map(buyersOf(state.block, 0).map((buyer, k) => [buyer.name, k]));
   const parts = buyersOf(state.block, state.stop);
   for (const part of parts) part.fill = BUYERS[order.get(part.name)] ?? "#8d97a3";
+  byId("buyers-title").textContent = parts.length === 1 ? "1 company" : `${parts.length} companies`;
   const unsold = airTime - sum(parts.map((part) => part.time));
   if (unsold > 1e-4 * airTime) parts.push({ name: "(unsold)", time: unsold, payment: 0, fill: colour("none") });
   byId("split").replaceChildren(

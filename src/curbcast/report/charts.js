@@ -18,11 +18,11 @@ function drawDay(plot) {
   });
   const filled = (key) =>
     x.length > 100
-      ? { mode: "lines", fill: "tozeroy", fillcolor: colour(key), line: { color: colour(key), width: 1 } }
+      ? { mode: "lines", fill: "tozeroy", fillcolor: `${colour(key)}80`, line: { color: colour(key), width: 1 } }
       : { type: "bar", marker: { color: colour(key) } };
   const line = (key, dash) => ({
     mode: x.length > 12 ? "lines" : "lines+markers",
-    line: { color: colour(key), width: x.length > 100 ? 1 : 2.5, dash },
+    line: { color: colour(key), width: x.length > 100 ? 1.5 : 2.5, dash },
   });
   const traces = [
     series("revenue", "Revenue", { ...filled("revenue"), opacity: 0.55 }),
@@ -82,7 +82,7 @@ function drawCompanies(plot) {
     text: rows.map((row) => (row[column] === null ? "unknown" : amount(row[column]))),
     textposition: "outside",
     constraintext: "none",
-    textfont: { size: 11 },
+    textfont: { size: rows.length > 9 ? 10 : 11 },
     cliponaxis: false,
     hovertext: rows.map((row) => `${plain(shortened(row[0], 40))}<br>${name}`),
     hoverinfo: "text",
@@ -90,9 +90,9 @@ function drawCompanies(plot) {
   });
   const ticktext = rows.map(([name]) => plain(shortened(name, plot.clientWidth < 420 ? 18 : 28)));
   const values = rows.flatMap(([, spend, utility]) => [spend, utility ?? 0]);
-  plot.style.height = `${50 + Math.max(28 * rows.length, Math.min(310, 62 * rows.length))}px`;
+  plot.style.height = `${50 + Math.max(31 * rows.length, Math.min(310, 62 * rows.length))}px`;
   draw(plot, [bars(1, "Spend", "revenue"), bars(2, "Utility", "utility")], {
-    bargap: 0.22,
+    bargap: 0.18,
     xaxis: axis("Amount (currency)", { range: [Math.min(0, 1.2 * least(values)), 1.2 * most(values) || 1], tickangle: 0, nticks: 6 }),
     yaxis: axis("", { tickvals: y, ticktext, range: [rows.length - 0.5, -0.5], showgrid: false, ticklabelstandoff: 6, tickfont: { color: colour("ink") } }),
   });

@@ -137,6 +137,6 @@ def exclusions(batches: list[BatchResult]) -> list[tuple[str, list[str], str]]:
     return [(company, labels, reason) for (company, reason), labels in missed.items()]
 
 
-def bases(run: Run) -> list[str]:
+def bases(run: Run) -> dict[str, str]:
     used = {account.basis for batch in run.committed for account in batch.companies}
-    return [words for basis, words in BASES.items() if basis in used]
+    return {basis: words for basis, words in BASES.items() if basis in used}

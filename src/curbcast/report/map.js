@@ -105,7 +105,7 @@ class Sheet {
   captions(values, high, pixels) {
     const figure = (j) => (values[j] === null ? "none" : MEASURES[state.measure].show(values[j]));
     const text = this.blocks.map((j) => `${plain(shortened(nameOf(j), Math.floor(pixels / 7.5)))}<br><b>${figure(j)}</b>`);
-    const color = this.blocks.map((j) => (values[j] > 0.58 * high ? "#fff" : colour("ink")));
+    const color = this.blocks.map((j) => (values[j] > 0.55 * high ? "#fff" : colour("ink")));
     return { x: this.at[0], y: this.at[1], mode: "text", text, textfont: { color }, hoverinfo: "skip" };
   }
 

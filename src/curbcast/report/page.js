@@ -46,7 +46,7 @@ const axis = (title, more) => ({
   zeroline: false,
   fixedrange: true,
   automargin: true,
-  exponentformat: "SI",
+  exponentformat: "B",
   minexponent: 4,
   separatethousands: true,
   ticklabelstandoff: 3,

@@ -41,7 +41,9 @@ def moment(unix_time: float) -> str:
 
 
 def rounded(value: float, digits: int = 6) -> float | int:
-    """Short in JSON."""
+    """Short in JSON, yet right in every digit that `amount` shows."""
+    if 10**digits <= abs(value) < 1e15:
+        return round(value)
     short = float(f"{value:.{digits}g}")
     return int(short) if short.is_integer() and abs(short) < 1e6 else short
 
