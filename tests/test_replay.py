@@ -11,7 +11,7 @@ from rewriting import LOG, RECORDS, SAMPLE, rechained
 import curbcast as api
 from curbcast.protocol import records as r
 
-FILES = ("allocations.csv", "result.json")
+FILES = ("allocations.csv", "result.json", "city.jsonl")
 
 
 @pytest.fixture(scope="module")
