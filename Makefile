@@ -5,7 +5,7 @@ SEEDS ?= 300
 .PHONY: demo test simulate lint
 
 demo: .venv/has-curbcast
-	$(BIN)/curbcast run examples/paper --out out/demo --overwrite
+	$(BIN)/curbcast run examples/city --out out/demo --overwrite
 
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -64,3 +64,17 @@ def add_batches(scenario, count):
         for j, row in enumerate(blocks)
     ]
     write_rows(scenario / "density.csv", "batch,block,density", body)
+
+
+def every_command():
+    """By its full name, such as `curbcast deploy up`."""
+    from typer.main import get_command
+
+    from curbcast.cli import app
+
+    found, waiting = {}, [("curbcast", get_command(app))]
+    while waiting:
+        name, command = waiting.pop()
+        found[name] = command
+        waiting += [(f"{name} {k}", v) for k, v in getattr(command, "commands", {}).items()]
+    return found

@@ -1,0 +1,67 @@
+"""What programs may rely on. `public_api.txt` may gain lines, and never lose or change one."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+from commands import ROOT, every_command
+from msgspec import Struct
+
+import curbcast
+from curbcast import results, testing
+from curbcast.protocol import messages, records
+from curbcast.scenario.city import City
+from curbcast.scenario.companies import Company
+
+PINNED = Path(__file__).with_name("public_api.txt")
+# Reached through public objects, and never imported.
+MEMBERS = [City, Company, records.Block, records.Batch]
+MEMBERS += [results.Account, results.Check, results.Exclusion, results.Moment]
+
+
+def function_lines(name, function):
+    """A line for each argument, so that one can be added without changing a line."""
+    yield f"{name}()"
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        where = f"#{place} " if each.kind is each.POSITIONAL_OR_KEYWORD else ""
+        if each.name != "self":
+            yield f"{name}({where}{each.replace(annotation=each.empty)})"
+
+
+def lines_of(name, thing):
+    if inspect.isfunction(thing):
+        yield from function_lines(name, thing)
+        return
+    yield name
+    if inspect.isclass(thing):
+        fields = thing.__struct_fields__ if issubclass(thing, Struct) else ()
+        if dataclasses.is_dataclass(thing):
+            fields = [field.name for field in dataclasses.fields(thing)]
+        for member in sorted({*fields, *vars(thing)}):
+            if not member.startswith("_"):
+                yield from lines_of(f"{name}.{member}", vars(thing).get(member))
+
+
+def surface():
+    for module in (curbcast, testing):
+        for name in module.__all__:
+            yield from lines_of(f"{module.__name__}.{name}", getattr(module, name))
+    for kind in MEMBERS:
+        yield from lines_of(kind.__name__, kind)
+    for kind in (*messages.FromLeader.__args__, *messages.FromFollower.__args__, messages.Slot):
+        yield from lines_of(f"messages.{kind.__name__}", kind)
+    for name, command in every_command().items():
+        yield name
+        for each in command.params:
+            yield from (
+                f"{name} {flag}" for flag in each.opts + each.secondary_opts if "--" in flag
+            )
+
+
+def test_the_public_api_is_the_pinned_one():
+    assert set(surface()) == set(PINNED.read_text(encoding="utf-8").splitlines())
+
+
+def test_the_manual_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in (*curbcast.__all__, *testing.__all__) if name not in page] == []
