@@ -65,10 +65,10 @@ def _file(source: str, folder: Path, root: Path, *, here: bool) -> str:
     if found and path.is_relative_to(own):
         return str(root / "companies" / folder.name / path.relative_to(own))
     if here and not found:
-        raise BadInput(f"--strategy: there is no file {printable(str(path))}")
+        raise BadInput(f"--strategy: there is no file {printable(path)}")
     if not here and not source.startswith(("/", "~")):
         raise BadInput(
             f"--strategy: {quoted(source)} would not be on the company's host; put it in "
-            f"{printable(str(folder))}, or give its absolute path on that host"
+            f"{printable(folder)}, or give its absolute path on that host"
         )
     return str(path) if here else source

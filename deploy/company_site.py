@@ -7,7 +7,7 @@ import msgspec
 
 from curbcast.deploy.addresses import split_address
 from curbcast.deploy.key_files import A_KEY, read_keys
-from curbcast.deploy.site_files import replace_file, shown
+from curbcast.deploy.site_files import replace_file
 from curbcast.deploy.toml_settings import commented, read_toml
 from curbcast.errors import BadInput
 from curbcast.follower.process import PATIENCE, FollowerConfig
@@ -16,6 +16,7 @@ from curbcast.protocol.records import Block
 from curbcast.scenario.city import City, blocks_in
 from curbcast.scenario.companies import DEMAND_COLUMNS, Company, companies_in
 from curbcast.scenario.folder import Folder
+from curbcast.text import printable
 
 COMPANY_TOML = "company.toml"
 
@@ -35,14 +36,14 @@ class CompanyToml(msgspec.Struct, frozen=True):
 def read_company_site(folder: Path) -> FollowerConfig:
     if not (folder / COMPANY_TOML).exists():
         raise BadInput(
-            f"{shown(folder)} holds no {COMPANY_TOML}; give SITE/companies/NAME, or a folder "
+            f"{printable(folder)} holds no {COMPANY_TOML}; give SITE/companies/NAME, or a folder "
             "that curbcast deploy company made"
         )
     toml, keys = _read_company_toml(folder), read_keys(folder)
     _, companies = read_rows(folder)
     if len(companies) != 1:
         raise BadInput(
-            f"{shown(folder / 'companies.csv')} holds {len(companies)} companies; "
+            f"{printable(folder / 'companies.csv')} holds {len(companies)} companies; "
             "keep only this company's row"
         )
     return FollowerConfig(companies[0], keys, toml.leader, toml.leader_key, toml.patience)
@@ -84,5 +85,5 @@ def _read_company_toml(folder: Path) -> CompanyToml:
         if not is_key(toml.leader_key):
             raise BadInput(f"leader_key is not a key ({A_KEY}); copy the leader's public.key")
     except BadInput as error:
-        raise BadInput(f"{shown(folder / COMPANY_TOML)}: {error}") from None
+        raise BadInput(f"{printable(folder / COMPANY_TOML)}: {error}") from None
     return toml

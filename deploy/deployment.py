@@ -12,6 +12,7 @@ import msgspec
 from msgspec import Struct
 
 from curbcast.deploy.remote import Host, on_each
+from curbcast.deploy.site_files import replace_file
 from curbcast.errors import BadInput
 from curbcast.protocol.storage import writing
 from curbcast.text import printable, quoted
@@ -90,11 +91,9 @@ class Deployment:
     def __init__(self, site: Path, ssh_config: Path | None = None) -> None:
         self.site, self._path = site.absolute(), site / RECORD
         if not (site / LEADER).is_dir() and not self._path.exists():
-            raise BadInput(
-                f"{printable(str(site))} is not a site; `curbcast deploy init` makes one"
-            )
+            raise BadInput(f"{printable(site)} is not a site; `curbcast deploy init` makes one")
         if ssh_config is not None and not ssh_config.is_file():
-            raise BadInput(f"--ssh-config {printable(str(ssh_config))}: there is no such file")
+            raise BadInput(f"--ssh-config {printable(ssh_config)}: there is no such file")
         self._ssh_config = ssh_config
         self.record = self._load()
 
@@ -105,7 +104,7 @@ class Deployment:
             record = Record(format=1, id=secrets.token_hex(6))
         except (OSError, msgspec.DecodeError) as error:
             raise BadInput(
-                f"cannot read {printable(str(self._path))}: {error}; restore it, or use the "
+                f"cannot read {printable(self._path)}: {error}; restore it, or use the "
                 "release of curbcast that wrote it"
             ) from None
         if self._ssh_config is not None:
@@ -113,13 +112,7 @@ class Deployment:
         return record
 
     def save(self) -> None:
-        draft = self._path.with_name(f".{RECORD}.new")
-        with writing(self._path):
-            with draft.open("wb") as file:
-                file.write(msgspec.json.format(msgspec.json.encode(self.record)) + b"\n")
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
+        replace_file(self._path, msgspec.json.format(msgspec.json.encode(self.record)) + b"\n")
 
     @contextmanager
     def changing(self) -> Iterator[None]:

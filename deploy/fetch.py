@@ -32,7 +32,7 @@ def fetch(deployment: Deployment, out: Path, *, overwrite: bool) -> list[str]:
     if (leader := deployment.leader) is None:
         raise BadInput("this site has no results yet; start it with `curbcast deploy up`")
     if out.resolve() == (deployment.site / "out").resolve() and not leader.host:
-        raise BadInput(f"{printable(str(out))} is the leader's own folder; give another --out")
+        raise BadInput(f"{printable(out)} is the leader's own folder; give another --out")
     host = deployment.host(leader.host)
     with host.stream("fetch", dict[str, int]) as (sizes, stream), writing(out):
         if LOG not in sizes:
@@ -48,7 +48,7 @@ def fetch(deployment: Deployment, out: Path, *, overwrite: bool) -> list[str]:
             taken = any((out / file).exists() for file in sizes)
             if taken and not overwrite and not _continues(out / LOG, draft / LOG):
                 raise BadInput(
-                    f"{printable(str(out))} holds another run; give another --out, or --overwrite"
+                    f"{printable(out)} holds another run; give another --out, or --overwrite"
                 )
             for file in sizes:
                 (draft / file).chmod(0o600 if file == LOG else 0o644)

@@ -5,9 +5,10 @@ import shlex
 import stat
 from pathlib import Path
 
-from curbcast.deploy.site_files import replace_file, shown
+from curbcast.deploy.site_files import replace_file
 from curbcast.errors import BadInput
 from curbcast.protocol.keys import KEY_LENGTH, KeyPair, is_key, keys_of, new_keys
+from curbcast.text import printable
 
 SECRET = "secret.key"
 PUBLIC = "public.key"
@@ -20,7 +21,7 @@ def ensure_keys(folder: Path) -> KeyPair:
     if not secret.exists():
         if public.exists():
             raise BadInput(
-                f"{shown(secret)} is missing; restore it, or remove {PUBLIC} to get a new pair"
+                f"{printable(secret)} is missing; restore it, or remove {PUBLIC} to get a new pair"
             )
         replace_file(secret, f"{new_keys().secret}\n".encode(), 0o600)
     keys = read_keys(folder)
@@ -34,13 +35,13 @@ def read_keys(folder: Path) -> KeyPair:
     keys = keys_of(read_key(secret))
     if (mode := stat.S_IMODE(secret.stat().st_mode)) & 0o077:
         raise BadInput(
-            f"{shown(secret)} has mode {mode:04o}, so others can get at it; run: "
-            f"chmod 600 {shlex.quote(shown(secret))}"
+            f"{printable(secret)} has mode {mode:04o}, so others can get at it; run: "
+            f"chmod 600 {shlex.quote(printable(secret))}"
         )
     if public.exists() and read_key(public) != keys.public:
         raise BadInput(
-            f"{shown(public)} is not the public key of {SECRET} beside it; restore the pair, or "
-            f"remove {PUBLIC} if {SECRET} is the right one"
+            f"{printable(public)} is not the public key of {SECRET} beside it; restore the pair, "
+            f"or remove {PUBLIC} if {SECRET} is the right one"
         )
     return keys
 
@@ -50,9 +51,9 @@ def read_key(path: Path) -> str:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             text = file.read(1024).strip()
     except OSError as error:
-        raise BadInput(f"cannot read the key {shown(path)}: {error.strerror}") from None
+        raise BadInput(f"cannot read the key {printable(path)}: {error.strerror}") from None
     if not is_key(text):
-        raise BadInput(f"{shown(path)} does not hold a key, which is {A_KEY}")
+        raise BadInput(f"{printable(path)} does not hold a key, which is {A_KEY}")
     return text
 
 

@@ -59,7 +59,7 @@ def _encoded(path: Path) -> str:
     try:
         return base64.b64encode(path.read_bytes()).decode()
     except OSError as error:
-        raise BadInput(f"cannot read {printable(str(path))}: {error.strerror}") from None
+        raise BadInput(f"cannot read {printable(path)}: {error.strerror}") from None
 
 
 def _account(member: Member, state: State) -> str:

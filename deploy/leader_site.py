@@ -7,11 +7,12 @@ import msgspec
 
 from curbcast.deploy.addresses import listen_address, split_address
 from curbcast.deploy.key_files import read_keys
-from curbcast.deploy.site_files import replace_file, shown
+from curbcast.deploy.site_files import replace_file
 from curbcast.deploy.toml_settings import commented, read_toml
 from curbcast.errors import BadInput
 from curbcast.protocol.keys import KeyPair
 from curbcast.settings import Method, Settings
+from curbcast.text import printable
 
 LEADER_TOML = "leader.toml"
 
@@ -47,13 +48,14 @@ def leader_folder(path: Path) -> Path:
         if (folder / LEADER_TOML).exists():
             return folder
     raise BadInput(
-        f"{shown(path)} holds no {LEADER_TOML}; give SITE/leader, which curbcast deploy init makes"
+        f"{printable(path)} holds no {LEADER_TOML}; "
+        "give SITE/leader, which curbcast deploy init makes"
     )
 
 
 def read_leader_site(folder: Path) -> LeaderSite:
     if leader_folder(folder) != folder:
-        raise BadInput(f"{shown(folder)} is a whole site; give {shown(folder / 'leader')}")
+        raise BadInput(f"{printable(folder)} is a whole site; give {printable(folder / 'leader')}")
     toml = read_leader_toml(folder)
     settings = msgspec.convert(msgspec.structs.asdict(toml), Settings)
     return LeaderSite(read_keys(folder), toml.listen, settings)
@@ -67,7 +69,7 @@ def read_leader_toml(folder: Path) -> LeaderToml:
         split_address(toml.address, "address")
         toml.checked()
     except BadInput as error:
-        raise BadInput(f"{shown(folder / LEADER_TOML)}: {error}") from None
+        raise BadInput(f"{printable(folder / LEADER_TOML)}: {error}") from None
     return toml
 
 

@@ -11,10 +11,10 @@ from curbcast.deploy.company_site import read_company_site
 from curbcast.deploy.key_files import PUBLIC, read_key
 from curbcast.deploy.leader_site import LeaderSite, read_leader_site, read_leader_toml
 from curbcast.deploy.roster import read_roster
-from curbcast.deploy.site_files import replace_file, shown
+from curbcast.deploy.site_files import replace_file
 from curbcast.deploy.toml_settings import FORMAT, convert, read_toml, toml_line
 from curbcast.errors import BadInput
-from curbcast.text import quoted
+from curbcast.text import printable, quoted
 
 __all__ = [
     "LeaderSite",
@@ -63,7 +63,9 @@ class _SiteToml(Struct, frozen=True):
 
 def read_site(site: Path) -> Site:
     if not (site / SITE_TOML).exists():
-        raise BadInput(f"{shown(site)} holds no {SITE_TOML}; make a site with curbcast deploy init")
+        raise BadInput(
+            f"{printable(site)} holds no {SITE_TOML}; make a site with curbcast deploy init"
+        )
     places, leader = read_places(site), site / "leader"
     companies = [
         _company(site, name, key, places.get(name)) for name, key in read_roster(leader).items()
@@ -84,7 +86,7 @@ def read_places(site: Path) -> dict[str, Place]:
     places: dict[str, Place] = {}
     folders: set[str] = set()
     for number, table in enumerate(read_toml(site / SITE_TOML, _SiteToml).hosts, start=1):
-        where = f"{shown(site / SITE_TOML)}, [[hosts]] number {number}"
+        where = f"{printable(site / SITE_TOML)}, [[hosts]] number {number}"
         place = convert(table, Place, where)
         if problem := host_problem(place.host):
             raise BadInput(f"{where}: {problem}")

@@ -2,40 +2,32 @@
 
 import fcntl
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from curbcast.errors import BadInput
-from curbcast.protocol.storage import writing
+from curbcast.protocol.storage import replacing, writing
 from curbcast.text import printable
-
-
-def shown(path: Path) -> str:
-    return printable(str(path))
 
 
 def make_folder(folder: Path) -> None:
     """Only the owner may enter: a folder holds a secret key, and a company's values."""
     if folder.exists() and not folder.is_dir():
-        raise BadInput(f"{shown(folder)} is a file; give a folder")
+        raise BadInput(f"{printable(folder)} is a file; give a folder")
     with writing(folder):
         folder.mkdir(0o700, parents=True, exist_ok=True)
 
 
 def replace_file(path: Path, data: bytes, mode: int = 0o644) -> None:
-    with writing(path):
-        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-        try:
-            with open(descriptor, "wb") as file:
-                file.write(data)
-                file.flush()
-                os.fchmod(descriptor, mode)
-                os.fsync(descriptor)
-            os.replace(draft, path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
+    with writing(path), replacing(path) as draft:
+        # Private from its first moment, since it may be a secret key.
+        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        with open(descriptor, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fchmod(descriptor, mode)
+            os.fsync(descriptor)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from curbcast.deploy.key_files import ensure_keys
 from curbcast.deploy.leader_site import LEADER_TOML, write_leader_toml
 from curbcast.deploy.roster import ROSTER, read_roster, write_roster
 from curbcast.deploy.site import SITE_TOML, Place, read_places, write_places
-from curbcast.deploy.site_files import locked, make_folder, replace_file, shown
+from curbcast.deploy.site_files import locked, make_folder, replace_file
 from curbcast.errors import BadInput
 from curbcast.protocol.records import Block
 from curbcast.protocol.storage import writing
@@ -21,7 +21,7 @@ from curbcast.scenario.city import DENSITY_COLUMNS, City, blocks_in, city_in, wr
 from curbcast.scenario.companies import Company, companies_in, folder_names, write_companies
 from curbcast.scenario.folder import CITY_FILES, Folder, has_table
 from curbcast.scenario.writing import set_aside, stand_ins, write_table
-from curbcast.text import listed, quoted
+from curbcast.text import listed, printable, quoted
 
 _COMPANY_FILES = ("blocks.csv", "companies.csv", "demand.csv")
 
@@ -61,14 +61,14 @@ def init_company(
     """Returns the company's name and public key."""
     split_address(leader, "--leader")
     if not rows.is_dir():
-        raise BadInput(f"{shown(rows)} is not a folder with companies.csv and demand.csv")
+        raise BadInput(f"{printable(rows)} is not a folder with companies.csv and demand.csv")
     if (folder / LEADER_TOML).exists() or (folder / SITE_TOML).exists():
-        raise BadInput(f"{shown(folder)} is the operator's; choose another folder")
+        raise BadInput(f"{printable(folder)} is the operator's; choose another folder")
     blocks, companies = read_rows(rows)
     company = _chosen(companies, name, rows / "companies.csv")
     in_place = folder.exists() and folder.samefile(rows)
     if in_place and len(companies) > 1:
-        raise BadInput(f"{shown(folder)} holds other companies' rows; choose another folder")
+        raise BadInput(f"{printable(folder)} holds other companies' rows; choose another folder")
     files = {} if in_place else _company_files(folder, company, blocks)
     if not overwrite:
         _refuse_changes(files)
@@ -84,10 +84,10 @@ def _chosen(companies: list[Company], name: str | None, table: Path) -> Company:
     if len(matching) == 1:
         return matching[0]
     if not companies:
-        raise BadInput(f"{shown(table)} has no rows; add the company's")
+        raise BadInput(f"{printable(table)} has no rows; add the company's")
     missing = "" if name is None else f", and not {quoted(name)}"
     held = listed([company.name for company in companies])
-    raise BadInput(f"{shown(table)} holds {held}{missing}; name one with --company")
+    raise BadInput(f"{printable(table)} holds {held}{missing}; name one with --company")
 
 
 def _city_files(scenario: Folder, leader: Path) -> tuple[City, _Files]:
@@ -166,7 +166,7 @@ def _refuse_changes(files: _Files) -> None:
 
 def _differs(path: Path) -> BadInput:
     return BadInput(
-        f"{shown(path)} differs from what would be written; choose another folder, or pass "
+        f"{printable(path)} differs from what would be written; choose another folder, or pass "
         "--overwrite, which keeps the keys and the settings"
     )
 

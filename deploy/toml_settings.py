@@ -10,7 +10,6 @@ from typing import TypeVar
 import msgspec
 
 from curbcast.deploy import toml_typing
-from curbcast.deploy.site_files import shown
 from curbcast.errors import BadInput
 from curbcast.scenario.encoding import encoding_of, undecodable
 from curbcast.scenario.numbers import NotANumber, Style
@@ -35,19 +34,19 @@ def read_toml(path: Path, schema: type[S]) -> S:
         table = toml_typing.loads(text)
     except (ValueError, RecursionError) as error:
         raise BadInput(
-            f"{shown(path)} is not valid TOML: {printable(str(error))}; write each setting once, "
+            f"{printable(path)} is not valid TOML: {printable(error)}; write each setting once, "
             'as key = 1.5 or key = "text"'
         ) from None
     found = table.pop(next((key for key in table if heading(key) == "format"), ""), None)
     found = int(found) if isinstance(found, str) and re.fullmatch("[0-9]{1,9}", found) else found
     if type(found) is not int or found < 1:
-        raise BadInput(f"{shown(path)}: it must begin with the line format = {FORMAT}")
+        raise BadInput(f"{printable(path)}: it must begin with the line format = {FORMAT}")
     if found > FORMAT:
         raise BadInput(
-            f"{shown(path)} has the newer format {found}, and this curbcast reads up to "
+            f"{printable(path)} has the newer format {found}, and this curbcast reads up to "
             f"{FORMAT}; upgrade curbcast"
         )
-    return convert(table, schema, shown(path), text)
+    return convert(table, schema, printable(path), text)
 
 
 def convert(table: Mapping[str, object], schema: type[S], where: str, text: str = "") -> S:
@@ -104,14 +103,14 @@ def _text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise BadInput(f"cannot read {shown(path)}: {error.strerror}") from None
+        raise BadInput(f"cannot read {printable(path)}: {error.strerror}") from None
     if len(data) > _MAX_BYTES:
-        raise BadInput(f"{shown(path)} is larger than {_MAX_BYTES:,} bytes")
-    codec = encoding_of(io.BytesIO(data), shown(path)).codec
+        raise BadInput(f"{printable(path)} is larger than {_MAX_BYTES:,} bytes")
+    codec = encoding_of(io.BytesIO(data), printable(path))
     try:
         return data.decode(codec)
     except UnicodeDecodeError:
-        raise undecodable(io.BytesIO(data), shown(path), codec) from None
+        raise undecodable(io.BytesIO(data), printable(path), codec) from None
 
 
 def toml_line(key: str, value: object) -> str:

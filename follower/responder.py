@@ -61,7 +61,7 @@ class Responder:
             self.close()
             kind = found if isinstance(found, type) else type(found)
             name = quoted(strategy if isinstance(strategy, str) else kind.__name__, 200)
-            raise BadInput(f"cannot load the strategy {name}: {printable(str(fault))}") from None
+            raise BadInput(f"cannot load the strategy {name}: {printable(fault)}") from None
 
     def ask(self, request: Request, stale: Callable[[], bool] = lambda: False) -> Future[Answer]:
         """The work is dropped, between two prices, once it is `stale`."""
@@ -96,7 +96,7 @@ class Responder:
         except _Unwanted:
             return Answer(Decline(request.negotiation, request.request, "it was superseded"))
         except _Fault as fault:
-            text = f"the strategy sits out batch {quoted(request.batch)}: {printable(str(fault))}"
+            text = f"the strategy sits out batch {quoted(request.batch)}: {printable(fault)}"
             return Answer(Decline(request.negotiation, request.request, REASON), text)
         return Answer(Reply(request.negotiation, request.request, times))
 

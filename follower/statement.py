@@ -78,14 +78,14 @@ class StatementFolder:
         except InUse:
             raise RunFailed(
                 "the company was started twice, and the other process holds "
-                f"{printable(str(self._folder / JOURNAL))}; stop it and start again"
+                f"{printable(self._folder / JOURNAL)}; stop it and start again"
             ) from None
         # Rebuilt aside, so that a damaged journal leaves the old table as it was.
         draft = self._folder / f".{TABLE}.new"
         with writing(self._table):
             draft.unlink(missing_ok=True)
             self._rows = self._files.enter_context(File(draft, write=True))
-            self._rows.name = printable(str(self._table))
+            self._rows.name = printable(self._table)
             try:
                 self._rows.append(csv_line(COLUMNS).encode())
                 statement = Statement(journal, self._add_rows)

@@ -1,4 +1,4 @@
-"""A real file behind a log."""
+"""Real files: the one behind a log, and those that are replaced whole."""
 
 import fcntl
 import os
@@ -17,7 +17,18 @@ def writing(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunFailed(f"cannot write {printable(str(path))}: {error.strerror}") from None
+        raise RunFailed(f"cannot write {printable(path)}: {error.strerror}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which then takes the place of `path`. A failure leaves `path` as it was."""
+    draft = path.with_name(f".draft-{os.urandom(6).hex()}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 class InUse(BadInput):
@@ -28,7 +39,7 @@ class File:
     """A writer holds a lock, which the system releases however the process ends."""
 
     def __init__(self, path: Path, *, write: bool = False) -> None:
-        self.name = printable(str(path))
+        self.name = printable(path)
         if write:
             with writing(path):
                 self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)

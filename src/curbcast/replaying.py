@@ -79,7 +79,7 @@ class Replay:
 
 def claim_output(out: Path, log: Path, *, overwrite: bool) -> None:
     if (out / LOG).exists() and (out / LOG).samefile(log):
-        raise BadInput(f"{printable(str(out))} holds the log being replayed; choose another folder")
+        raise BadInput(f"{printable(out)} holds the log being replayed; choose another folder")
     claim_folder(out, overwrite=overwrite)
 
 

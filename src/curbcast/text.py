@@ -1,8 +1,11 @@
-"""Showing other people's text without letting it act."""
+"""Wording for messages, in which other people's text cannot act."""
+
+import re
 
 
-def printable(text: str) -> str:
+def printable(value: object) -> str:
     """Escape control characters, so that a name cannot move a terminal's cursor or fake a line."""
+    text = str(value)
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
@@ -16,3 +19,8 @@ def quoted(text: str, limit: int = 80) -> str:
 def listed(names: list[str], limit: int = 20) -> str:
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(map(quoted, names[:limit])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    plural = re.sub(r"(?<=[^aeiou])y$", "ie", noun) + ("es" if noun.endswith(("ch", "x")) else "s")
+    return f"{count:,} {noun if count == 1 else plural}"

@@ -73,7 +73,7 @@ class Timeline:
         self.closed = False
 
     def __iter__(self) -> Iterator[Entry]:
-        name = printable(str(self._path))
+        name = printable(self._path)
         entries = as_entries(self._records())
         if self._company is not None:
             entries = _seen_by(self._company, entries, name)

@@ -23,6 +23,7 @@ from curbcast.cli import (
     study,
     traffic,
 )
+from curbcast.cli.display import show_error
 from curbcast.errors import CurbcastError
 from curbcast.scenario.problems import InputWarning
 from curbcast.text import printable
@@ -72,7 +73,7 @@ def _word_warnings() -> None:
 
     def worded(message: Warning | str, *where: Any, **more: Any) -> str:
         if isinstance(message, InputWarning):
-            return f"warning: {printable(str(message))}\n"
+            return f"warning: {printable(message)}\n"
         return usual(message, *where, **more)
 
     warnings.formatwarning = worded
@@ -89,8 +90,7 @@ def main() -> None:
     try:
         app(prog_name="curbcast")
     except CurbcastError as error:
-        lines = map(printable, str(error).split("\n"))
-        print("error:", "\n".join(lines), file=sys.stderr)
+        show_error(error)
         sys.exit(error.status)
     except SystemExit as ending:
         if ending.code == INTERRUPTED:

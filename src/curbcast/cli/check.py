@@ -11,7 +11,7 @@ from curbcast.deploy.addresses import host_problem
 from curbcast.errors import BadInput
 from curbcast.scenario import checking
 from curbcast.scenario.checking import Findings
-from curbcast.text import printable, quoted
+from curbcast.text import counted, printable, quoted
 
 app = typer.Typer()
 
@@ -23,7 +23,7 @@ def check(scenario: o.Scenario, json: o.Json = False) -> None:
     for line in [_as_json(found)] if json else map(printable, _lines(found)):
         typer.echo(line)
     if found.problems:
-        raise BadInput(f"{printable(str(scenario))} has {_counted(found.count, 'problem')}")
+        raise BadInput(f"{printable(scenario)} has {counted(found.count, 'problem')}")
 
 
 def _with_hosts(found: Findings) -> Findings:
@@ -48,9 +48,9 @@ def _lines(found: Findings) -> list[str]:
         lines.append("to try these blocks with invented companies, add some with curbcast generate")
     if market := found.market:
         sizes = (
-            _counted(len(market.companies), "company", "companies"),
-            _counted(len(market.city.blocks), "block"),
-            _counted(len(market.city.batches), "batch", "batches"),
+            counted(len(market.companies), "company"),
+            counted(len(market.city.blocks), "block"),
+            counted(len(market.city.batches), "batch"),
         )
         lines.append(f"ready to run: {', '.join(sizes)}")
     return lines
@@ -63,7 +63,3 @@ def _as_json(found: Findings) -> str:
     ]
     answer = {"count": found.count, "problems": problems, "warnings": found.warnings}
     return jsons.dumps(answer, indent=2)
-
-
-def _counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -1,4 +1,4 @@
-"""Progress on standard error: a live line on a terminal, and plain lines elsewhere."""
+"""What commands show beside their results: progress, warnings and errors."""
 
 import os
 import sys
@@ -16,6 +16,19 @@ from curbcast.results import relative_gap
 from curbcast.text import printable
 
 _PLAIN_BOUNDS_EVERY = 2.0
+
+
+def warn(text: str) -> None:
+    print("warning:", printable(text), file=sys.stderr)
+
+
+def show_error(error: CurbcastError) -> None:
+    print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+
+
+def drop_output() -> None:
+    """After a failed write. Python flushes standard output as it exits, and would complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def describe(news: Progress) -> str:
@@ -86,6 +99,7 @@ def _now() -> str:
 
 @contextmanager
 def watching(batches: int | None) -> Iterator[Watcher]:
+    """A live line on a terminal, and plain lines elsewhere."""
     if not sys.stderr.isatty():
         yield lines()
         return

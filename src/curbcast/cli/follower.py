@@ -11,10 +11,9 @@ import typer
 from msgspec.structs import replace
 from typer import Argument, Option
 
-from curbcast.cli.display import service_errors, service_lines
+from curbcast.cli.display import service_errors, service_lines, show_error
 from curbcast.errors import CurbcastError
 from curbcast.progress import Note
-from curbcast.text import printable
 
 if TYPE_CHECKING:
     from curbcast.protocol.messages import Commit
@@ -59,7 +58,7 @@ def _ending_at_once() -> Iterator[None]:
     try:
         yield
     except CurbcastError as error:
-        print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        show_error(error)
         status = error.status
     except SystemExit as ending:
         status = ending.code if isinstance(ending.code, int) else 1

@@ -179,7 +179,7 @@ def fetch(
 ) -> None:
     """Copy the leader's output folder here."""
     names = fetch_output(Deployment(site, ssh_config), out, overwrite=overwrite)
-    echo(f"fetched {', '.join(names)} to {printable(str(out))}")
+    echo(f"fetched {', '.join(names)} to {printable(out)}")
 
 
 @app.command(
@@ -215,4 +215,4 @@ def systemd(
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in units.items():
             (folder / name).write_text(text, encoding="utf-8")
-            echo(printable(str(folder / name)))
+            echo(printable(folder / name))

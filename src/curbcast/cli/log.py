@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import sys
 import time
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from curbcast.cli.display import drop_output
 from curbcast.cli.log_lines import lines
 from curbcast.errors import RunFailed
 from curbcast.text import quoted
@@ -47,7 +47,7 @@ def log(
         if not timeline.closed:
             _say("the log is incomplete: its run is still going, or stopped before the close")
     except BrokenPipeError:
-        _drop_output()
+        drop_output()
 
 
 def _audience(company: str | None) -> str:
@@ -66,10 +66,5 @@ def _print(texts: Iterable[str], *, flush: bool = False) -> None:
     except BrokenPipeError:
         raise
     except OSError as error:
-        _drop_output()
+        drop_output()
         raise RunFailed(f"cannot write the output: {error.strerror}") from None
-
-
-def _drop_output() -> None:
-    """Python flushes once more as it exits, and would complain."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

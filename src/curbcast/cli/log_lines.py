@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from curbcast.text import listed, printable, quoted
+from curbcast.text import counted, listed, printable, quoted
 from curbcast.timeline import Entry
 
 _SHOWN = 4
@@ -22,17 +22,17 @@ def _summary(entry: Entry) -> str:
     batch = f"batch {quoted(entry['batch'] or '')}"
     match entry:
         case {"record": "started", "negotiation": name, "blocks": blocks}:
-            return f"negotiation {name}, {_count(len(blocks), 'block')}{_setup(entry)}"
+            return f"negotiation {name}, {counted(len(blocks), 'block')}{_setup(entry)}"
         case {"record": "resumed"}:
             return f"any open batch begins again{_setup(entry)}"
         case {"record": "roster", "companies": companies}:
             return listed(companies)
         case {"record": "joined", "max_blocks": limit, "blocks": blocks}:
-            return f"{company} wants up to {limit} of {_count(len(blocks), 'block')}"
+            return f"{company} wants up to {limit} of {counted(len(blocks), 'block')}"
         case {"record": "noted", "text": text}:
             return str(text)
         case {"record": "opened", "densities": densities}:
-            return f"{batch}, traffic in {_count(sum(d > 0 for d in densities), 'block')}"
+            return f"{batch}, traffic in {counted(sum(d > 0 for d in densities), 'block')}"
         case {"record": "round", "purpose": purpose, "request": request}:
             return f"request {request}: {purpose}"
         case {"record": "asked", "message": message}:
@@ -51,7 +51,7 @@ def _summary(entry: Entry) -> str:
         case {"record": "committed" | "refuted", "result": result}:
             return f"{batch}: {result['verdict']}, {_outcome(result)}"
         case {"record": "committed", "bookings": bookings}:
-            return f"{batch}: {_count(len(bookings), 'booking')}"
+            return f"{batch}: {counted(len(bookings), 'booking')}"
         case {"record": "acknowledged", "number": number}:
             return f"{company} holds the commits up to number {number}"
         case {"record": "closed", "batches": batches}:
@@ -100,7 +100,3 @@ def _numbers(values: list[float]) -> str:
 
 def _number(value: float | None) -> str:
     return "(not finite)" if value is None else f"{value:.7g}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -109,7 +109,7 @@ def generate(
     ] = False,
 ) -> None:
     """Write the paper's random market, or add random companies to a folder that has blocks."""
-    name = printable(str(folder))
+    name = printable(folder)
     if not markets.holds_traffic(folder):
         sizes: dict[str, Any] = o.given(
             companies=companies, blocks=blocks, max_blocks=max_blocks, duration=duration

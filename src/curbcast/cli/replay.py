@@ -61,7 +61,7 @@ def replay(
         raise BadInput("--strategy answers for one company; give its folder with --against")
     replace(o.DEFAULT, **changes).checked()
     if log.exists() and not log.is_file():
-        raise BadInput(f"{printable(str(log))} is not a regular file; give a run's negotiation.log")
+        raise BadInput(f"{printable(log)} is not a regular file; give a run's negotiation.log")
     from curbcast.replaying import Replay, claim_output
 
     rehearsal = None if against is None else _rehearsal(against, strategy)

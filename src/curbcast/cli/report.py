@@ -1,12 +1,12 @@
 """The command `report`, and the report that ends a run."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+from curbcast.cli.display import warn
 from curbcast.errors import BadInput, CheckFailed
 from curbcast.scenario.output import REPORT
 from curbcast.text import printable
@@ -31,13 +31,14 @@ def report(
     elif out.is_dir():
         out /= REPORT
     elif out.suffix.lower() not in (".html", ".htm"):
-        raise BadInput(f"--out is {printable(str(out))}; give a name that ends in .html")
+        raise BadInput(f"--out is {printable(out)}; give a name that ends in .html")
     run = read_run(source)
     write_report(run, out)
-    _warn(*run.warnings)
+    for warning in run.warnings:
+        warn(warning)
     if run.damage is None and not run.city.finished:
-        _warn("the run has not finished; the report shows the batches committed so far")
-    print(f"The report is {printable(str(out))}")
+        warn("the run has not finished; the report shows the batches committed so far")
+    print(f"The report is {printable(out)}")
     if run.damage is not None:
         raise CheckFailed(f"{run.damage}; the report shows the batches committed before it")
     if run.unbalanced:
@@ -53,9 +54,4 @@ def report_on(folder: Path) -> None:
         write_report(read_run(folder), folder / REPORT)
     except Exception as error:
         cause = str(error) or type(error).__name__
-        _warn(f"no report ({cause}); the results are kept, so try: curbcast report {folder}")
-
-
-def _warn(*texts: str) -> None:
-    for text in texts:
-        print(f"warning: {printable(text)}", file=sys.stderr)
+        warn(f"no report ({cause}); the results are kept, so try: curbcast report {folder}")

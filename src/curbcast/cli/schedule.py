@@ -1,7 +1,6 @@
 """The command `schedule`."""
 
 import io
-import os
 import sys
 from collections.abc import Iterable
 from datetime import tzinfo
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
+from curbcast.cli.display import drop_output, warn
 from curbcast.errors import BadInput, CheckFailed, RunFailed
 from curbcast.schedule.plan import MAX_ROWS, Options, Plan, Totals
 from curbcast.schedule.saving import check_target, save
@@ -54,16 +54,12 @@ def schedule(
         check_target(out, source, overwrite=overwrite)
     run = _read(source)
     bookings = (booking for batch in run.bookings.values() for booking in batch)
-    plan = Plan(run.city.blocks, list(run.bookings), bookings, options, _warn)
+    plan = Plan(run.city.blocks, list(run.bookings), bookings, options, warn)
     if out is None:
         _print(plan.lines())
     else:
         save(plan.lines(), out)
     print(_account(plan.totals), file=sys.stderr)
-
-
-def _warn(text: str) -> None:
-    print("warning:", text, file=sys.stderr)
 
 
 def _zone(name: str | None) -> tzinfo | None:
@@ -80,7 +76,7 @@ def _read(source: Path) -> "Run":
     """A report shows what it can of a faulty run, but no unit should be handed part of one."""
     from curbcast.report.run import read_run
 
-    run, shown = read_run(source), printable(str(source))
+    run, shown = read_run(source), printable(source)
     if run.damage is not None:
         raise run.damage
     if not run.has_city:
@@ -94,9 +90,9 @@ def _read(source: Path) -> "Run":
             "revenue; `curbcast replay LOG --out DIR` checks a run and writes it again"
         )
     for warning in run.warnings:
-        _warn(warning)
+        warn(warning)
     if not run.city.finished:
-        _warn("the run has not finished, so this holds only the batches committed so far")
+        warn("the run has not finished, so this holds only the batches committed so far")
     return run
 
 
@@ -107,8 +103,7 @@ def _print(lines: Iterable[str]) -> None:
         sys.stdout.writelines(lines)
         sys.stdout.flush()
     except OSError as error:
-        # Python flushes once more as it exits, and would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        drop_output()
         if not isinstance(error, BrokenPipeError):
             raise RunFailed(f"cannot write the output: {error.strerror}") from None
 

@@ -39,7 +39,7 @@ def init(
 
     init_site(scenario, out, leader, overwrite=overwrite)
     site = read_site(out)
-    print(f"leader: {printable(str(site.leader))}, reached at {site.address}")
+    print(f"leader: {printable(site.leader)}, reached at {site.address}")
     print(f"companies on the roster: {len(site.companies)}")
     print(f"start them with: curbcast deploy up {_word(str(out))}")
 
@@ -69,7 +69,7 @@ def company(
     wanted = None if name is None else company_name(name)
     trusted = given_key(leader_key, "--leader-key")
     name, key = init_company(rows, out, wanted, leader, trusted, overwrite=overwrite)
-    print(f"hand the operator the name {quoted(name)} and {printable(str(out / PUBLIC))}, no more")
+    print(f"hand the operator the name {quoted(name)} and {printable(out / PUBLIC)}, no more")
     print(f"the operator runs: curbcast deploy add SITE --key={_word(key)} -- {_word(name)}")
     print(f"then you run: curbcast follower {_word(str(out))}")
 

@@ -98,7 +98,7 @@ def study(
         lines = run_study(
             plan, market, out, machines, watch, scenario_name=name, overwrite=overwrite
         )
-    typer.echo("\n".join([*lines, f"figures and tables are in {printable(str(out))}"]))
+    typer.echo("\n".join([*lines, f"figures and tables are in {printable(out)}"]))
 
 
 def _check_machines(workers: int | None, scheduler: str | None, timeout: float) -> None:

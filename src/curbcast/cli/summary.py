@@ -20,9 +20,9 @@ def show_result(folder: Path, *, json: bool) -> None:
     print_table(("company", "spend", "utility"), _companies(result), right=(1, 2))
     for line in _remarks(result):
         print(printable(line))
-    print(f"Results are in {printable(str(folder))}")
+    print(f"Results are in {printable(folder)}")
     if (folder / REPORT).is_file():
-        print(f"The report is {printable(str(folder / REPORT))}")
+        print(f"The report is {printable(folder / REPORT)}")
 
 
 def print_table(

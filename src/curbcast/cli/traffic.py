@@ -100,4 +100,4 @@ def traffic(
     account = import_traffic(file, out, options, overwrite=overwrite)
     for topic, text in account.lines():
         typer.echo(f"{topic:<10}{printable(text)}")
-    typer.echo(f"wrote blocks.csv and density.csv to {printable(str(out))}")
+    typer.echo(f"wrote blocks.csv and density.csv to {printable(out)}")

@@ -5,9 +5,9 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from curbcast.report.run import Run
-from curbcast.report.wording import count, gap
+from curbcast.report.wording import gap
 from curbcast.results import BASES, BatchResult, relative_gap
-from curbcast.text import listed
+from curbcast.text import counted, listed
 
 
 class Verdict(NamedTuple):
@@ -78,7 +78,7 @@ def warnings(run: Run) -> list[str]:
         if batch.verdict == "refuted":
             failed = "; ".join(f"{c.check}: {c.detail}" for c in batch.checks if not c.passed)
             found.append(f"Batch {batch.batch} was refuted and is not counted ({failed}).")
-    shown = f"the {count(len(run.committed), 'batch')} committed"
+    shown = f"the {counted(len(run.committed), 'batch')} committed"
     if run.damage is not None:
         found.append(f"The log is damaged at record {run.damage.number:,}: this is {shown} before.")
     elif not run.city.finished and len(run.committed) == len(run.result.batches):

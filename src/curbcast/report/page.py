@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import os
 from importlib.resources import files
 from pathlib import Path
 
@@ -10,9 +9,10 @@ import jinja2
 import msgspec
 from markupsafe import Markup
 
-from curbcast.protocol.storage import writing
+from curbcast.protocol.storage import replacing, writing
 from curbcast.report import charts, facts, wording
 from curbcast.report.run import Run
+from curbcast.text import counted
 from curbcast.version import VERSION
 
 MAX_BYTES = 14_500_000
@@ -22,14 +22,11 @@ _COMPANIES_DRAWN = 12
 
 def write_report(run: Run, path: Path) -> None:
     """`path` holds the whole page, or what it held before."""
-    page, draft = render(run), path.with_name(f".report-{os.getpid()}.tmp")
+    page = render(run)
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with replacing(path) as draft:
             draft.write_bytes(page)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def render(run: Run) -> bytes:
@@ -74,9 +71,8 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, lstrip_blocks=True
     )
-    for words in (wording.amount, wording.percent, wording.gap, wording.moment):
+    for words in (wording.amount, wording.percent, wording.gap, wording.moment, counted):
         environment.filters[words.__name__] = words
-    environment.filters["counted"] = wording.count
     return environment.from_string(_asset("report.html.j2"))
 
 

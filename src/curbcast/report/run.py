@@ -66,13 +66,13 @@ def read_run(source: Path) -> Run:
     if source.is_file():
         return _from_log(source)
     if not source.is_dir():
-        raise BadInput(f"{printable(str(source))}: there is no such folder or log")
+        raise BadInput(f"{printable(source)}: there is no such folder or log")
     tables = (source / RESULT).exists() and (source / ALLOCATIONS).exists()
     if (source / LOG).exists() and not (tables and (source / CITY).exists()):
         return _from_log(source / LOG)
     if not (source / RESULT).exists():
         raise BadInput(
-            f"{printable(str(source))} holds no {RESULT} or {LOG}; "
+            f"{printable(source)} holds no {RESULT} or {LOG}; "
             "give the --out folder of run, solve or leader"
         )
     try:
@@ -94,7 +94,7 @@ def _from_folder(folder: Path) -> Run:
     for batch in run.committed:
         if batch.batch not in run.city.densities:
             raise BadInput(
-                f"{printable(str(folder / CITY))} lacks batch {quoted(batch.batch)}; "
+                f"{printable(folder / CITY)} lacks batch {quoted(batch.batch)}; "
                 "restore it, or remove it for a report without densities"
             )
     return run

@@ -3,6 +3,8 @@
 import math
 from datetime import UTC, datetime
 
+from curbcast.scenario.labels import label_time
+
 _NO_GAP = 1e-9  # the rounding that the verification allows
 
 
@@ -26,11 +28,6 @@ def gap(share: float) -> str:
     if not 0 < share < 0.01:
         return f"{100 * share:.3g}%"
     return f"{100 * share:.{1 - math.floor(math.log10(100 * share))}f}".rstrip("0") + "%"
-
-
-def count(number: int, noun: str) -> str:
-    plural = {"batch": "batches", "company": "companies"}.get(noun, noun + "s")
-    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def moment(unix_time: float) -> str:
@@ -69,7 +66,5 @@ class Labels:
 
 
 def _clock_times(labels: list[str]) -> list[datetime]:
-    try:
-        return [datetime.fromisoformat(label if ":" in label else "") for label in labels]
-    except ValueError:
-        return []
+    times = [time for time in map(label_time, labels) if isinstance(time, datetime)]
+    return times if len(times) == len(labels) else []

@@ -34,13 +34,13 @@ def read_blocks(folder: Path) -> list[Block]:
 
 def city_in(folder: Folder) -> City:
     if not folder.path.is_dir():
-        shown = printable(str(folder.path))
+        shown = printable(folder.path)
         if folder.path.exists():
             raise BadInput(f"{shown} is a file; give the folder that holds blocks.csv")
         raise BadInput(f"{shown}: there is no such folder")
     if not folder.has("density.csv"):
         if close := folder.near_miss("density.csv"):
-            shown = printable(str(folder.path / close))
+            shown = printable(folder.path / close)
             warn(f"{shown} is ignored; if it is meant, save it as density.csv")
         table = folder.table("blocks.csv", ("block", "duration", "density"), _OPTIONAL, MAX_BLOCKS)
         return City(_blocks(table), [Batch(ONLY_BATCH, table.numbers("density"))])

@@ -75,7 +75,7 @@ def encoded(line: Head | Line) -> bytes:
 
 def read_city_file(folder: Path) -> CityFile:
     """A last line that a running leader has only begun is left out."""
-    name, number = printable(str(folder / CITY)), 1
+    name, number = printable(folder / CITY), 1
     try:
         with (folder / CITY).open("rb") as file:
             head = file.readline()
@@ -89,5 +89,5 @@ def read_city_file(folder: Path) -> CityFile:
     except OSError as error:
         raise BadInput(f"cannot read {name}: {error.strerror}") from None
     except (msgspec.DecodeError, ValueError) as error:
-        raise BadInput(f"{name}, line {number}: {printable(str(error))}") from None
+        raise BadInput(f"{name}, line {number}: {printable(error)}") from None
     return city

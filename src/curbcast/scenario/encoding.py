@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
-from typing import IO, NamedTuple
+from typing import IO
 
 from curbcast.scenario.problems import Problem, warn
 from curbcast.text import listed
@@ -38,24 +38,20 @@ _SAMPLE = 500  # cells
 Known = Callable[[], Iterable[str]]
 
 
-class Encoding(NamedTuple):
-    """`codec` is Python's name. It leaves a byte-order mark in the text."""
+def encoding_of(file: IO[bytes], name: str, known: Known = tuple) -> str:
+    """Python's name for the codec, which leaves a byte-order mark in the text.
 
-    codec: str
-    guessed: bool = False
-
-
-def encoding_of(file: IO[bytes], name: str, known: Known = tuple) -> Encoding:
-    """Reads the whole file unless it is marked, as the first accent may stand in the last row."""
+    Reads the whole file unless it is marked, as the first accent may stand in the last row.
+    """
     file.seek(0)
     if codec := marked(file.read(4096)):
-        return Encoding(codec)
+        return codec
     if undecodable_row(file, "utf-8") is None:
-        return Encoding("utf-8")
+        return "utf-8"
     cells = _foreign_cells(file)
     if _partly_utf8(cells):
         raise undecodable(file, name, "utf-8")
-    return Encoding(_code_page(cells, known(), name), guessed=True)
+    return _code_page(cells, known(), name)
 
 
 def foreign_cells(file: IO[bytes]) -> tuple[list[str], list[bytes]]:

@@ -29,7 +29,7 @@ def find_table(path: Path) -> Path:
     found = spellings(path)
     if len(found) > 1:
         cause = f"{printable(found[1].name)} stands beside it, and they may differ; keep one"
-        raise Problem(printable(str(found[0])), None, cause)
+        raise Problem(printable(found[0]), None, cause)
     return found[0] if found else path
 
 
@@ -56,7 +56,7 @@ class Folder:
         optional: Sequence[str] = (),
         max_rows: int = MAX_ROWS,
     ) -> Table:
-        table = Table(printable(str(self.path / file)), [], {}, self.problems)
+        table = Table(printable(self.path / file), [], {}, self.problems)
         with self.problems.catching():
             if not self.has(file):
                 raise Problem(
@@ -108,6 +108,6 @@ class Folder:
                 sure, unsure = foreign_cells(file)
                 names.update(sure)
                 if unsure:
-                    legacy[printable(str(path))] = unsure
+                    legacy[printable(path)] = unsure
         cells = list(dict.fromkeys(cell for each in legacy.values() for cell in each))
         return agreed_names(cells, names, ", ".join(legacy))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from curbcast.scenario.encoding import Encoding, Known, encoding_of, marked
+from curbcast.scenario.encoding import Known, encoding_of, marked
 from curbcast.scenario.folder import find_table
 from curbcast.scenario.numbers import telling
 from curbcast.scenario.problems import Problem
@@ -25,14 +25,14 @@ class GrowingTable:
     def __init__(
         self, path: Path, columns: Sequence[str], known: Known, replaced: Callable[[], None]
     ) -> None:
-        self._path, self._name = path, printable(str(path))
+        self._path, self._name = path, printable(path)
         self._columns, self._known, self._replaced = columns, known, replaced
         self._start_over(None)
 
     def more(self) -> Table | None:
         """The rows that are new, or None if the file has not grown by a whole line."""
         path = find_table(self._path)
-        self._name = printable(str(path))
+        self._name = printable(path)
         try:
             if path.suffix.lower() == ".xlsx":
                 return self._workbook(path)
@@ -93,7 +93,7 @@ class GrowingTable:
 
     def _decoded(self, lines: bytes) -> str:
         try:
-            return lines.decode(encoding_of(io.BytesIO(lines), self._name, self._known).codec)
+            return lines.decode(encoding_of(io.BytesIO(lines), self._name, self._known))
         except (Problem, UnicodeDecodeError) as error:
             row = self._rows + (getattr(error, "row", None) or 1)
             raise Problem(self._name, row, "it mixes encodings; save the file as UTF-8") from None
@@ -105,7 +105,7 @@ class GrowingTable:
         lines = list(io.StringIO(fresh, newline=""))
         if (layout := self._layout) is None:
             score = naming(self._columns)
-            layout = layout_of(text.encode(), Encoding("utf-8"), self._name, score)
+            layout = layout_of(text.encode(), "utf-8", self._name, score)
             narrow = sum(map(bool, layout.header)) < len(self._columns)
             if narrow and score(layout.header) < 2 and len(lines) < _TITLE_LINES:
                 self._start_over(self._identity)

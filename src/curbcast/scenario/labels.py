@@ -1,4 +1,4 @@
-"""The time that a batch's label names, for live use and for the schedule."""
+"""The time that a batch's label names, for live use, the schedule and the report."""
 
 import re
 from datetime import datetime, timedelta

@@ -42,8 +42,7 @@ class Market:
         folder = Path(folder)
         if not overwrite and tables_in(folder, CITY_TABLES + COMPANY_TABLES):
             raise BadInput(
-                f"{printable(str(folder))} holds a scenario; choose another folder, "
-                "or pass --overwrite"
+                f"{printable(folder)} holds a scenario; choose another folder, or pass --overwrite"
             )
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
@@ -126,7 +125,7 @@ def add_companies(
     folder = Path(folder)
     if not overwrite and (found := tables_in(folder, COMPANY_TABLES)):
         raise BadInput(
-            f"{printable(str(found[0]))} exists; choose another folder, or pass --overwrite to "
+            f"{printable(found[0])} exists; choose another folder, or pass --overwrite to "
             "replace the companies and keep the blocks and densities"
         )
     city = read_city(folder)

@@ -27,7 +27,7 @@ STATUS = "status.json"
 
 def claim_folder(folder: Path, *, overwrite: bool, resumable: bool = False) -> None:
     """Make `folder` ready for a new run, removing only the files that a run writes."""
-    shown = printable(str(folder))
+    shown = printable(folder)
     if folder.exists() and not folder.is_dir():
         raise BadInput(f"{shown} is a file; give a folder for the output")
     with writing(folder):
@@ -48,7 +48,7 @@ def open_log(folder: Path) -> File:
         return File(folder / LOG, write=True)
     except InUse:
         raise BadInput(
-            f"another leader is running in {printable(str(folder))}; stop it first, "
+            f"another leader is running in {printable(folder)}; stop it first, "
             "or choose another folder"
         ) from None
 
@@ -140,10 +140,10 @@ def read_result(folder: Path, *, bookings: bool = True) -> Result:
         text = path.read_bytes()
         found = msgspec.json.decode(text, type=_Versioned).format
         if found > FORMAT:
-            raise BadInput(f"{printable(str(path))} has the newer format {found}; upgrade curbcast")
+            raise BadInput(f"{printable(path)} has the newer format {found}; upgrade curbcast")
         result = msgspec.json.decode(text, type=Result)
     except (OSError, msgspec.DecodeError) as error:
-        raise BadInput(f"cannot read {printable(str(path))}: {error}") from None
+        raise BadInput(f"cannot read {printable(path)}: {error}") from None
     if bookings:
         columns = Booking.__struct_fields__
         table = read_table(folder / ALLOCATIONS, columns, max_rows=None)

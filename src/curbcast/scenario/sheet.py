@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from curbcast.scenario.encoding import SAVE_AS, Encoding, Known, encoding_of, marked, undecodable
+from curbcast.scenario.encoding import SAVE_AS, Known, encoding_of, marked, undecodable
 from curbcast.scenario.problems import Problem
 from curbcast.scenario.spelling import heading
 from curbcast.scenario.workbook import Workbook
@@ -42,7 +42,7 @@ class Layout:
     header_lines: int = 1
     delimiter: str = ""
     line_end: str = ""
-    encoding: Encoding = Encoding("utf-8")  # noqa: RUF009
+    encoding: str = "utf-8"
     tab: str | None = None
 
     @property
@@ -65,14 +65,8 @@ def naming(columns: Iterable[str]) -> Score:
 
 
 @contextmanager
-def open_sheet(path: Path, score: Score, known: Known = tuple) -> Iterator[Sheet]:
-    with open_file(path) as file:
-        yield read_sheet(file, printable(str(path)), score, known)
-
-
-@contextmanager
 def open_file(path: Path) -> Iterator[IO[bytes]]:
-    name = printable(str(path))
+    name = printable(path)
     try:
         # A pipe or a device may never end.
         if path.exists() and not path.is_file():
@@ -103,9 +97,9 @@ def refuse_binary(head: bytes, name: str) -> None:
         raise Problem(name, None, f"it is not text; {SAVE_AS}")
 
 
-def layout_of(head: bytes, encoding: Encoding, name: str, score: Score) -> Layout:
+def layout_of(head: bytes, encoding: str, name: str, score: Score) -> Layout:
     """From a text file's first bytes. If no row scores, the header is the first of the widest."""
-    text = head.decode(encoding.codec, "replace").lstrip("\ufeff")
+    text = head.decode(encoding, "replace").lstrip("\ufeff")
     lines = list(islice(io.StringIO(text, newline=""), 10 * HEAD_ROWS))
     if len(head) >= HEAD_BYTES and len(lines) < 2:
         raise Problem(name, 1, f"the line has no end; {SAVE_AS}")
@@ -155,12 +149,12 @@ def _unpadded(lines: Iterable[str], delimiter: str) -> Iterator[str]:
 
 def _body(file: IO[bytes], name: str, layout: Layout) -> Rows:
     file.seek(0)
-    text = io.TextIOWrapper(file, layout.encoding.codec, newline="")
+    text = io.TextIOWrapper(file, layout.encoding, newline="")
     lines = islice(text, layout.lines_above + layout.header_lines, None)
     try:
         yield from records(lines, name, layout.delimiter, layout.header_row + 1)
     except UnicodeDecodeError:
-        raise undecodable(file, name, layout.encoding.codec) from None
+        raise undecodable(file, name, layout.encoding) from None
     finally:
         if not file.closed:
             text.detach()

@@ -31,7 +31,7 @@ def read_table(
     max_rows: int | None = MAX_ROWS,
 ) -> Table:
     """`known` names settle a code page. With no `max_rows`, the file may have any size."""
-    name = printable(str(path))
+    name = printable(path)
     with open_file(path) as file:
         if max_rows is not None:
             refuse_large(file, name)

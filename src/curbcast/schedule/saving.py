@@ -1,12 +1,11 @@
 """Writing a schedule's file, which a roadside unit must never find half written."""
 
 import os
-import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
 from curbcast.errors import BadInput
-from curbcast.protocol.storage import writing
+from curbcast.protocol.storage import replacing, writing
 from curbcast.scenario.city_file import CITY
 from curbcast.scenario.output import ALLOCATIONS, LOG, RESULT
 from curbcast.schedule.plan import HEADER
@@ -15,7 +14,7 @@ from curbcast.text import printable
 
 def check_target(path: Path, source: Path, *, overwrite: bool) -> None:
     """An earlier schedule may be replaced, another file only if asked, and the run never."""
-    shown = printable(str(path))
+    shown = printable(path)
     with writing(path):
         if path.is_dir():
             raise BadInput(f"{shown} is a folder; give a file, such as schedule.csv")
@@ -36,12 +35,8 @@ def save(lines: Iterable[str], path: Path) -> None:
             return _write(lines, path)
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".schedule-{secrets.token_hex(4)}")
-        try:
+        with replacing(target) as draft:
             _write(lines, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def _write(lines: Iterable[str], path: Path) -> None:

@@ -18,8 +18,8 @@ from curbcast.study.claims import CLOSE, Finding, examine
 from curbcast.study.store import FIGURES
 from curbcast.study.style import DENSITY, DURATION, PENS, WIDTH, Pen
 from curbcast.study.sweep import CONFIDENCE, Interval, Sweep, interval
-from curbcast.study.wording import counted, market_words
-from curbcast.text import printable
+from curbcast.study.wording import market_words
+from curbcast.text import counted, printable
 
 _MAX_PANELS = 12
 _MAX_CURVES = 7

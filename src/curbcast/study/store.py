@@ -101,7 +101,7 @@ def _spelt(value: object) -> str:
 @contextmanager
 def opened(folder: Path, plan: Plan, *, overwrite: bool) -> Iterator[Store]:
     """Begin or resume the study in `folder`, which is locked meanwhile."""
-    shown = printable(str(folder))
+    shown = printable(folder)
     with writing(folder):
         if folder.exists() and not folder.is_dir():
             raise BadInput(f"{shown} is a file; give a folder for the output")

@@ -8,10 +8,7 @@ from curbcast.study.claims import Finding, Span, Untested
 from curbcast.study.plan import Plan, Size
 from curbcast.study.points import Point
 from curbcast.study.sweep import CONFIDENCE
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun if count == 1 else noun.replace('company', 'companie') + 's'}"
+from curbcast.text import counted
 
 
 def market_words(size: Size) -> str:

@@ -57,11 +57,6 @@ class Account:
         ]
 
 
-def counted(count: int, noun: str) -> str:
-    plural = noun + ("es" if noun.endswith(("ch", "x")) else "s")
-    return f"{count:,} {noun if count == 1 else plural}"
-
-
 def lasting(length: float) -> str:
     for unit, name in ((HOUR, "h"), (MINUTE, "min")):
         if length >= unit and length % unit == 0:

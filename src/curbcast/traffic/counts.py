@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from curbcast.text import listed, quoted
-from curbcast.traffic.account import DAY, HOUR, SECOND, Account, counted
+from curbcast.text import counted, listed, quoted
+from curbcast.traffic.account import DAY, HOUR, SECOND, Account
 from curbcast.traffic.batches import Batches
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.densities import Densities, check_size

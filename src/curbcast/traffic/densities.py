@@ -11,8 +11,8 @@ from curbcast.errors import BadInput
 from curbcast.protocol.storage import writing
 from curbcast.scenario.limits import MAX_DENSITIES, MAX_ROWS
 from curbcast.scenario.writing import write_table
-from curbcast.text import printable
-from curbcast.traffic.account import SECOND, Account, counted, lasting
+from curbcast.text import counted, printable
+from curbcast.traffic.account import SECOND, Account, lasting
 from curbcast.traffic.batches import Batches
 from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import Options
@@ -44,7 +44,7 @@ def check_size(blocks: int, batches: int, rows: int = 0) -> None:
 
 
 def check_folder(folder: Path, inputs: list[Path], *, overwrite: bool) -> None:
-    shown = printable(str(folder))
+    shown = printable(folder)
     if folder.exists() and not folder.is_dir():
         raise BadInput(f"{shown} is a file; give a folder for the scenario")
     if {path.resolve() for path in inputs} & {(folder / name).resolve() for name in _FILES}:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from curbcast.errors import BadInput
-from curbcast.text import printable, quoted
-from curbcast.traffic.account import Account, counted
+from curbcast.text import counted, printable, quoted
+from curbcast.traffic.account import Account
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts import from_counts
 from curbcast.traffic.densities import Densities, check_folder, write
@@ -26,7 +26,7 @@ _OF_SITES = ("site", "lat", "lon", "position")
 
 def import_traffic(path: Path, folder: Path, options: Options, *, overwrite: bool) -> Account:
     check_folder(folder, [path, options.sites or path], overwrite=overwrite)
-    account = Account(printable(str(path)))
+    account = Account(printable(path))
     if is_fcd(path):
         kind = "SUMO's floating-car output"
         _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, "max_gap"), kind, account)

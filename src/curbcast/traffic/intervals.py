@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from curbcast.text import listed, quoted
-from curbcast.traffic.account import DAY, HOUR, MINUTE, Account, counted, lasting
+from curbcast.text import counted, listed, quoted
+from curbcast.traffic.account import DAY, HOUR, MINUTE, Account, lasting
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import Options
 from curbcast.traffic.zones import Zone

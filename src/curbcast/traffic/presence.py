@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from curbcast.traffic.account import SECOND, Account, counted, lasting
+from curbcast.text import counted
+from curbcast.traffic.account import SECOND, Account, lasting
 from curbcast.traffic.batches import Batches
 from curbcast.traffic.densities import check_size
 

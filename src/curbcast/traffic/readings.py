@@ -6,8 +6,8 @@ import polars as pl
 
 from curbcast.scenario.numbers import Ambiguous, NotANumber, Style, is_doubtful, number_style
 from curbcast.scenario.problems import Problem
-from curbcast.text import listed, quoted
-from curbcast.traffic.account import Account, counted
+from curbcast.text import counted, listed, quoted
+from curbcast.traffic.account import Account
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import Options
 from curbcast.traffic.positions import Positions

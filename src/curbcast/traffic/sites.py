@@ -9,8 +9,8 @@ from pyproj import Geod
 from curbcast.protocol.limits import MAX_NAME
 from curbcast.scenario.problems import Problem
 from curbcast.scenario.writing import unescape
-from curbcast.text import listed, quoted
-from curbcast.traffic.account import Account, counted
+from curbcast.text import counted, listed, quoted
+from curbcast.traffic.account import Account
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import Options
 from curbcast.traffic.positions import Positions

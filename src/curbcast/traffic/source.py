@@ -102,12 +102,12 @@ class Source:
         """The body in UTF-8, by the block and by the line."""
         layout = self.layout
         self._file.seek(0)
-        if layout.encoding.codec == "utf-8" and layout.line_end in ("\n", "\r\n"):
+        if layout.encoding == "utf-8" and layout.line_end in ("\n", "\r\n"):
             for _ in range(layout.lines_above + layout.header_lines):
                 self._file.readline()
             yield self._file.read, self._file.readline
             return
-        text = io.TextIOWrapper(self._file, layout.encoding.codec, errors="replace")
+        text = io.TextIOWrapper(self._file, layout.encoding, errors="replace")
         try:
             for _ in islice(text, layout.lines_above + layout.header_lines):
                 pass
@@ -144,7 +144,7 @@ class Source:
 
     def _whole_codec(self) -> str:
         place = self._file.tell()
-        codec = encoding_of(self._file, self.name).codec
+        codec = encoding_of(self._file, self.name)
         self._file.seek(place)
         return codec
 
@@ -212,7 +212,7 @@ def _scorer(named: list[str]) -> Callable[[list[str]], float]:
 
 @contextmanager
 def open_source(path: Path, named: dict[str, list[str]]) -> Iterator[Source]:
-    name = printable(str(path))
+    name = printable(path)
     try:
         with path.open("rb") as raw:
             if path.stat().st_size > MAX_BYTES:

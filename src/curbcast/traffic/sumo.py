@@ -136,7 +136,7 @@ class _Reader:
     def __init__(self, path: Path, speeds: list[float] | None = None) -> None:
         self.options: dict[str, str] = {}  # of the run, from the file's header
         self.speeds = speeds
-        self._path, self._name = path, printable(str(path))
+        self._path, self._name = path, printable(path)
         self._chunk = Chunk([], [], [], [])
         self._depth, self._section, self._seconds = 0, "", 0.0
         self._first: int | None = None

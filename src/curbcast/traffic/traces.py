@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
-from curbcast.traffic.account import HOUR, MINUTE, SECOND, Account, counted, lasting
+from curbcast.text import counted
+from curbcast.traffic.account import HOUR, MINUTE, SECOND, Account, lasting
 from curbcast.traffic.batches import Batches
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.densities import Densities
