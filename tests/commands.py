@@ -2,10 +2,14 @@
 
 import csv
 import json
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+
+from curbcast.protocol.log import NEGOTIATION, Reader
+from curbcast.protocol.storage import File
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-P", "-m", "curbcast"]
@@ -39,6 +43,30 @@ def read_until(process, text):
             return line
         seen.append(line)
     raise AssertionError(f"ended without saying {text!r}:\n{''.join(seen)}")
+
+
+def ends(process, status=0):
+    said = process.stderr.read()
+    assert process.wait() == status, said
+    assert "Traceback" not in said
+    return said
+
+
+def free_port(host="127.0.0.1"):
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
+        probe.bind((host, 0))
+        return probe.getsockname()[1]
+
+
+def make_site(scenario, site):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    curbcast("deploy", "init", scenario, "--out", site, "--leader", address)
+    return site
+
+
+def logged(out, kind):
+    with File(out / "negotiation.log") as file:
+        return [each for each in Reader(file, NEGOTIATION) if isinstance(each.record, kind)]
 
 
 def result(out):

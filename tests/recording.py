@@ -6,10 +6,9 @@ killed during the offers of the third batch, and resumes with the heuristic.
 
 import asyncio
 import secrets
-import socket
 from contextlib import ExitStack
 
-from commands import curbcast, started
+from commands import started
 from msgspec.structs import replace
 
 from curbcast.deploy.company_site import read_company_site
@@ -19,13 +18,6 @@ from curbcast.protocol import messages as m
 from curbcast.protocol.transport import Connection
 
 LIAR = "company-2"
-
-
-def make_site(scenario, site):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-    curbcast("deploy", "init", scenario, "--out", site, "--leader", address)
-    return site
 
 
 def record(site, out):

@@ -43,3 +43,10 @@ def test_a_malformed_frame_is_refused(name):
 def test_another_version_is_named():
     with pytest.raises(codec.OtherVersion, match="version 2"):
         codec.decode_from_follower(packb({"version": 2, "type": "unheard of"}))
+
+
+def test_a_reply_with_more_times_than_any_request_has_prices_is_not_built():
+    rows = [[0] * (limits.MAX_PRICES // 5)] * 5
+    assert codec.decode_from_follower(codec.encode(Reply("n", 1, rows))).times == rows
+    with pytest.raises(codec.Malformed, match="500001 times is over the limit"):
+        codec.decode_from_follower(codec.encode(Reply("n", 1, [*rows, [0]])))

@@ -13,7 +13,7 @@ from commands import add_batches, curbcast, result
 from msgspec import structs
 from oracle import Case, block_revenue, random_case
 from rewriting import Bytes, rechained
-from test_solvers import problem_of, solved
+from solving import problem_of, solved
 
 from curbcast.leader import solvers
 from curbcast.leader.replay import audit

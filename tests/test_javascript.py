@@ -8,8 +8,17 @@ import subprocess
 from contextlib import ExitStack
 
 import pytest
-from commands import ROOT, add_batches, read_until, result, rows, started, write_rows
-from test_site_processes import ends, free_port
+from commands import (
+    ROOT,
+    add_batches,
+    ends,
+    free_port,
+    read_until,
+    result,
+    rows,
+    started,
+    write_rows,
+)
 
 import curbcast
 from curbcast.deploy.site_making import init_site

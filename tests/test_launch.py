@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from commands import COMMAND, ROOT, curbcast, result, rows
+from commands import COMMAND, ROOT, curbcast, free_port, result, rows
 from launching import place, until, write_hours
 
 from curbcast.deploy.arguments import strategy_names
@@ -25,8 +25,7 @@ from curbcast.version import VERSION
 
 @pytest.fixture
 def port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    return free_port()
 
 
 @pytest.fixture

@@ -2,12 +2,11 @@ import math
 from dataclasses import replace
 
 import pytest
+from commands import logged
 
 import curbcast
-from curbcast.protocol import log
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
-from curbcast.protocol.storage import File
 from curbcast.scenario.city import City
 from curbcast.testing import local_leader
 
@@ -20,11 +19,6 @@ def honest(block, density, price):
     k = ME.blocks.index(block)
     value, scale = ME.values[k], ME.scales[k]
     return max(0.0, scale / density * math.log(value * density / scale / price))
-
-
-def logged(leader, kind):
-    with File(leader.out / "negotiation.log") as file:
-        return [x.record for x in log.Reader(file, log.NEGOTIATION) if isinstance(x.record, kind)]
 
 
 async def joined(leader, rounds=0):
@@ -59,7 +53,7 @@ async def test_an_honest_market_reaches_its_equilibrium():
 async def test_a_company_sees_only_its_own_prices():
     async with local_leader(MARKET) as leader:
         seen = await (await joined(leader)).serve(honest)
-        result, asked = await leader.result(), logged(leader, r.Asked)
+        result, asked = await leader.result(), [x.record for x in logged(leader.out, r.Asked)]
     requests = {x.request: x for x in seen if isinstance(x, m.Request)}
     assert list(requests.values()) == [x.message for x in asked if x.company == ME.name]
     slots = {(s.block, s.price) for x in seen if isinstance(x, m.Commit) for s in x.bookings}
@@ -71,7 +65,7 @@ async def test_a_commit_is_logged_before_it_is_received():
     async with local_leader(MARKET) as leader:
         commit = await (await joined(leader, 4)).receive()
         assert isinstance(commit, m.Commit)
-        assert [x.number for x in logged(leader, r.Committed)] == [commit.number]
+        assert [x.record.number for x in logged(leader.out, r.Committed)] == [commit.number]
 
 
 FAULTS = {

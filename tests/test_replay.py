@@ -4,8 +4,8 @@ import shutil
 import signal
 
 import pytest
-from commands import curbcast, result, rows, started, write_rows
-from recording import LIAR, make_site, record
+from commands import curbcast, make_site, result, rows, started, write_rows
+from recording import LIAR, record
 from rewriting import LOG, RECORDS, SAMPLE, rechained
 
 import curbcast as api

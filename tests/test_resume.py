@@ -4,25 +4,15 @@ import json
 import random
 import resource
 import shutil
-import socket
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from commands import add_batches, curbcast, read_until, result, rows, started
+from commands import add_batches, curbcast, logged, make_site, read_until, result, rows, started
 
 from curbcast.protocol import records as r
-from curbcast.protocol.log import NEGOTIATION, Reader
-from curbcast.protocol.storage import File
 
 QUICK = ("--method", "heuristic")
-
-
-def make_site(scenario, folder):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-    curbcast("deploy", "init", scenario, "--out", folder, "--leader", address)
-    return folder
 
 
 @contextmanager
@@ -30,11 +20,6 @@ def followers(site):
     with ExitStack() as stack:
         folders = sorted((site / "companies").iterdir())
         yield [stack.enter_context(started("follower", each, stderr=None)) for each in folders]
-
-
-def logged(out, kind):
-    with File(out / "negotiation.log") as file:
-        return [each for each in Reader(file, NEGOTIATION) if isinstance(each.record, kind)]
 
 
 def assert_same_as_an_undisturbed_run(scenario, site, out):

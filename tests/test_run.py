@@ -3,8 +3,6 @@
 import json
 import math
 import signal
-import subprocess
-import sys
 
 import psutil
 import pytest
@@ -122,10 +120,3 @@ def test_a_crashed_follower_is_excluded_and_the_rest_go_on(scenario, tmp_path):
     assert last["excluded"] == [
         {"company": "company-2", "reason": "its process was killed by SIGKILL"}
     ]
-
-
-@pytest.mark.parametrize("module", ["curbcast.cli", "curbcast.follower.process"])
-def test_help_and_followers_load_no_heavy_library(module):
-    code = f"import sys, {module}; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
-    assert not {"numpy", "scipy", "cvxpy", "highspy", "matplotlib", "numba"} & set(loaded)

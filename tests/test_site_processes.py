@@ -2,21 +2,14 @@
 
 import json
 import signal
-import socket
 from contextlib import ExitStack
 
 import pytest
-from commands import add_batches, curbcast, read_until, result, rows, started
+from commands import add_batches, curbcast, ends, free_port, read_until, result, rows, started
 
 from curbcast.deploy.site_making import init_company, init_site
 from curbcast.protocol.keys import new_keys
 from curbcast.scenario.market import generate
-
-
-def free_port(host="127.0.0.1"):
-    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
-        probe.bind((host, 0))
-        return probe.getsockname()[1]
 
 
 class Deployment:
@@ -56,13 +49,6 @@ class Deployment:
 def deploy(tmp_path):
     with ExitStack() as processes:
         yield lambda **options: Deployment(tmp_path, processes, **options)
-
-
-def ends(process, status=0):
-    said = process.stderr.read()
-    assert process.wait() == status, said
-    assert "Traceback" not in said
-    return said
 
 
 @pytest.mark.parametrize(("host", "ip"), [("localhost", "127.0.0.1"), ("[::1]", "::1")])

@@ -1,53 +1,21 @@
 """Every method against an enumeration that shares no code with it."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from msgspec.structs import astuple
 from oracle import Case, random_case, with_curves, with_floors
+from solving import problem_of, solved
 
-import curbcast
 from curbcast.leader.solvers import gbd, gbd_paper, highs
 from curbcast.leader.solvers.clearing import clear
-from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.master import Cuts, Master
 from curbcast.leader.solvers.primal import dual_rents
-from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 METHODS = ["fast", "gbd", "gbd-paper", "heuristic", "random"]
-
-
-def problem_of(case):
-    company, block = np.array(list(case.demand)).T
-    width, choke = np.array([(b.width, b.choke) for b in map(case.buyer, case.demand)]).T
-    limits = np.array(case.max_blocks)
-    return Problem(company, block, Curves(width, choke), np.array(case.durations), limits)
-
-
-def solved(case, folder, **options):
-    """The only batch, once its bookings and its bound have been held against the oracle."""
-    result = curbcast.solve(curbcast.load(case.write(folder)), **options)
-    (batch,), optimum = result.batches, case.optimum()
-    used, rented = Counter(), Counter()
-    for booking in result.bookings:
-        i, j = int(booking.company[1:]), int(booking.block[1:])
-        buyer = case.buyer((i, j))
-        assert booking.payment == pytest.approx(buyer.revenue(booking.time), rel=1e-9, abs=0)
-        assert booking.price >= case.floor(j)
-        used[j] += booking.time
-        rented[i] += 1
-    assert all(used[j] <= case.durations[j] for j in used)
-    assert all(rented[i] <= case.max_blocks[i] for i in rented)
-    assert batch.revenue <= optimum * (1 + 1e-9)
-    assert batch.upper_bound >= optimum * (1 - 1e-7)
-    assert batch.verdict != "refuted"
-    if batch.verdict == "equilibrium":
-        assert batch.revenue >= optimum * (1 - result.requested_gap - 1e-7)
-    return batch
 
 
 @pytest.mark.parametrize("method", METHODS)

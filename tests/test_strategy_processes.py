@@ -5,9 +5,8 @@ from contextlib import ExitStack
 
 import psutil
 import pytest
-from commands import ROOT, curbcast, read_until, result, rows, started
+from commands import ROOT, curbcast, logged, make_site, read_until, result, rows, started
 from oracle import random_case, with_curves
-from test_resume import logged, make_site
 
 import curbcast as api
 from curbcast.protocol import records as r

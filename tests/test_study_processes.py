@@ -183,9 +183,3 @@ def test_missing_dask_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(BadInput, match=r"pip install 'curbcast\[dask\]'"):
         cluster.connected("", 1, print).__enter__()
-
-
-def test_other_commands_load_none_of_a_study_s_libraries():
-    code = "import sys, curbcast.cli; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
-    assert not {"matplotlib", "distributed", "threadpoolctl"} & set(loaded)

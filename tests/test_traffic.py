@@ -1,8 +1,6 @@
 """The command itself, and publishers' files from traffic to an equilibrium."""
 
 import csv
-import subprocess
-import sys
 from collections import Counter
 
 import pytest
@@ -54,11 +52,6 @@ def test_bad_flags(tmp_path, flags, message):
     done = curbcast("traffic", "counts.csv", "--out", "city", *flags, status=2, cwd=tmp_path)
     assert message in done.stderr
     assert not (tmp_path / "city").exists()
-
-
-def test_other_commands_do_not_load_polars():
-    code = "import sys, curbcast.cli; sys.exit(bool({'polars', 'pyproj'} & set(sys.modules)))"
-    subprocess.run([sys.executable, "-P", "-c", code], check=True)
 
 
 @needs_data

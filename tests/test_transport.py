@@ -1,3 +1,4 @@
+import asyncio
 import socket
 
 import pytest
@@ -9,7 +10,7 @@ from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.protocol import codec
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import new_keys
-from curbcast.protocol.transport import needs_ipv6
+from curbcast.protocol.transport import Listener, needs_ipv6
 from curbcast.testing import local_leader
 
 MARKET = curbcast.generate(companies=2, blocks=2)
@@ -50,3 +51,13 @@ async def test_a_second_process_with_the_same_key_is_refused():
 def test_a_name_is_reached_over_ipv6_only_if_it_has_no_other_address(monkeypatch, families, wanted):
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_: [(family,) for family in families])
     assert needs_ipv6("tcp://leader.test:5555") is wanted
+
+
+def test_a_taken_port_fails_at_once():
+    async def listen(port):
+        Listener(f"tcp://127.0.0.1:{port}", new_keys(), lambda key: True)
+
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        port = holder.getsockname()[1]
+        with pytest.raises(curbcast.RunFailed, match=f"{port}': the port is taken"):
+            asyncio.run(listen(port))
