@@ -96,7 +96,7 @@ def test_a_broken_file_gives_way_to_the_log(tmp_path):
     with pytest.raises(BadInput, match=r"result\.json"):
         read_run(tmp_path)
     shutil.copy(LOG, tmp_path)
-    assert "made from the log" in words(html_of(tmp_path))
+    assert "read from the log" in words(html_of(tmp_path))
 
 
 def test_bad_arguments(tmp_path):

@@ -236,3 +236,12 @@ def test_a_faulty_run_gives_no_schedule(tmp_path):
     assert "'hour-2' do not pay" in curbcast("schedule", tmp_path, status=1).stderr
     (tmp_path / "city.jsonl").unlink()
     assert "durations are unknown" in curbcast("schedule", tmp_path, status=2).stderr
+
+
+def test_a_broken_file_gives_way_to_the_log(tmp_path):
+    curbcast("replay", LOG, "--out", tmp_path)
+    shutil.copy(LOG, tmp_path)
+    (tmp_path / "result.json").write_text("{")
+    done = curbcast("schedule", tmp_path)
+    assert done.stdout == curbcast("schedule", LOG).stdout
+    assert done.stderr.startswith("warning: The results are read from the log")

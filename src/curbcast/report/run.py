@@ -81,7 +81,7 @@ def read_run(source: Path) -> Run:
         if not (source / LOG).exists():
             raise
         run = _from_log(source / LOG)
-        run.warnings.append(f"This report is made from the log, because of a fault: {error}.")
+        run.warnings.append(f"The results are read from the log, because of a fault: {error}.")
         return run
 
 
