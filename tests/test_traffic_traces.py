@@ -168,3 +168,10 @@ def test_a_code_page_that_shows_only_late(tmp_path, monkeypatch):
     body = trace("Leon", 0, 3600, 1) + trace("León", 0, 3600, 1) + trace("Leén", 0, 3600, 1)
     city = imported(tmp_path, table(HEADER, body).encode("cp1252"))
     assert city.totals == {"2025-03-14T08:00": 3}
+
+
+@pytest.mark.parametrize("content", [table(HEADER, trace("a", 0, 600, 60)), "<fcd-export/>"])
+@pytest.mark.parametrize("flag", ["dwell", "interval"])
+def test_an_option_for_counts_is_refused(tmp_path, content, flag):
+    with pytest.raises(BadInput, match=f"to which --{flag} does not apply"):
+        imported(tmp_path, content, **{flag: 60})

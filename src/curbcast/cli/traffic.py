@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from curbcast.cli import options as o
 from curbcast.text import printable
-from curbcast.traffic.options import ROLES, Options, named_columns, range_limit
+from curbcast.traffic.options import DWELL, ROLES, Options, named_columns, range_limit
 
 app = typer.Typer()
 _DEFAULT = Options()
@@ -18,7 +18,7 @@ def _hint(metavar: str, text: str, *names: str) -> object:
     return Option(*names, metavar=metavar, help=text, rich_help_panel="When the file does not tell")
 
 
-@app.command(epilog="Example: curbcast traffic counts.csv --sites stations.csv --out city")
+@app.command(epilog="Example: curbcast traffic examples/city/counts.csv --out city")
 def traffic(
     file: Annotated[
         Path,
@@ -32,8 +32,13 @@ def traffic(
         float, Option(metavar="MINUTES", help="A batch's length, and each block's duration.")
     ] = _DEFAULT.batch,
     dwell: Annotated[
-        float, Option(metavar="SECONDS", help="How long a counted vehicle stays in its block.")
-    ] = _DEFAULT.dwell,
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="How long a counted vehicle stays in its block.",
+            show_default=f"{DWELL:g}",
+        ),
+    ] = None,
     sites: Annotated[
         Path | None, Option(metavar="FILE", help="A table of the counters' positions.")
     ] = None,

@@ -9,7 +9,7 @@ from curbcast.traffic.columns import Columns
 from curbcast.traffic.densities import Densities, check_size
 from curbcast.traffic.grid import METRES, Grid
 from curbcast.traffic.intervals import timed
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import DWELL, Options
 from curbcast.traffic.readings import Readings
 from curbcast.traffic.spellings import Clock
 from curbcast.traffic.vocabulary import MAYBE_HOURLY, folded, says_hourly
@@ -37,13 +37,14 @@ def from_counts(
     start, end = rows.select(pl.col("time").min(), pl.col("end").max()).row(0)
     batches.say_span(start, end, account)
     series = rows.unique("series").select("series", "counter", "cell", "name")
+    dwell = options.dwell or DWELL
     account.say(
         "counters",
         f"{series['counter'].n_unique():,}, with {counted(series.height, 'lane')}; counts "
-        f"are vehicles {'an hour' if hourly else 'an interval'}; dwell {options.dwell:g} s",
+        f"are vehicles {'an hour' if hourly else 'an interval'}; dwell {dwell:g} s",
     )
     flows = _filled(_flows(rows, batches, options), series, batches, options, account)
-    density = pl.col("flow").sum() * options.dwell
+    density = pl.col("flow").sum() * dwell
     table = flows.sort("series").group_by("batch", "cell").agg(density=density)
     names = series.drop_nulls("name").group_by("cell").agg(pl.col("name").min())
     return Densities(table, grid, batches, dict(names.iter_rows()))

@@ -18,7 +18,7 @@ from curbcast.traffic.traces import from_traces
 from curbcast.traffic.vocabulary import folded
 from curbcast.traffic.wide import time_columns
 
-_FOR_COUNTS = ("sites", "interval", "stamps", "count_per")
+_FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per")
 _FOR_TABLES = ("columns", "date_order", "position_order")
 _OF_FIXES = ("speed", "heading", "bearing", "altitude", "accuracy")
 _OF_SITES = ("site", "lat", "lon", "position")

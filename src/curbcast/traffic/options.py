@@ -13,6 +13,7 @@ ROLES = (
     *("time", "date", "year", "month", "day", "minute"),
     *("lat", "lon", "position"),
 )
+DWELL = 60.0  # seconds
 _SEVERAL = ("lane", "count")
 _MINUTES_A_DAY = 1440
 
@@ -21,7 +22,7 @@ _MINUTES_A_DAY = 1440
 class Options:
     block_size: float = 500.0  # metres
     batch: float = 60.0  # minutes
-    dwell: float = 60.0  # seconds
+    dwell: float | None = None  # seconds
     sites: Path | None = None
     since: datetime | None = None
     until: datetime | None = None  # exclusive
