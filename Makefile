@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 SEEDS ?= 300
 
+# The tests start hundreds of processes, which should not each compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test simulate lint
 
 demo: .venv/has-curbcast

@@ -76,7 +76,7 @@ class Leader(Process):
     def _decide(self):
         records = planner.decide(self._ledger)
         if isinstance(records[0], r.Solved):
-            records = [replace(records[0], seconds=0.0)]  # the one reading of a real clock
+            records[0] = replace(records[0], seconds=0.0, trace=[])  # read from a real clock
         self.later(self.world.random.random() ** 4, self._driver.handle, e.Decided(records))
 
     def _want_batch(self):
