@@ -51,7 +51,7 @@ def _raise_unreachable(states: dict[Member, State]) -> None:
         raise RunFailed("\n".join(sorted(failures)))
 
 
-@app.command(epilog="Example: curbcast deploy up site --leader-host ops@leader.example.org")
+@app.command(epilog="Example: curbcast deploy up site --join-timeout 120")
 def up(
     site: Site,
     leader_host: Annotated[
@@ -133,7 +133,7 @@ def status(site: Site, ssh_config: SshConfig = None, json: o.Json = False) -> No
     _raise_unreachable(states)
 
 
-@app.command(epilog="Example: curbcast deploy logs site --company acme --lines 100")
+@app.command(epilog="Example: curbcast deploy logs site --company company-1 --lines 100")
 def logs(
     site: Site,
     company: Annotated[str | None, Option(metavar="NAME", help="Only this company's.")] = None,

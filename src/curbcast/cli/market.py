@@ -68,7 +68,7 @@ def run(
     show_result(out, json=json)
 
 
-@app.command(epilog="Example: curbcast solve examples/paper --out out --method heuristic")
+@app.command(epilog="Example: curbcast solve examples/paper --out quick --method heuristic")
 def solve(
     scenario: o.Scenario,
     out: o.Out,

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 app = Typer()
 
 
-@app.command(epilog="Example: curbcast schedule out --spot 15 --out schedule.csv")
+@app.command(epilog="Example: curbcast schedule out --out schedule.csv")
 def schedule(
     source: Annotated[
         Path, Argument(metavar="DIR_OR_LOG", help="An output folder or a negotiation.log.")

@@ -45,8 +45,8 @@ def init(
 
 
 @deploy_app.command(
-    epilog="Example: curbcast deploy company our-rows --out acme --leader tcp://localhost:7700 "
-    "--leader-key leader.key"
+    epilog="Example: curbcast deploy company examples/paper --company company-1 --out own "
+    "--leader tcp://localhost:7700 --leader-key site/leader/public.key"
 )
 def company(
     rows: Annotated[
@@ -74,7 +74,7 @@ def company(
     print(f"then you run: curbcast follower {_word(str(out))}")
 
 
-@deploy_app.command(epilog="Example: curbcast deploy add site Acme --key acme/public.key")
+@deploy_app.command(epilog="Example: curbcast deploy add site company-1 --key own/public.key")
 def add(
     site: _Site,
     name: _Name,
@@ -90,7 +90,7 @@ def add(
     print(f"added {quoted(name)}" if added else f"{quoted(name)} already has this key")
 
 
-@deploy_app.command(epilog="Example: curbcast deploy revoke site Acme")
+@deploy_app.command(epilog="Example: curbcast deploy revoke site company-1")
 def revoke(site: _Site, name: _Name) -> None:
     """Take a company off the roster, also while the leader runs."""
     from curbcast.deploy import roster
