@@ -79,7 +79,7 @@ async def _lead(launcher: _Launcher, settings: bytes) -> None:
 def _follow(launcher: _Launcher, settings: bytes) -> None:
     from curbcast.follower.process import Follower, FollowerConfig, follow
     from curbcast.follower.responder import Responder
-    from curbcast.scenario.companies import Company
+    from curbcast.scenario.company import Company
 
     def warn(news: Progress) -> None:
         if isinstance(news, Note) and news.warning:

@@ -14,7 +14,8 @@ from curbcast.follower.process import PATIENCE, FollowerConfig
 from curbcast.protocol.keys import is_key
 from curbcast.protocol.records import Block
 from curbcast.scenario.city import City, blocks_in
-from curbcast.scenario.companies import DEMAND_COLUMNS, Company, companies_in
+from curbcast.scenario.companies import DEMAND_COLUMNS, companies_in
+from curbcast.scenario.company import Company
 from curbcast.scenario.folder import Folder
 from curbcast.text import printable
 

@@ -18,7 +18,8 @@ from curbcast.errors import BadInput
 from curbcast.protocol.records import Block
 from curbcast.protocol.storage import writing
 from curbcast.scenario.city import DENSITY_COLUMNS, City, blocks_in, city_in, write_city
-from curbcast.scenario.companies import Company, companies_in, folder_names, write_companies
+from curbcast.scenario.companies import companies_in, folder_names, write_companies
+from curbcast.scenario.company import Company
 from curbcast.scenario.folder import CITY_FILES, Folder, has_table
 from curbcast.scenario.writing import set_aside, stand_ins, write_table
 from curbcast.text import listed, printable, quoted

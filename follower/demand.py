@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from curbcast.protocol import limits
 from curbcast.protocol.messages import Decline, Reply, Request
-from curbcast.scenario.companies import Company, choke_problem
+from curbcast.scenario.company import Company, choke_problem
 
 # From w = scale / density, c = value / w and the prices.
 _BEST_RESPONSES: dict[str, Callable[[float, float, list[float]], list[float]]] = {

@@ -17,7 +17,7 @@ from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair
 from curbcast.protocol.tasks import Tasks
 from curbcast.protocol.transport import Connection, Handshake, flush_connections
-from curbcast.scenario.companies import Company
+from curbcast.scenario.company import Company
 
 TICK_SECONDS = 0.25
 PATIENCE = 600.0

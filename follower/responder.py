@@ -16,7 +16,7 @@ from curbcast.follower.faults import defined_at, described
 from curbcast.follower.loading import load_class
 from curbcast.follower.strategy import Profile, Strategy
 from curbcast.protocol.messages import Decline, Reply, Request
-from curbcast.scenario.companies import Company
+from curbcast.scenario.company import Company
 from curbcast.text import printable, quoted
 
 T = TypeVar("T")

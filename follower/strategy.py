@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Protocol, SupportsFloat
 
 from curbcast.follower.demand import Demand
-from curbcast.scenario.companies import Company
+from curbcast.scenario.company import Company
 
 
 class Strategy(Protocol):

@@ -11,7 +11,7 @@ import curbcast
 from curbcast import results, testing
 from curbcast.protocol import messages, records
 from curbcast.scenario.city import City
-from curbcast.scenario.companies import Company
+from curbcast.scenario.company import Company
 
 PINNED = Path(__file__).with_name("public_api.txt")
 # Reached through public objects, and never imported.

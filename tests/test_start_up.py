@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+import curbcast
+
 HEAVY = {"numpy", "scipy", "cvxpy", "highspy", "numba", "polars", "pyproj"}
 HEAVY |= {"matplotlib", "distributed", "threadpoolctl"}
 
@@ -17,3 +19,13 @@ def loaded_by(modules):
 @pytest.mark.parametrize("module", ["curbcast.cli", "curbcast.follower.process"])
 def test_help_and_followers_load_no_heavy_library(module):
     assert not HEAVY & loaded_by(module)
+
+
+def test_a_local_follower_loads_neither_the_api_nor_the_table_reader():
+    loaded = loaded_by("curbcast.deploy.child, curbcast.follower.process")
+    assert not {"curbcast.api", "curbcast.scenario.table"} & loaded
+
+
+def test_the_package_lists_its_lazy_names_and_invents_none():
+    assert set(curbcast.__all__) <= set(dir(curbcast))
+    assert not hasattr(curbcast, "negociate")

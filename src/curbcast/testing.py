@@ -29,7 +29,7 @@ from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair, new_keys
 from curbcast.protocol.transport import Connection
 from curbcast.results import Result
-from curbcast.scenario.companies import Company
+from curbcast.scenario.company import Company
 from curbcast.scenario.market import Market
 from curbcast.scenario.output import read_result
 from curbcast.settings import Settings

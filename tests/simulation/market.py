@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from curbcast.protocol.records import Batch, Block
-from curbcast.scenario.companies import Company
+from curbcast.scenario.company import Company
 from curbcast.settings import Settings
 
 

@@ -7,10 +7,9 @@ import unicodedata
 from collections import Counter
 from pathlib import Path
 
-from msgspec import Struct
-
 from curbcast.protocol import limits
 from curbcast.scenario.city import City
+from curbcast.scenario.company import CURVES, Company, choke_problem
 from curbcast.scenario.folder import Folder
 from curbcast.scenario.spelling import closest
 from curbcast.scenario.table import Table
@@ -18,29 +17,9 @@ from curbcast.scenario.writing import Cell, write_table
 from curbcast.text import quoted
 
 DEMAND_COLUMNS = ("company", "block", "value", "scale")
-CURVES = ("exponential", "log", "quadratic")
 
 # Half a message, so that densities and prices fit beside the names.
 _MAX_NAME_BYTES = limits.MAX_MESSAGE_BYTES // 2
-
-
-class Company(Struct, frozen=True):
-    """`values` and `scales` belong to `blocks`, the blocks that the company cares about."""
-
-    name: str
-    max_blocks: int
-    blocks: list[str]
-    values: list[float]
-    scales: list[float]
-    host: str = ""  # where a deployment runs it; empty for the operator's own machine
-    curve: str = CURVES[0]
-
-
-def choke_problem(block: str) -> str:
-    return (
-        f"value x density / scale in block {quoted(block)} is outside {limits.LOWEST_CHOKE:g} to "
-        f"{limits.HIGHEST_CHOKE:g}, the prices that the leader searches; use other units"
-    )
 
 
 def read_companies(folder: Path, city: City) -> list[Company]:

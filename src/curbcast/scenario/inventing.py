@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from curbcast.errors import BadInput
 from curbcast.protocol import limits
 from curbcast.scenario.city import City
-from curbcast.scenario.companies import Company
+from curbcast.scenario.company import Company
 from curbcast.text import quoted
 
 TERRITORY = 500  # the most blocks that a company cares about

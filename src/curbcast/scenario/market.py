@@ -14,7 +14,8 @@ from curbcast.protocol.limits import MAX_INTEREST
 from curbcast.protocol.records import Batch, Block
 from curbcast.protocol.storage import writing
 from curbcast.scenario.city import ONLY_BATCH, City, city_in, read_city, write_city
-from curbcast.scenario.companies import Company, companies_in, read_companies, write_companies
+from curbcast.scenario.companies import companies_in, read_companies, write_companies
+from curbcast.scenario.company import Company
 from curbcast.scenario.folder import Folder
 from curbcast.scenario.writing import set_aside, spellings
 from curbcast.text import printable
