@@ -15,7 +15,7 @@ QUICK = ("--method", "heuristic")
 LIAR = f"{ROOT}/examples/strategies/liar.py:Liar"
 MINE = """\
 import os, pathlib, sys, threading, time
-from helper import HALF
+from beside import HALF
 with open("imports", "a") as file:
     print(sys.argv[1:3], file=file)
 
@@ -58,7 +58,7 @@ class Gated(Kinked):
 @pytest.fixture
 def here(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
-    (tmp_path / "helper.py").write_text("HALF = 0.5\n")
+    (tmp_path / "beside.py").write_text("HALF = 0.5\n")
     return tmp_path
 
 
@@ -95,7 +95,7 @@ def test_a_scenarios_own_files_never_load(scenario):
     trap = "open('sprung', 'a').write(__name__)\n"
     for name in ("numpy", "sitecustomize", "usercustomize", "msvcrt", "org", "_winapi", "sqlite3"):
         (scenario / f"{name}.py").write_text(trap)
-    (scenario / "helper.py").write_text("import copy, mimetypes, numpy, sqlite3\nHALF = 0.5\n")
+    (scenario / "beside.py").write_text("import copy, mimetypes, numpy, sqlite3\nHALF = 0.5\n")
     (scenario / "mine.py").write_text(MINE)
     run(".", scenario, "company-1=mine:Half", "company-2=mine.py:Half")
     assert result(scenario / "out")["batches"][0]["excluded"] == []
