@@ -42,7 +42,7 @@ def solve_pairs(
     if overhung and known.ladders is not None:
         # Until an overhang is settled it can hide the real market, so that is refined as well.
         guess = replace(known, ladders=replace(known.ladders, sceptical=True))
-        quiet = replace(task.control, report=lambda *_: None)
+        quiet = task.control.muted()
         rest = replace(task, control=quiet, time_limit=max(task.time_limit - solution.seconds, 0))
         real = active[guess.curves.width[active] > 0]
         other, more, _ = _solve(pairs, guess, real, rest, solution, rounds)

@@ -15,7 +15,7 @@ from curbcast.leader.knowledge import Knowledge
 from curbcast.leader.pairs import Pairs
 from curbcast.leader.quotes import Quotes
 from curbcast.leader.solvers import heuristic
-from curbcast.leader.solvers.arrays import Floats, Ints, sums
+from curbcast.leader.solvers.arrays import Floats, Ints, displaced, sums
 from curbcast.leader.solvers.bounds import rent_bound
 from curbcast.leader.solvers.offers import priced
 from curbcast.leader.solvers.problem import Problem, Solution
@@ -218,10 +218,7 @@ def _best_deviation(evidence: Evidence) -> tuple[float, str]:
     offer = evidence.offer.take(evidence.offer.time > 0)
     time, payment = np.zeros(len(pairs)), np.zeros(len(pairs))
     time[offer.pair], payment[offer.pair] = offer.time, offer.price * offer.time
-    companies = pairs.company[offer.pair]
-    least = np.full(len(pairs.companies), np.inf)
-    np.minimum.at(least, companies, payment[offer.pair])
-    least[np.bincount(companies, minlength=len(least)) < pairs.max_blocks] = 0.0
+    least = displaced(pairs.company[offer.pair], payment[offer.pair], pairs.max_blocks)
     booked = time[probes.pair] > 0
     given_up = np.where(booked, payment[probes.pair], least[pairs.company[probes.pair]])
     fits = probes.time - time[probes.pair] <= _idle(pairs, offer)[pairs.block[probes.pair]]

@@ -70,10 +70,8 @@ def plan(problem: Problem, task: Task) -> Plan:
     search = Search(problem.take(usable), *limits, task.control, task.start)
     if len(usable):
         module.run(search)
-    found, pairs, unit = search.best, usable[search.best.pairs], search.unit
-    times = found.times * problem.duration[problem.block[pairs]]
-    best = Clearing(pairs, times, found.rents * unit, found.revenue * unit)
-    bound = search.final_bound().times(unit)
+    best = search.best.unscaled(problem, usable[search.best.pairs], search.unit)
+    bound = search.final_bound().times(search.unit)
     return Plan(method, best, bound, search.iterations, time.monotonic() - began, search.trace())
 
 

@@ -20,9 +20,9 @@ def largest(group: Ints, score: Floats, allowed: Ints) -> Ints:
     return np.sort(order[rank < np.repeat(allowed, counts)])
 
 
-def spans(starts: Ints, sizes: Ints) -> Ints:
-    """The indices from each start, as many as its size."""
-    offsets: Ints = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+def spans(begins: Ints, sizes: Ints) -> Ints:
+    """The indices from each beginning, as many as its size."""
+    offsets: Ints = np.repeat(begins - (np.cumsum(sizes) - sizes), sizes)
     return offsets + np.arange(len(offsets))
 
 
@@ -43,3 +43,16 @@ def keyed(group: Ints, values: Floats) -> NDArray[np.complex128]:
 def firsts(group: Ints) -> Mask:
     """Where each run of a sorted array begins."""
     return np.asarray(np.diff(group, prepend=-1) != 0)
+
+
+def starts(group: Ints, groups: int) -> Ints:
+    """Where each group begins once they are sorted, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(np.bincount(group, minlength=groups))))
+
+
+def displaced(group: Ints, values: Floats, allowed: Ints) -> Floats:
+    """What each group gives up for one more member: its least value, or 0 if it has room."""
+    least = np.full(len(allowed), np.inf)
+    np.minimum.at(least, group, values)
+    least[np.bincount(group, minlength=len(allowed)) < allowed] = 0.0
+    return least

@@ -6,7 +6,7 @@ max_blocks largest surpluses. The rents are a certificate: anyone can redo the s
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, largest, sums
+from curbcast.leader.solvers.arrays import Floats, displaced, largest, sums
 from curbcast.leader.solvers.problem import Bound, Problem
 from curbcast.leader.solvers.search import Search
 
@@ -30,8 +30,7 @@ def shortfalls(problem: Problem, rents: Floats) -> tuple[float, Floats]:
     """The rents' bound, and the surplus that a sale to each pair needs so as not to lower it."""
     surplus = problem.surplus(rents)
     best = largest(problem.company, surplus, problem.max_blocks)
-    least = np.full(len(problem.max_blocks), np.inf)
-    np.minimum.at(least, problem.company[best], surplus[best])
+    least = displaced(problem.company[best], surplus[best], problem.max_blocks)
     return float(rents.sum() + surplus[best].sum()), np.maximum(surplus, least[problem.company])
 
 

@@ -22,6 +22,11 @@ class Clearing:
     rents: Floats
     revenue: float
 
+    def unscaled(self, problem: Problem, pairs: Ints, unit: float) -> "Clearing":
+        """In the seconds and money of `problem`, where its pairs have the numbers `pairs`."""
+        times = self.times * problem.duration[problem.block[pairs]]
+        return Clearing(pairs, times, self.rents * unit, self.revenue * unit)
+
 
 def clear(
     problem: Problem, pairs: Ints, weights: Floats | None = None, guess: Floats | None = None

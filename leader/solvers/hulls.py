@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from curbcast.leader.solvers.arrays import Floats, Ints, firsts, keyed, maxima
+from curbcast.leader.solvers.arrays import Floats, Ints, firsts, keyed, maxima, starts
 from curbcast.leader.solvers.shapes import Shape
 
 
@@ -30,7 +30,7 @@ class Hulls:
 
     @cached_property
     def starts(self) -> Ints:
-        return np.searchsorted(self.pair, np.arange(len(self.width) + 1))
+        return starts(self.pair, len(self.width))
 
     @cached_property
     def by_time(self) -> NDArray[np.complex128]:

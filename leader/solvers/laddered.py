@@ -57,7 +57,7 @@ class Step:
         self._problem, self._ladders, self._rounds = problem, ladders, rounds
         self._last, self.overhung = rounds <= 0, False
         # What a method earns on the hulls is no revenue, so only the step's own result is reported.
-        self._report, quiet = task.control.report, replace(task.control, report=lambda *_: None)
+        self._report, quiet = task.control.report, task.control.muted()
         method = solvers.chosen(task.method, problem.pairs)
         self._task = task = replace(task, method=method, control=quiet)
         solvers.prepared(task.method, task.control.note)
@@ -84,9 +84,11 @@ class Step:
         trace = ((seconds, best.revenue, self._bound.value),)
         found = (best.pairs, best.prices, best.revenue, self._bound, self._iterations, seconds)
         self.overhung = self._free and not self._closed and bool(cuts.overhangs.any())
+        solution = Solution(self._task.method, *found, trace)
+        if self._last or self._closed:
+            return solution, None
         pair, price = cuts.quotes(self._problem.company)
-        more = len(pair) and not (self._last or self._closed)
-        return Solution(self._task.method, *found, trace), (pair, price) if more else None
+        return solution, (pair, price) if len(pair) else None
 
     @property
     def _closed(self) -> bool:
@@ -141,9 +143,11 @@ class Step:
     def _choose(self, sales: Sales, pairs: Ints) -> "Choice | None":
         from curbcast.leader.solvers.knapsack import choose
 
+        if self._closed or not self._seconds:
+            return None
         kept, formulas = self._hopeful(sales, pairs)
         size = len(np.unique(sales.pair[kept])) + len(formulas)
-        if self._closed or not self._seconds or not 0 < size <= _MAX_PAIRS:
+        if not 0 < size <= _MAX_PAIRS:
             return None
         choice = choose(self._search(), self._problem, sales.take(kept), formulas)
         if choice is None:

@@ -43,9 +43,7 @@ def by_formula(problem: Problem, pairs: Ints, times: Floats) -> Offers:
 def cleared(problem: Problem, pairs: Ints) -> Clearing:
     """In seconds and money."""
     scaled, unit = problem.take(pairs).scaled()
-    found = clear(scaled, np.arange(len(pairs)))
-    times = found.times * problem.duration[scaled.block]
-    return Clearing(pairs, times, found.rents * unit, found.revenue * unit)
+    return clear(scaled, np.arange(len(pairs))).unscaled(problem, pairs, unit)
 
 
 def cleared_on_rungs(problem: Problem, ladders: Ladders, pairs: Ints) -> Clearing:

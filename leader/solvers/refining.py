@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints, Mask, keyed, maxima, spans, sums
+from curbcast.leader.solvers.arrays import Floats, Ints, Mask, displaced, keyed, maxima, spans, sums
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.ladders import Ladders
 from curbcast.leader.solvers.offers import Offers
@@ -160,9 +160,7 @@ class Refinement(Cuts):
     def _behind(self, surplus: Floats) -> Floats:
         """How far each pair is under the least booking of a company that has no block to spare."""
         problem, booked = self._problem, self._booked
-        least = np.full(len(problem.max_blocks), np.inf)
-        np.minimum.at(least, problem.company[booked], surplus[booked])
-        least[np.bincount(problem.company[booked], minlength=len(least)) < problem.max_blocks] = 0
+        least = displaced(problem.company[booked], surplus[booked], problem.max_blocks)
         return np.asarray(np.maximum(least[problem.company] - surplus, 0.0))
 
     def _beyond(self, shadow: Floats, allowed: Floats) -> None:

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class Control:
     report: Callable[[float, float], None] = lambda revenue, bound: None
     note: Callable[[str], None] = lambda text: None
     stop: threading.Event = field(default_factory=threading.Event)
+
+    def muted(self) -> "Control":
+        """For a solve whose figures are not the market's."""
+        return replace(self, report=lambda revenue, bound: None)
 
 
 class Search:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints, Mask, sums
+from curbcast.leader.solvers.arrays import Floats, Ints, Mask, starts, sums
 from curbcast.leader.solvers.fast.curve_kernel import curve_rows
 from curbcast.leader.solvers.problem import Problem
 
@@ -22,12 +22,12 @@ class Layout:
         """Companies whose figures in `apart` differ are not grouped."""
         self.original = np.lexsort((problem.company, problem.block))
         problem = problem.take(self.original)
-        self.block, self.company, self.peak = problem.block, problem.company, problem.peak
+        self.block, self.company = problem.block, problem.company
         self.blocks, self.pairs, self.max_blocks = problem.blocks, problem.pairs, problem.max_blocks
-        self.starts = _starts(self.block, self.blocks)
+        self.starts = starts(self.block, self.blocks)
         self.curves = curve_rows(problem)
         self._by_company = np.argsort(self.company, kind="stable")
-        self._first = _starts(self.company, len(self.max_blocks))
+        self._first = starts(self.company, len(self.max_blocks))
         self.pairs_of = [self._by_company[a:b] for a, b in pairwise(self._first.tolist())]
         marks = np.zeros(len(self.max_blocks)) if apart is None else apart
         groups: dict[object, int] = {}
@@ -54,8 +54,8 @@ class Layout:
         pairs = np.flatnonzero(taken)
         pairs = pairs[np.argsort(self.group[pairs], kind="stable")]
         group = self.group[pairs]
-        turn = np.arange(len(pairs)) - _starts(group, self.groups)[group]
-        first = _starts(self.group_of, self.groups)
+        turn = np.arange(len(pairs)) - starts(group, self.groups)[group]
+        first = starts(self.group_of, self.groups)
         members = np.argsort(self.group_of, kind="stable")
         company = members[first[group] + turn % np.diff(first)[group]]
         dealt = np.zeros(self.pairs, np.bool_)
@@ -68,7 +68,3 @@ class Layout:
         place = np.empty(self.pairs, np.intp)
         place[self._by_company] = np.arange(self.pairs)
         return place - self._first[self.company]
-
-
-def _starts(group: Ints, groups: int) -> Ints:
-    return np.concatenate(([0], np.cumsum(np.bincount(group, minlength=groups))))
