@@ -16,9 +16,9 @@ from statistics import median
 from common import hardware, interleaved, measured, within
 from msgspec.structs import replace
 
+from curbcast.base.files import File
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Writer
-from curbcast.protocol.storage import File
 
 
 def lengthen(source, target, times):

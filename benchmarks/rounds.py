@@ -18,18 +18,18 @@ import zmq.asyncio
 from common import hardware, interleaved, within
 
 import curbcast
+from curbcast.base.progress import Listening, Note, Progress, Watcher
+from curbcast.base.settings import Settings
+from curbcast.base.tasks import allow_many_files
 from curbcast.follower.process import Follower, FollowerConfig
-from curbcast.leader import events as e
-from curbcast.leader.machine import Phase
 from curbcast.leader.process import Leader, LeaderConfig
-from curbcast.progress import Listening, Note, Progress, Watcher
+from curbcast.leader.state import events as e
+from curbcast.leader.state.machine import Phase
 from curbcast.protocol import codec
 from curbcast.protocol import records as r
 from curbcast.protocol.keys import new_keys
-from curbcast.protocol.tasks import allow_many_files
 from curbcast.protocol.transport import flush_connections
 from curbcast.scenario.city import City
-from curbcast.settings import Settings
 
 LOOPBACK = "tcp://127.0.0.1:*"
 PATIENCE_MS = 60_000

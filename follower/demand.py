@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
+from curbcast.model.company import Company, choke_problem
 from curbcast.protocol import limits
 from curbcast.protocol.messages import Decline, Reply, Request
-from curbcast.scenario.company import Company, choke_problem
 
 # From w = scale / density, c = value / w and the prices.
 _BEST_RESPONSES: dict[str, Callable[[float, float, list[float]], list[float]]] = {

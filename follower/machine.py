@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from curbcast.base.text import printable, quoted
 from curbcast.protocol import limits
 from curbcast.protocol import messages as m
-from curbcast.text import printable, quoted
 
 JOIN_SECONDS = 2.0
 LONGEST_SILENCE = 80.0

@@ -7,17 +7,17 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from curbcast.errors import RunFailed
+from curbcast.base.errors import RunFailed
+from curbcast.base.progress import Note, Watcher, ignore
+from curbcast.base.tasks import Tasks
 from curbcast.follower import machine
 from curbcast.follower.demand import Demand
-from curbcast.follower.responder import Responder
-from curbcast.progress import Note, Watcher, ignore
+from curbcast.follower.strategy.responder import Responder
+from curbcast.model.company import Company
 from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair
-from curbcast.protocol.tasks import Tasks
 from curbcast.protocol.transport import Connection, Handshake, flush_connections
-from curbcast.scenario.company import Company
 
 TICK_SECONDS = 0.25
 PATIENCE = 600.0

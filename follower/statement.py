@@ -8,12 +8,12 @@ from typing import Self
 
 import msgspec
 
-from curbcast.errors import RunFailed
+from curbcast.base.errors import RunFailed
+from curbcast.base.files import File, InUse, writing
+from curbcast.base.text import printable
 from curbcast.protocol.log import Kind, Storage, Writer
 from curbcast.protocol.messages import Commit
-from curbcast.protocol.storage import File, InUse, writing
-from curbcast.scenario.writing import csv_line
-from curbcast.text import printable
+from curbcast.tables.writing import csv_line
 
 JOURNAL = "statement.log"
 TABLE = "statement.csv"

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from curbcast.leader import events as e
-from curbcast.leader.journal import Journal
-from curbcast.leader.machine import LeaderMachine
+from curbcast.leader.state import events as e
+from curbcast.leader.state.journal import Journal
+from curbcast.leader.state.machine import LeaderMachine
 from curbcast.protocol import codec
 from curbcast.protocol.records import Record
 

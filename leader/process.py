@@ -8,25 +8,26 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from curbcast.leader import events as e
-from curbcast.leader import planner, solvers
+from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
+from curbcast.base.settings import Settings
+from curbcast.base.tasks import Tasks, allow_many_files, in_thread
+from curbcast.base.text import quoted
+from curbcast.base.version import VERSION
+from curbcast.leader import solvers
+from curbcast.leader.batch_source import Schedule
 from curbcast.leader.driver import Driver, Host, decoded
-from curbcast.leader.journal import Journal
-from curbcast.leader.machine import LeaderMachine
-from curbcast.leader.schedule import Schedule
-from curbcast.leader.settlement import refutation
+from curbcast.leader.pricing import planner
+from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers.search import Control
+from curbcast.leader.state import events as e
+from curbcast.leader.state.journal import Journal
+from curbcast.leader.state.machine import LeaderMachine
 from curbcast.leader.status import StatusFile
-from curbcast.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
+from curbcast.output.folder import STATUS, Output, open_log
 from curbcast.protocol import records as r
 from curbcast.protocol.keys import KeyPair
-from curbcast.protocol.tasks import Tasks, allow_many_files, in_thread
 from curbcast.protocol.transport import Listener
 from curbcast.scenario.city import City
-from curbcast.scenario.output import STATUS, Output, open_log
-from curbcast.settings import Settings
-from curbcast.text import quoted
-from curbcast.version import VERSION
 
 TICK_SECONDS = 0.1
 _TICKS_A_STATUS = 3

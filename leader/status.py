@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from curbcast.leader.machine import LeaderMachine
+from curbcast.leader.state.machine import LeaderMachine
 
 FORMAT = 1
 

@@ -5,9 +5,9 @@ from typing import TypeVar
 import msgpack
 import msgspec
 
+from curbcast.base.text import printable, quoted
 from curbcast.protocol import limits
 from curbcast.protocol.messages import FromFollower, FromLeader, Message
-from curbcast.text import printable, quoted
 
 T = TypeVar("T")
 

@@ -17,9 +17,9 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import msgpack
 import msgspec
 
-from curbcast.errors import BadInput, CheckFailed
+from curbcast.base.errors import BadInput, CheckFailed
+from curbcast.base.text import printable
 from curbcast.protocol.records import Record
-from curbcast.text import printable
 
 R = TypeVar("R")
 

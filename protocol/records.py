@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from curbcast.base.settings import Settings
+from curbcast.model.results import BatchResult, Booking, BoundSource, Moment
 from curbcast.protocol.messages import Amount, Blocks, Count, Name, Offer, Positive, Quote, Times
-from curbcast.results import BatchResult, Booking, BoundSource, Moment
-from curbcast.settings import Settings
 
 Purpose = Literal["learn", "test", "ladder", "offer", "check"]
 

@@ -17,11 +17,11 @@ import zmq.asyncio
 from zmq.auth.asyncio import AsyncioAuthenticator
 from zmq.utils.monitor import parse_monitor_message
 
-from curbcast.errors import BadInput, RunFailed
+from curbcast.base.errors import BadInput, RunFailed
+from curbcast.base.text import quoted
 from curbcast.protocol import limits
-from curbcast.protocol.budget import Budget
 from curbcast.protocol.keys import KeyPair
-from curbcast.text import quoted
+from curbcast.protocol.rate_limit import Budget
 
 _DOMAIN = "curbcast"
 _CURVE_OVERHEAD = 64

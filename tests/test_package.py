@@ -3,7 +3,7 @@
 import tomllib
 from fnmatch import fnmatch
 
-from commands import ROOT
+from support.commands import ROOT
 
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 

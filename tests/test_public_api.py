@@ -4,14 +4,15 @@ import dataclasses
 import inspect
 from pathlib import Path
 
-from commands import ROOT, every_command
 from msgspec import Struct
+from support.commands import ROOT, every_command
 
 import curbcast
-from curbcast import results, testing
+from curbcast import testing
+from curbcast.model import results
+from curbcast.model.company import Company
 from curbcast.protocol import messages, records
 from curbcast.scenario.city import City
-from curbcast.scenario.company import Company
 
 PINNED = Path(__file__).with_name("public_api.txt")
 # Reached through public objects, and never imported.

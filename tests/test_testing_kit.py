@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from commands import ROOT
+from support.commands import ROOT
 
 from curbcast import BadInput, generate
 from curbcast.testing import local_leader, messages

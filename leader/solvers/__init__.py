@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from types import ModuleType
 
 from curbcast.leader.solvers.clearing import Clearing
-from curbcast.leader.solvers.offers import by_formula
 from curbcast.leader.solvers.problem import Bound, Problem, Solution, Trace
+from curbcast.leader.solvers.sampled.offers import by_formula
 from curbcast.leader.solvers.search import Control, Search
 
 # The most pairs that `auto` gives to gbd; see docs/methods.md.
@@ -50,7 +50,7 @@ def chosen(method: str, pairs: int) -> str:
 
 def load(method: str) -> ModuleType:
     """Import a method and its libraries, which takes up to two seconds."""
-    return importlib.import_module(f"{__name__}.{method.replace('-', '_')}")
+    return importlib.import_module(f"{__name__}.methods.{method.replace('-', '_')}")
 
 
 def prepared(method: str, note: Callable[[str], None]) -> ModuleType:

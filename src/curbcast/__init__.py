@@ -6,15 +6,15 @@ The names in `__all__` are the public API. Modules below this one may change in 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from curbcast.errors import BadInput, CheckFailed, CurbcastError, RunFailed
-from curbcast.version import VERSION as __version__
+from curbcast.base.errors import BadInput, CheckFailed, CurbcastError, RunFailed
+from curbcast.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from curbcast.api import negotiate, solve
-    from curbcast.follower.strategy import Profile, Strategy
-    from curbcast.results import BatchResult, Booking, Result
+    from curbcast.follower.strategy.interface import Profile, Strategy
+    from curbcast.model.results import BatchResult, Booking, Result
+    from curbcast.replay.timeline import read_log
     from curbcast.scenario.market import Market, add_companies, generate, load
-    from curbcast.timeline import read_log
 
 __all__ = [
     "BadInput",
@@ -39,10 +39,10 @@ __all__ = [
 # Imported at first use, since every follower's process runs this file and needs few of them.
 _LAZY = {
     "api": ("negotiate", "solve"),
-    "follower.strategy": ("Profile", "Strategy"),
-    "results": ("BatchResult", "Booking", "Result"),
+    "follower.strategy.interface": ("Profile", "Strategy"),
+    "model.results": ("BatchResult", "Booking", "Result"),
     "scenario.market": ("Market", "add_companies", "generate", "load"),
-    "timeline": ("read_log",),
+    "replay.timeline": ("read_log",),
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

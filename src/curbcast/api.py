@@ -6,13 +6,13 @@ from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from curbcast.jobs import negotiate_into, solve_into
-from curbcast.progress import ignore
-from curbcast.results import Result
+from curbcast.base.progress import ignore
+from curbcast.base.settings import Method, Settings
+from curbcast.jobs.running import negotiate_into, solve_into
+from curbcast.jobs.strategies import log_warnings
+from curbcast.model.results import Result
+from curbcast.output.folder import read_result
 from curbcast.scenario.market import Market
-from curbcast.scenario.output import read_result
-from curbcast.settings import Method, Settings
-from curbcast.strategies import log_warnings
 
 _DEFAULT = Settings()
 

@@ -18,23 +18,23 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
+from curbcast.base.progress import Listening, Note, Progress
+from curbcast.base.settings import Settings
+from curbcast.base.text import quoted
 from curbcast.follower.process import Follower, FollowerConfig
-from curbcast.follower.responder import Responder
-from curbcast.follower.strategy import Profile, Strategy
+from curbcast.follower.strategy.interface import Profile, Strategy
+from curbcast.follower.strategy.responder import Responder
+from curbcast.jobs.strategies import log_warnings, require_companies
 from curbcast.leader.process import Leader, LeaderConfig
-from curbcast.progress import Listening, Note, Progress
+from curbcast.model.company import Company
+from curbcast.model.results import Result
+from curbcast.output.folder import read_result
 from curbcast.protocol import codec, messages
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair, new_keys
 from curbcast.protocol.transport import Connection
-from curbcast.results import Result
-from curbcast.scenario.company import Company
 from curbcast.scenario.market import Market
-from curbcast.scenario.output import read_result
-from curbcast.settings import Settings
-from curbcast.strategies import log_warnings, require_companies
-from curbcast.text import quoted
 
 __all__ = ["LocalLeader", "Response", "ScriptedFollower", "local_leader", "messages", "profile"]
 

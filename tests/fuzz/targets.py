@@ -5,10 +5,10 @@ import zlib
 from contextlib import suppress
 
 from curbcast import BadInput
-from curbcast.cli.log_lines import lines
-from curbcast.leader.journal import rebuild
+from curbcast.cli.operations.log_lines import lines
+from curbcast.leader.state.journal import rebuild
 from curbcast.protocol import codec, log
-from curbcast.timeline import as_entries, company_view
+from curbcast.replay.timeline import as_entries, company_view
 
 HEADER = b"curbcast log\0\0\0\1"
 # Stands between the payloads of an input that is to be framed. msgpack never uses 0xc1 as a type.

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from curbcast.base.settings import Settings
+from curbcast.model.company import Company
 from curbcast.protocol.records import Batch, Block
-from curbcast.scenario.company import Company
-from curbcast.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from curbcast.follower import machine as f
 from curbcast.follower.demand import Demand
 from curbcast.follower.process import PATIENCE
 from curbcast.follower.statement import Statement
-from curbcast.leader import events as e
-from curbcast.leader import planner
 from curbcast.leader.driver import Driver, Host, decoded
-from curbcast.leader.journal import Journal
-from curbcast.leader.machine import LONGEST_TICK, LeaderMachine
+from curbcast.leader.pricing import planner
+from curbcast.leader.state import events as e
+from curbcast.leader.state.journal import Journal
+from curbcast.leader.state.machine import LONGEST_TICK, LeaderMachine
 from curbcast.protocol import codec
 from curbcast.protocol import records as r
 from simulation.disk import Disk

@@ -3,9 +3,9 @@
 import math
 from collections import Counter, defaultdict
 
-from curbcast.errors import CheckFailed
+from curbcast.base.errors import CheckFailed
 from curbcast.follower.statement import STATEMENT
-from curbcast.leader.replay import audit
+from curbcast.leader.audit.auditor import audit
 from curbcast.protocol import codec
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r

@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from itertools import count
 
-from curbcast.errors import RunFailed
+from curbcast.base.errors import RunFailed
 
 # How often each fault strikes when it could. A seed takes one rate from each row, so that some
 # runs have one fault often and others have many at once.

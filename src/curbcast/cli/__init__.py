@@ -9,25 +9,13 @@ from typing import Annotated, Any
 
 import typer
 
-from curbcast.cli import (
-    check,
-    follower,
-    launch,
-    leader,
-    log,
-    market,
-    replay,
-    report,
-    schedule,
-    site,
-    study,
-    traffic,
-)
+from curbcast.base.errors import CurbcastError
+from curbcast.base.text import printable
+from curbcast.base.version import VERSION
 from curbcast.cli.display import show_error
-from curbcast.errors import CurbcastError
-from curbcast.scenario.problems import InputWarning
-from curbcast.text import printable
-from curbcast.version import VERSION
+from curbcast.cli.markets import check, market, report, schedule, study, traffic
+from curbcast.cli.operations import follower, launch, leader, log, replay, site
+from curbcast.tables.problems import InputWarning
 
 INTERRUPTED = 130
 

@@ -10,10 +10,10 @@ from json import dumps
 
 import msgspec
 
-from curbcast.errors import CurbcastError
-from curbcast.progress import Bounds, Listening, Note, Progress, Settled, Watcher
-from curbcast.results import relative_gap
-from curbcast.text import printable
+from curbcast.base.errors import CurbcastError
+from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher
+from curbcast.base.text import printable
+from curbcast.model.results import relative_gap
 
 _PLAIN_BOUNDS_EVERY = 2.0
 

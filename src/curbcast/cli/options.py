@@ -5,7 +5,7 @@ from typing import Annotated, get_args
 
 from typer import Argument, Option
 
-from curbcast import settings
+from curbcast.base import settings
 
 DEFAULT = settings.Settings()
 

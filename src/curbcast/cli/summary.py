@@ -4,9 +4,9 @@ import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from curbcast.results import BASES, Account, Result, relative_gap
-from curbcast.scenario.output import REPORT, RESULT, read_result
-from curbcast.text import printable
+from curbcast.base.text import printable
+from curbcast.model.results import BASES, Account, Result, relative_gap
+from curbcast.output.folder import REPORT, RESULT, read_result
 
 _COMPANIES_SHOWN = 20
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from curbcast.model.results import BatchResult
+from curbcast.output.run import Run
 from curbcast.report import places
-from curbcast.report.run import Run
 from curbcast.report.wording import Labels, gap, rounded
-from curbcast.results import BatchResult
 
 BASELINES = ("heuristic", "random")
 

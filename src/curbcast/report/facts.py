@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from itertools import accumulate
 from typing import NamedTuple
 
-from curbcast.report.run import Run
+from curbcast.base.text import counted, listed
+from curbcast.model.results import BASES, BatchResult, relative_gap
+from curbcast.output.run import Run
 from curbcast.report.wording import gap
-from curbcast.results import BASES, BatchResult, relative_gap
-from curbcast.text import counted, listed
 
 
 class Verdict(NamedTuple):

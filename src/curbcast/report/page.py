@@ -9,11 +9,11 @@ import jinja2
 import msgspec
 from markupsafe import Markup
 
-from curbcast.protocol.storage import replacing, writing
+from curbcast.base.files import replacing, writing
+from curbcast.base.text import counted
+from curbcast.base.version import VERSION
+from curbcast.output.run import Run
 from curbcast.report import charts, facts, wording
-from curbcast.report.run import Run
-from curbcast.text import counted
-from curbcast.version import VERSION
 
 MAX_BYTES = 14_500_000
 _SCRIPTS = ("page.js", "map.js", "blocks.js", "charts.js", "start.js")

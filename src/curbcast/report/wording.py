@@ -3,7 +3,7 @@
 import math
 from datetime import UTC, datetime
 
-from curbcast.scenario.labels import label_time
+from curbcast.model.labels import label_time
 
 _NO_GAP = 1e-9  # the rounding that the verification allows
 

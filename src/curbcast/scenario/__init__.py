@@ -1,1 +1,1 @@
-"""Users' files: scenario folders and output folders."""
+"""What the tables of a scenario folder mean."""

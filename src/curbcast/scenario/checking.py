@@ -4,13 +4,13 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from curbcast.base.text import listed
 from curbcast.scenario.city import city_in
 from curbcast.scenario.companies import companies_in
 from curbcast.scenario.folder import SCENARIO_FILES, Folder
 from curbcast.scenario.market import Market
-from curbcast.scenario.problems import LISTED, InputWarning, Problem, Problems
-from curbcast.scenario.spelling import heading
-from curbcast.text import listed
+from curbcast.tables.problems import LISTED, InputWarning, Problem, Problems
+from curbcast.tables.spelling import heading
 
 
 @dataclass(frozen=True)

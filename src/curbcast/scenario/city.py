@@ -4,15 +4,15 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
+from curbcast.base.text import printable, quoted
 from curbcast.protocol.limits import HIGHEST_CHOKE
 from curbcast.protocol.records import Batch, Block
 from curbcast.scenario.folder import CITY_FILES, Folder
-from curbcast.scenario.limits import MAX_BLOCKS, MAX_DENSITIES
-from curbcast.scenario.problems import Problem, warn
-from curbcast.scenario.table import Table
-from curbcast.scenario.writing import Cell, write_table
-from curbcast.text import printable, quoted
+from curbcast.tables.limits import MAX_BLOCKS, MAX_DENSITIES
+from curbcast.tables.problems import Problem, warn
+from curbcast.tables.table import Table
+from curbcast.tables.writing import Cell, write_table
 
 DENSITY_COLUMNS = ("batch", "block", "density")
 ONLY_BATCH = "1"

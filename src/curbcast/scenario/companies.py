@@ -7,14 +7,14 @@ import unicodedata
 from collections import Counter
 from pathlib import Path
 
+from curbcast.base.text import quoted
+from curbcast.model.company import CURVES, Company, choke_problem
 from curbcast.protocol import limits
 from curbcast.scenario.city import City
-from curbcast.scenario.company import CURVES, Company, choke_problem
 from curbcast.scenario.folder import Folder
-from curbcast.scenario.spelling import closest
-from curbcast.scenario.table import Table
-from curbcast.scenario.writing import Cell, write_table
-from curbcast.text import quoted
+from curbcast.tables.spelling import closest
+from curbcast.tables.table import Table
+from curbcast.tables.writing import Cell, write_table
 
 DEMAND_COLUMNS = ("company", "block", "value", "scale")
 

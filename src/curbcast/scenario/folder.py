@@ -6,15 +6,15 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from curbcast.scenario.encoding import agreed_names, foreign_cells
-from curbcast.scenario.limits import MAX_FILE_BYTES, MAX_ROWS
-from curbcast.scenario.problems import FIRST, Problem, Problems
-from curbcast.scenario.sheet import open_file
-from curbcast.scenario.spelling import closest
-from curbcast.scenario.table import Table, read_table
-from curbcast.scenario.workbook import Workbook
-from curbcast.scenario.writing import spellings
-from curbcast.text import printable, quoted
+from curbcast.base.text import printable, quoted
+from curbcast.tables.encoding import agreed_names, foreign_cells
+from curbcast.tables.limits import MAX_FILE_BYTES, MAX_ROWS
+from curbcast.tables.problems import FIRST, Problem, Problems
+from curbcast.tables.sheet import open_file
+from curbcast.tables.spelling import closest
+from curbcast.tables.table import Table, read_table
+from curbcast.tables.workbook import Workbook
+from curbcast.tables.writing import spellings
 
 CITY_FILES = ("blocks.csv", "density.csv")
 SCENARIO_FILES = (*CITY_FILES, "companies.csv", "demand.csv")

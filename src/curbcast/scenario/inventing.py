@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
+from curbcast.base.text import quoted
+from curbcast.model.company import Company
 from curbcast.protocol import limits
 from curbcast.scenario.city import City
-from curbcast.scenario.company import Company
-from curbcast.text import quoted
 
 TERRITORY = 500  # the most blocks that a company cares about
 MAX_COMPANIES = 20_000

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from curbcast.base.text import quoted
+from curbcast.model.labels import clock_time
 from curbcast.protocol.records import Batch, Block
 from curbcast.scenario.city import DENSITY_COLUMNS
-from curbcast.scenario.growing import GrowingTable
-from curbcast.scenario.labels import clock_time
-from curbcast.scenario.table import Table
-from curbcast.text import quoted
+from curbcast.tables.growing import GrowingTable
+from curbcast.tables.table import Table
 
 
 @dataclass

@@ -9,16 +9,16 @@ from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
+from curbcast.base.files import writing
+from curbcast.base.text import printable
+from curbcast.model.company import Company
 from curbcast.protocol.limits import MAX_INTEREST
 from curbcast.protocol.records import Batch, Block
-from curbcast.protocol.storage import writing
 from curbcast.scenario.city import ONLY_BATCH, City, city_in, read_city, write_city
 from curbcast.scenario.companies import companies_in, read_companies, write_companies
-from curbcast.scenario.company import Company
 from curbcast.scenario.folder import Folder
-from curbcast.scenario.writing import set_aside, spellings
-from curbcast.text import printable
+from curbcast.tables.writing import set_aside, spellings
 
 MAX_GENERATED_PAIRS = 10_000_000
 CITY_TABLES = ("blocks", "density")

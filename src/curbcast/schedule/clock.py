@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import pairwise
 
-from curbcast.errors import BadInput
-from curbcast.scenario.labels import label_time
+from curbcast.base.errors import BadInput
+from curbcast.base.text import listed, quoted
+from curbcast.model.labels import label_time
 from curbcast.schedule.ticks import SECOND
-from curbcast.text import listed, quoted
 
 _FIRST = datetime.min.replace(tzinfo=UTC)
 _TICK = timedelta(microseconds=1)

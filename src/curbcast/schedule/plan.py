@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import NamedTuple
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
+from curbcast.base.text import listed, quoted
+from curbcast.model.results import Booking
 from curbcast.protocol.records import Block
-from curbcast.results import Booking
-from curbcast.scenario.writing import csv_line
 from curbcast.schedule import spots
 from curbcast.schedule.clock import Period, periods
 from curbcast.schedule.ticks import decimal, ticks
-from curbcast.text import listed, quoted
+from curbcast.tables.writing import csv_line
 
 HEADER = "batch,block,company,start,stop,start_time,stop_time,booked_seconds,booked_percent\n"
 MAX_ROWS = 5_000_000

@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from curbcast.errors import BadInput
-from curbcast.protocol.storage import replacing, writing
-from curbcast.scenario.city_file import CITY
-from curbcast.scenario.output import ALLOCATIONS, LOG, RESULT
+from curbcast.base.errors import BadInput
+from curbcast.base.files import replacing, writing
+from curbcast.base.text import printable
+from curbcast.output.city_file import CITY
+from curbcast.output.folder import ALLOCATIONS, LOG, RESULT
 from curbcast.schedule.plan import HEADER
-from curbcast.text import printable
 
 
 def check_target(path: Path, source: Path, *, overwrite: bool) -> None:

@@ -10,13 +10,13 @@ from itertools import islice
 from types import ModuleType
 from typing import Any
 
-from curbcast.errors import BadInput, RunFailed
-from curbcast.progress import Note
+from curbcast.base.errors import BadInput, RunFailed
+from curbcast.base.progress import Note
+from curbcast.base.text import quoted
+from curbcast.base.version import VERSION
 from curbcast.scenario.market import Market
 from curbcast.study.plan import Key, Plan
 from curbcast.study.points import Point, solve_point
-from curbcast.text import quoted
-from curbcast.version import VERSION
 
 _AT_ONCE = 1000  # points handed over in one go; twice as many may be outstanding
 
@@ -82,7 +82,7 @@ def _check_address(dask: ModuleType, address: str) -> None:
 
 def _count_workers(client: Any) -> int:
     """The question uses the standard library alone, as curbcast may be missing there."""
-    question = (pkgutil.resolve_name, "curbcast.version:VERSION")
+    question = (pkgutil.resolve_name, "curbcast:__version__")
     versions = client.run(*question, on_error="return")
     try:
         scheduler = client.run_on_scheduler(*question)

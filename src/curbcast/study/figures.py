@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
+from curbcast.base.text import counted, printable
 from curbcast.leader.solvers.arrays import Floats
 from curbcast.study import style
 from curbcast.study.claims import CLOSE, Finding, examine
@@ -19,7 +20,6 @@ from curbcast.study.store import FIGURES
 from curbcast.study.style import DENSITY, DURATION, PENS, WIDTH, Pen
 from curbcast.study.sweep import CONFIDENCE, Interval, Sweep, interval
 from curbcast.study.wording import market_words
-from curbcast.text import counted, printable
 
 _MAX_PANELS = 12
 _MAX_CURVES = 7

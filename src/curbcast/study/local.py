@@ -14,7 +14,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
-from curbcast.errors import CurbcastError, RunFailed
+from curbcast.base.errors import CurbcastError, RunFailed
 from curbcast.scenario.market import Market
 from curbcast.study.plan import Key, Plan
 from curbcast.study.points import Point, solve_point

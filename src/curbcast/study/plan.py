@@ -9,10 +9,10 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Struct
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
+from curbcast.base.settings import Settings
 from curbcast.protocol.limits import MAX_INTEREST
 from curbcast.scenario.market import MAX_GENERATED_PAIRS, Market
-from curbcast.settings import Settings
 
 DURATIONS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 DENSITIES = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)

@@ -7,13 +7,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 from threadpoolctl import ThreadpoolController
 
-from curbcast.direct import solve_batches
-from curbcast.errors import CheckFailed
+from curbcast.base.errors import CheckFailed
+from curbcast.base.progress import ignore
+from curbcast.jobs.direct import solve_batches
 from curbcast.leader import solvers
-from curbcast.leader.settlement import refutation
-from curbcast.progress import ignore
+from curbcast.leader.proof.settlement import refutation
+from curbcast.model.results import Verdict
 from curbcast.protocol.records import Batch
-from curbcast.results import Verdict
 from curbcast.scenario.city import ONLY_BATCH, City
 from curbcast.scenario.market import Market, generate
 from curbcast.study.plan import Key, Plan, Size

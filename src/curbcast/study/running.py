@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from curbcast.progress import Note
+from curbcast.base.progress import Note
+from curbcast.base.text import quoted
+from curbcast.base.version import VERSION
 from curbcast.scenario.market import Market
 from curbcast.study import cluster, local, store, tables, wording
 from curbcast.study.claims import CLAIMS, Finding, examine
 from curbcast.study.plan import Key, Plan
 from curbcast.study.points import Point
 from curbcast.study.sweep import sweep_of
-from curbcast.text import quoted
-from curbcast.version import VERSION
 
 
 @dataclass(frozen=True)

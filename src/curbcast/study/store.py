@@ -9,12 +9,12 @@ from typing import TypeVar
 import msgspec
 from msgspec import Struct
 
-from curbcast.errors import BadInput
-from curbcast.protocol.storage import File, writing
+from curbcast.base.errors import BadInput
+from curbcast.base.files import File, writing
+from curbcast.base.text import printable
+from curbcast.base.version import VERSION
 from curbcast.study.plan import Key, Plan
 from curbcast.study.points import Point
-from curbcast.text import printable
-from curbcast.version import VERSION
 
 FORMAT = 1
 JOURNAL = "study.jsonl"

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from curbcast.protocol.storage import writing
+from curbcast.base.files import writing
 from curbcast.study.store import IMAGES
 from curbcast.study.sweep import Interval
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from pathlib import Path
 
-from curbcast.scenario.writing import Cell, write_table
 from curbcast.study.claims import Finding
 from curbcast.study.plan import Size
 from curbcast.study.points import Point
 from curbcast.study.sweep import Interval, Sweep, interval
+from curbcast.tables.writing import Cell, write_table
 
 _PLACE = (*Size._fields, "method", "density", "duration")
 

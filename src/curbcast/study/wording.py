@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import groupby, product
 
+from curbcast.base.text import counted
 from curbcast.study.claims import Finding, Span, Untested
 from curbcast.study.plan import Plan, Size
 from curbcast.study.points import Point
 from curbcast.study.sweep import CONFIDENCE
-from curbcast.text import counted
 
 
 def market_words(size: Size) -> str:

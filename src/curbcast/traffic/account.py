@@ -5,7 +5,7 @@ from threading import Lock
 
 import polars as pl
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
 
 SECOND = 10**6  # Times are whole microseconds throughout.
 MINUTE = 60 * SECOND

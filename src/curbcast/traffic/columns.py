@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Callable
 
-from curbcast.errors import BadInput
-from curbcast.text import listed, quoted
+from curbcast.base.errors import BadInput
+from curbcast.base.text import listed, quoted
 from curbcast.traffic.source import Source
 from curbcast.traffic.vocabulary import folded, rank
 

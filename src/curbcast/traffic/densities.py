@@ -7,15 +7,15 @@ from pathlib import Path
 
 import polars as pl
 
-from curbcast.errors import BadInput
-from curbcast.protocol.storage import writing
-from curbcast.scenario.limits import MAX_DENSITIES, MAX_ROWS
-from curbcast.scenario.writing import write_table
-from curbcast.text import counted, printable
+from curbcast.base.errors import BadInput
+from curbcast.base.files import writing
+from curbcast.base.text import counted, printable
+from curbcast.tables.limits import MAX_DENSITIES, MAX_ROWS
+from curbcast.tables.writing import write_table
 from curbcast.traffic.account import SECOND, Account, lasting
-from curbcast.traffic.batches import Batches
 from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import Options
+from curbcast.traffic.times.batches import Batches
 
 MAX_BLOCKS = 100_000  # as many as one company may care about
 _FILES = ("blocks.csv", "density.csv")

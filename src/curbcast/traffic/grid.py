@@ -6,9 +6,9 @@ import polars as pl
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from curbcast.errors import BadInput
+from curbcast.base.errors import BadInput
+from curbcast.base.text import quoted
 from curbcast.protocol.records import Block
-from curbcast.text import quoted
 from curbcast.traffic.account import Account
 
 METRES, DEGREES = "metres", "degrees"

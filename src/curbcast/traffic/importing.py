@@ -2,21 +2,21 @@
 
 from pathlib import Path
 
-from curbcast.errors import BadInput
-from curbcast.text import counted, printable, quoted
+from curbcast.base.errors import BadInput
+from curbcast.base.text import counted, printable, quoted
 from curbcast.traffic.account import Account
 from curbcast.traffic.columns import Columns
-from curbcast.traffic.counts import from_counts
+from curbcast.traffic.counts.density import from_counts
+from curbcast.traffic.counts.readings import holds_numbers
+from curbcast.traffic.counts.sites import counter_columns
+from curbcast.traffic.counts.wide import time_columns
 from curbcast.traffic.densities import Densities, check_folder, write
 from curbcast.traffic.options import Options
-from curbcast.traffic.readings import holds_numbers
-from curbcast.traffic.simulated import from_simulation
-from curbcast.traffic.sites import counter_columns
 from curbcast.traffic.source import Source, open_source
-from curbcast.traffic.sumo import is_fcd
-from curbcast.traffic.traces import from_traces
+from curbcast.traffic.sumo.density import from_simulation
+from curbcast.traffic.sumo.fcd import is_fcd
+from curbcast.traffic.traces.density import from_traces
 from curbcast.traffic.vocabulary import folded
-from curbcast.traffic.wide import time_columns
 
 _FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per")
 _FOR_TABLES = ("columns", "date_order", "position_order")

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from curbcast.errors import BadInput
-from curbcast.text import quoted
+from curbcast.base.errors import BadInput
+from curbcast.base.text import quoted
 
 ROLES = (
     *("counter", "lane", "count", "vehicle", "site"),

@@ -5,8 +5,8 @@ import unicodedata
 
 import polars as pl
 
-from curbcast.scenario.numbers import NotANumber, Style
-from curbcast.text import quoted
+from curbcast.base.text import quoted
+from curbcast.tables.numbers import NotANumber, Style
 from curbcast.traffic.account import Account
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.grid import METRES, to_degrees

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from curbcast.text import counted
+from curbcast.base.text import counted
 from curbcast.traffic.account import SECOND, Account, lasting
-from curbcast.traffic.batches import Batches
 from curbcast.traffic.densities import check_size
+from curbcast.traffic.times.batches import Batches
 
 
 class Presence:

@@ -14,13 +14,13 @@ from typing import IO, cast
 
 import polars as pl
 
-from curbcast.errors import BadInput
-from curbcast.scenario.encoding import encoding_of
-from curbcast.scenario.problems import Problem
-from curbcast.scenario.sheet import Layout, Rows, read_sheet, records
-from curbcast.text import printable
+from curbcast.base.errors import BadInput
+from curbcast.base.text import printable
+from curbcast.tables.encoding import encoding_of
+from curbcast.tables.problems import Problem
+from curbcast.tables.sheet import Layout, Rows, read_sheet, records
 from curbcast.traffic.options import ROLES
-from curbcast.traffic.spellings import heading
+from curbcast.traffic.times.spellings import heading
 from curbcast.traffic.vocabulary import folded, rank
 
 MAX_BYTES = 2**35

@@ -1,0 +1,1 @@
+"""Running a site's processes on their hosts, over SSH or under systemd."""

@@ -1,0 +1,1 @@
+"""A whole market on one machine: the launcher and its child processes."""

@@ -1,0 +1,206 @@
+"""A whole market on this machine: one process for the leader and one for each company."""
+
+import os
+import selectors
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from curbcast.base.errors import BadInput, CheckFailed, CurbcastError, RunFailed
+from curbcast.base.progress import Listening, Note, Progress, Watcher
+from curbcast.base.settings import Settings
+from curbcast.base.tasks import allow_many_files
+from curbcast.base.text import listed, quoted
+from curbcast.deploy.local.child import Failure, Loaded
+from curbcast.follower.process import FollowerConfig
+from curbcast.leader.process import LeaderConfig
+from curbcast.leader.state.events import Died
+from curbcast.output.folder import claim_folder
+from curbcast.protocol.keys import new_keys
+from curbcast.scenario.companies import folder_names
+from curbcast.scenario.market import Market
+
+_GRACE_SECONDS = 1.0
+# A follower's lifeline tells it when the leader is gone, so it need never give up by itself.
+_PATIENCE = 1e9
+_News = Progress | Failure | Loaded
+_NEWS: msgspec.json.Decoder[_News] = msgspec.json.Decoder(_News)
+_ERRORS = {kind.status: kind for kind in (BadInput, CheckFailed, RunFailed)}
+
+
+class _Child:
+    def __init__(self, company: str | None, *arguments: str) -> None:
+        self.company = company
+        self.failure: Failure | None = None
+        self._unread = b""
+        try:
+            # Its own session keeps a terminal's Ctrl-C for the launcher alone.
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "curbcast.deploy.local.child", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise RunFailed(f"cannot start a process: {error.strerror}") from None
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        self._input, self.output = self.process.stdin, self.process.stdout
+
+    def tell(self, message: object) -> None:
+        with suppress(BrokenPipeError):  # its end is reported when its output closes
+            self._input.write(msgspec.json.encode(message) + b"\n")
+            self._input.flush()
+
+    def news(self) -> list[_News] | None:
+        """What it has said since the last call, or None once it has ended."""
+        chunk = os.read(self.output.fileno(), 2**16)
+        *lines, self._unread = (self._unread + chunk).split(b"\n")
+        return [_NEWS.decode(line) for line in lines] if chunk else None
+
+    def ending(self) -> str:
+        status = self.process.wait()
+        if self.failure is not None:
+            return f"stopped: {self.failure.message}"
+        if status < 0:
+            return f"was killed by {signal.Signals(-status).name}"
+        return f"ended with status {status}"
+
+    def reap(self, deadline: float) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(max(0.0, deadline - time.monotonic()))
+        self.process.kill()
+        self.process.wait()
+        self.output.close()
+        with suppress(BrokenPipeError):
+            self._input.close()
+
+
+class _Launch:
+    def __init__(self, market: Market, watch: Watcher) -> None:
+        self._market, self._watch = market, watch
+        self._leader_keys = new_keys()
+        self._keys = {company.name: new_keys() for company in market.companies}
+        self._children: list[_Child] = []
+        self._selector = selectors.DefaultSelector()
+        self._folders = folder_names(list(self._keys))
+        self._followers: dict[str, _Child] = {}
+        self._loading: set[str | None] = set()
+
+    def load(self, strategies: Mapping[str, str], patience: float) -> None:
+        """Start the companies that have a strategy, and wait until each has loaded it."""
+        for company in self._market.companies:
+            if company.name in strategies:
+                self._loading.add(company.name)
+                self._follower(company.name, "--strategy").tell((company, strategies[company.name]))
+        deadline = time.monotonic() + patience
+        while self._loading:
+            if (left := deadline - time.monotonic()) <= 0:
+                late = listed([name for name in strategies if name in self._loading])
+                raise BadInput(
+                    f"the strategy of {late} did not load within {patience:g} s; "
+                    "mend it, or raise --join-timeout"
+                )
+            for key, _ in self._selector.select(min(left, _GRACE_SECONDS)):
+                self._hear_loading(key.data)
+
+    def _hear_loading(self, child: _Child) -> None:
+        who = quoted(str(child.company))
+        if (news := child.news()) is None:
+            kind = BadInput if child.company in self._loading else RunFailed
+            raise kind(f"{who}: its process {child.ending()} while strategies were loading")
+        for item in news:
+            if isinstance(item, Failure):
+                raise BadInput(f"{who}: {item.message}")
+            self._hear(child, item)
+
+    def run(self, out: Path, settings: Settings) -> None:
+        leader = self._start(None, "leader")
+        for name in self._keys:
+            self._follower(name)
+        roster = {name: keys.public for name, keys in self._keys.items()}
+        city, address = self._market.city, "tcp://127.0.0.1:*"
+        leader.tell(LeaderConfig(city, roster, self._leader_keys, address, settings, str(out)))
+        while True:
+            for key, _ in self._selector.select():
+                child: _Child = key.data
+                if (news := child.news()) is not None:
+                    for item in news:
+                        self._hear(child, item)
+                elif child.company is None:
+                    return _leader_ended(leader)
+                else:
+                    self._selector.unregister(child.output)
+                    if child.process.wait() != 0:
+                        leader.tell(Died(child.company, f"its process {child.ending()}"))
+
+    def stop(self) -> None:
+        for child in self._children:
+            child.process.terminate()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for child in self._children:
+            child.reap(deadline)
+        self._selector.close()
+
+    def _follower(self, company: str, *flags: str) -> _Child:
+        """Its process, which is started if it is not yet running."""
+        if company not in self._followers:
+            folder = self._folders[company]
+            self._followers[company] = self._start(company, "follower", folder, *flags)
+        return self._followers[company]
+
+    def _start(self, company: str | None, *arguments: str) -> _Child:
+        child = _Child(company, *arguments)
+        self._children.append(child)
+        self._selector.register(child.output, selectors.EVENT_READ, child)
+        return child
+
+    def _hear(self, child: _Child, news: _News) -> None:
+        if isinstance(news, Failure):
+            child.failure = news
+        elif isinstance(news, Loaded):
+            self._loading.discard(child.company)
+        elif isinstance(news, Note) and child.company is not None:
+            self._watch(Note(f"{quoted(child.company)}: {news.text}", news.warning))
+        elif isinstance(news, Listening):
+            leader_key = self._leader_keys.public
+            for company in self._market.companies:
+                follower, keys = self._followers[company.name], self._keys[company.name]
+                follower.tell(FollowerConfig(company, keys, news.address, leader_key, _PATIENCE))
+            self._watch(Note(f"{len(self._keys)} followers are joining {news.address}"))
+        else:
+            self._watch(news)
+
+
+def _leader_ended(leader: _Child) -> None:
+    if leader.failure is not None:
+        raise _ERRORS.get(leader.failure.status, CurbcastError)(leader.failure.message)
+    if leader.process.wait() != 0:
+        raise RunFailed(f"the leader's process {leader.ending()}; committed batches are kept")
+
+
+def launch(
+    market: Market,
+    out: Path,
+    settings: Settings,
+    watch: Watcher,
+    strategies: Mapping[str, str],
+    *,
+    overwrite: bool,
+) -> None:
+    """Negotiate every batch into `out`. No process outlives the call."""
+    allow_many_files()
+    run = _Launch(market, watch)
+    try:
+        run.load(strategies, settings.join_timeout)
+        # Only now, so that a misspelt strategy does not cost an earlier run its results.
+        claim_folder(out, overwrite=overwrite)
+        run.run(out, settings)
+    finally:
+        run.stop()

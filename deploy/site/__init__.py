@@ -1,0 +1,1 @@
+"""The folders, keys, roster and settings of a leader and its companies."""

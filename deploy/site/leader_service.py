@@ -1,0 +1,66 @@
+"""A leader that runs from its site folder, and follows changes to its roster."""
+
+import asyncio
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from curbcast.base.errors import BadInput, RunFailed
+from curbcast.base.progress import Note, Watcher
+from curbcast.deploy.site.folders import read_leader_site, read_roster
+from curbcast.leader.batch_source import LiveSchedule
+from curbcast.leader.process import Leader, LeaderConfig
+from curbcast.output.folder import LOG, claim_folder
+from curbcast.scenario.city import City, read_blocks, read_city
+from curbcast.scenario.folder import find_table
+from curbcast.scenario.live import DensityFeed
+
+ROSTER_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class LeaderOptions:
+    """`settings` override the folder's. With `lead`, batches open that long before their time."""
+
+    settings: dict[str, object]
+    resume: bool
+    overwrite: bool
+    lead: float | None
+
+
+async def lead(folder: Path, out: Path, options: LeaderOptions, watch: Watcher) -> None:
+    site, roster = read_leader_site(folder), read_roster(folder)
+    settings = replace(site.settings, **options.settings).checked()
+    schedule = None
+    if options.lead is None:
+        city = read_city(folder)
+    else:
+        city = City(read_blocks(folder), [])
+        feed = DensityFeed(folder / "density.csv", city.blocks)
+        schedule = LiveSchedule(feed, options.lead, watch)
+    if not (options.resume and (out / LOG).exists()):
+        claim_folder(out, overwrite=options.overwrite, resumable=not options.resume)
+    config = LeaderConfig(city, roster, site.keys, site.address, settings, str(out), status=True)
+    leader = Leader(config, watch, schedule)
+    watcher = asyncio.create_task(_follow_roster(folder, leader, watch))
+    try:
+        await leader.run()
+    except RunFailed as error:
+        raise RunFailed(f"{error}. Nothing committed is lost: go on with --resume") from None
+    finally:
+        watcher.cancel()
+
+
+async def _follow_roster(folder: Path, leader: Leader, watch: Watcher) -> None:
+    seen = None
+    while True:
+        await asyncio.sleep(ROSTER_SECONDS)
+        try:
+            state = find_table(folder / "roster.csv").stat()
+            if seen != (seen := (state.st_ino, state.st_mtime_ns, state.st_size)):
+                leader.change_roster(read_roster(folder))
+        except OSError:
+            continue  # an editor is replacing it
+        except BadInput as error:
+            watch(Note(f"the roster stays as it was: {error}", warning=True))

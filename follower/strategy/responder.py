@@ -1,0 +1,175 @@
+"""Runs a user's strategy on a thread of its own, and checks what it returns."""
+
+import inspect
+import math
+import numbers
+import reprlib
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from decimal import Decimal
+from queue import SimpleQueue
+from typing import Any, NamedTuple, TypeVar
+
+from curbcast.base.errors import BadInput
+from curbcast.base.text import printable, quoted
+from curbcast.follower.strategy.faults import defined_at, described
+from curbcast.follower.strategy.interface import Profile, Strategy
+from curbcast.follower.strategy.loading import load_class
+from curbcast.model.company import Company
+from curbcast.protocol.messages import Decline, Reply, Request
+
+T = TypeVar("T")
+
+# All that the leader hears: an error's text may hold the company's secrets.
+REASON = "its strategy failed"
+_METHOD = "respond(self, block, density, price)"
+_ORDINARY_PRICES = (1e-9, 1e9)
+_EXTREME = "; the leader quotes prices from 1e-60 to 1e31, and each needs a finite time"
+
+
+class Answer(NamedTuple):
+    """`fault` is for the strategy's author, and is empty if there was none."""
+
+    reply: Reply | Decline
+    fault: str = ""
+
+
+class _Fault(Exception):
+    pass
+
+
+class _Unwanted(Exception):
+    pass
+
+
+class Responder:
+    """Takes a strategy's name, its class or an instance, and raises `BadInput` if it is unfit.
+
+    The constructor and every call share one thread, as a database connection needs. It is a
+    daemon, so a strategy that hangs does not keep the process alive.
+    """
+
+    def __init__(self, company: Company, strategy: str | type | Strategy) -> None:
+        found = load_class(strategy) if isinstance(strategy, str) else strategy
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._closed = False
+        threading.Thread(target=self._work, name="strategy", daemon=True).start()
+        try:
+            self._respond = self._submit(lambda: _method_of(found, company)).result()
+        except _Fault as fault:
+            self.close()
+            kind = found if isinstance(found, type) else type(found)
+            name = quoted(strategy if isinstance(strategy, str) else kind.__name__, 200)
+            raise BadInput(f"cannot load the strategy {name}: {printable(fault)}") from None
+
+    def ask(self, request: Request, stale: Callable[[], bool] = lambda: False) -> Future[Answer]:
+        """The work is dropped, between two prices, once it is `stale`."""
+        return self._submit(lambda: self._answer(request, stale))
+
+    def close(self) -> None:
+        self._closed = True
+        self._jobs.put(None)
+
+    def _submit(self, job: Callable[[], T]) -> Future[T]:
+        outcome: Future[T] = Future()
+        outcome.set_running_or_notify_cancel()
+        self._jobs.put((job, outcome))
+        return outcome
+
+    def _work(self) -> None:
+        for job, outcome in iter(self._jobs.get, None):
+            try:
+                outcome.set_result(job())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+    def _answer(self, request: Request, stale: Callable[[], bool]) -> Answer:
+        def time(block: str, density: float, price: float) -> float:
+            if self._closed or stale():
+                raise _Unwanted
+            return self._time(block, density, price)
+
+        asked = zip(request.blocks, request.densities, request.prices, strict=True)
+        try:
+            times = [[time(block, density, p) for p in prices] for block, density, prices in asked]
+        except _Unwanted:
+            return Answer(Decline(request.negotiation, request.request, "it was superseded"))
+        except _Fault as fault:
+            text = f"the strategy sits out batch {quoted(request.batch)}: {printable(fault)}"
+            return Answer(Decline(request.negotiation, request.request, REASON), text)
+        return Answer(Reply(request.negotiation, request.request, times))
+
+    def _time(self, block: str, density: float, price: float) -> float:
+        try:
+            returned = self._respond(block, density, price)
+            if 0 <= (seconds := _number(returned)) < math.inf:
+                return abs(seconds)  # -0.0 is 0
+            cause = (
+                f"returned {reprlib.repr(returned)}{defined_at(self._respond)}; "
+                "return seconds as a finite number, or 0 to buy nothing"
+            )
+            arithmetic = math.isinf(seconds) or (seconds != seconds and isinstance(returned, float))
+        except BaseException as error:  # sys.exit too
+            cause, arithmetic = f"raised {described(error)}", isinstance(error, ArithmeticError)
+        low, high = _ORDINARY_PRICES
+        hint = _EXTREME if arithmetic and not low < price < high else ""
+        call = f"respond(block={quoted(block)}, density={density!r}, price={price!r})"
+        raise _Fault(f"{call} {cause}{hint}")
+
+
+def _number(returned: Any) -> float:
+    """NaN for what is not a number."""
+    if type(returned) is float:
+        return returned
+    if getattr(returned, "shape", None) == ():  # NumPy's scalars, and what numpy.where makes
+        returned = returned.item()
+    if isinstance(returned, bool) or not isinstance(returned, numbers.Real | Decimal):
+        return math.nan
+    try:
+        return float(returned)
+    except OverflowError:
+        return math.inf
+
+
+def _method_of(strategy: object, company: Company) -> Callable[[str, float, float], object]:
+    if isinstance(strategy, type):
+        if not hasattr(strategy, "respond"):  # before a class that is no strategy gets to run
+            raise _Fault(f"it has no method {_METHOD}")
+        strategy = _construct(strategy, Profile(company))
+    method: Callable[[str, float, float], object] | None = getattr(strategy, "respond", None)
+    if not callable(method):
+        raise _Fault(f"it has no method {_METHOD}")
+    if inspect.iscoroutinefunction(method) or not _accepts(method, "block", 1.0, 1.0):
+        raise _Fault(f"its method{defined_at(method)} must be a plain def {_METHOD}")
+    return method
+
+
+def _construct(kind: type, profile: Profile) -> object:
+    ways: list[tuple[list[Profile], dict[str, Profile]]] = [([], {}), ([profile], {})]
+    if "company" in _parameters(kind):
+        ways = [([], {"company": profile}), ([profile], {})]
+    for arguments, keywords in ways:
+        if _accepts(kind, *arguments, **keywords):
+            try:
+                return kind(*arguments, **keywords)
+            except BaseException as error:
+                raise _Fault(f"its constructor raised {described(error)}") from None
+    raise _Fault("its constructor must take nothing, or only `company`; give the rest defaults")
+
+
+def _parameters(function: Callable[..., object]) -> list[str]:
+    try:
+        return list(inspect.signature(function).parameters)
+    except ValueError:
+        return []
+
+
+def _accepts(function: Callable[..., object], *arguments: object, **keywords: object) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    except ValueError:  # native code may have no signature
+        pass
+    return True

@@ -1,0 +1,1 @@
+"""Checking a finished log by computing every verdict again."""

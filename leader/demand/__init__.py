@@ -1,0 +1,1 @@
+"""What the leader learns of demand from replies."""

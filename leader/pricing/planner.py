@@ -1,0 +1,121 @@
+"""The leader's next step in a batch: learn, test, solve and refine, offer, check, then settle.
+
+This is all of the leader's arithmetic, so it runs off the event loop. Its decisions are records:
+a live run takes them from here, and a resume or a replay takes them from the log.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from curbcast.leader.pricing.solving import Prices, solve_pairs, task_for
+from curbcast.leader.proof.settlement import settle
+from curbcast.leader.proof.verification import probe_prices
+from curbcast.leader.solvers.sampled.refinement import find_range
+from curbcast.leader.solvers.search import Control
+from curbcast.leader.state.batch import OpenBatch
+from curbcast.leader.state.ledger import Ledger
+from curbcast.model.results import Moment
+from curbcast.protocol import records as r
+from curbcast.protocol.messages import Offer, Quote
+
+
+def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
+    batch = ledger.open_batch()
+    batch.study()
+    learner, replies = batch.learner, batch.replies
+    for kind, found in ((r.Excluded, learner.contradictions), (r.Unfitted, learner.misfits)):
+        if caught := [kind(*item) for item in found.items() if item[0] not in batch.excluded]:
+            return list(caught)
+    if "learn" not in replies:
+        return _ask(ledger, "learn", learner.learning_prices(batch.present()))
+    if "test" not in replies:
+        return _ask(ledger, "test", learner.testing_prices(batch.active()), *_first_rungs(batch))
+    if batch.solution is None:
+        if batch.draft is None and batch.ladders_left and (rungs := _first_rungs(batch)):
+            return _ask(ledger, "ladder", *rungs)
+        return _solve(ledger, control or Control())
+    if "offer" not in replies:
+        return _ask(ledger, "offer", (batch.solution.pairs, batch.solution.prices))
+    if "check" not in replies:
+        rents, offer = batch.solution.bound.rents, replies["offer"]
+        probes = probe_prices(batch.pairs, learner.known, batch.active(), rents, offer)
+        return _ask(ledger, "check", probes)
+    return [conclude(ledger)]
+
+
+def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
+    batch = ledger.open_batch()
+    evidence = batch.evidence()
+    rounds = batch.rounds + 1  # the commit and its acknowledgement
+    result, bookings = settle(evidence, ledger.settings.gap, "fit", batch.excluded, rounds)
+    if result.verdict == "refuted":
+        return r.Refuted(result)
+    return r.Committed(ledger.commits + 1, result, bookings)
+
+
+def _first_rungs(batch: OpenBatch) -> list[Prices]:
+    """What new ladders need before a solve. A reply that failed a fit is asked for again."""
+    active, doubtful = batch.active(), batch.learner.doubtful
+    ladders = batch.learner.known.ladders_of(active)
+    if ladders is None:
+        return []
+    pair, price = find_range(ladders).quotes(batch.pairs.company[active])
+    doubtful = doubtful.take(np.isin(doubtful.pair, active))
+    wanted = [(active[pair], price), (doubtful.pair, doubtful.price)]
+    return [each for each in wanted if len(each[0])]
+
+
+def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
+    batch, limit = ledger.open_batch(), ledger.settings.time_limit
+    # After an upset the others still deserve a real solve, however late it comes.
+    seconds = max(limit, batch.seconds_at_upset + limit / 4) - batch.seconds
+    task = task_for(batch.pairs, ledger.settings, control, ledger.precedent)
+    solution, rungs = solve_pairs(
+        batch.pairs,
+        batch.learner.known,
+        batch.active(),
+        replace(task, time_limit=max(seconds, 0.0)),
+        batch.draft,
+        rounds=batch.ladders_left,
+    )
+    solved = r.Solved(
+        method=solution.method,
+        pairs=solution.pairs.tolist(),
+        prices=solution.prices.tolist(),
+        revenue=solution.revenue,
+        upper_bound=solution.bound.value,
+        bound_source=solution.bound.source,
+        rents=solution.bound.rents.tolist(),
+        iterations=solution.iterations,
+        seconds=solution.seconds,
+        fees=solution.bound.fees.tolist(),
+        baselines=solution.baselines,
+        trace=[Moment(*each) for each in solution.trace],
+    )
+    return [solved, *_ask(ledger, "ladder", *rungs)] if rungs else [solved]
+
+
+def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:
+    """A round that gives each company its own prices."""
+    pairs, request = ledger.open_batch().pairs, ledger.request + 1
+    pair, price = map(np.concatenate, zip(*wanted, strict=True))
+    order = np.argsort(pair, kind="stable")
+    pair, price = pair[order], price[order]
+    distinct, firsts = np.unique(pair, return_index=True)
+    flat = price.tolist()
+    prices = [flat[a:b] for a, b in pairwise([*firsts.tolist(), len(flat)])]
+    blocks = [pairs.blocks.names[j] for j in pairs.block[distinct].tolist()]
+    densities = pairs.density[pairs.block[distinct]].tolist()
+    spans = pairwise(np.searchsorted(distinct, pairs.starts).tolist())
+    kind = Offer if purpose == "offer" else Quote
+    head = (ledger.negotiation, request, pairs.batch)
+    return [
+        r.Round(purpose, request),
+        *(
+            r.Asked(company, kind(*head, blocks[a:b], densities[a:b], prices[a:b]))
+            for company, (a, b) in zip(pairs.companies, spans, strict=True)
+            if a < b
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""The verdict on a batch and its bookings, from replies and certificates."""

@@ -1,0 +1,231 @@
+"""The verdict on a batch, from the replies received.
+
+Nothing here trusts the solver: revenue comes from the replies, and a bound with a certificate is
+computed again. A bound without one is the solver's word, which can only be held against the
+feasible results that are known.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from curbcast.leader.demand.knowledge import Knowledge
+from curbcast.leader.demand.pairs import Pairs
+from curbcast.leader.demand.quotes import Quotes
+from curbcast.leader.solvers.arrays import Floats, Ints, displaced, sums
+from curbcast.leader.solvers.bounds import rent_bound
+from curbcast.leader.solvers.methods import heuristic
+from curbcast.leader.solvers.problem import Problem, Solution
+from curbcast.leader.solvers.sampled.offers import priced
+from curbcast.model.results import Check, Verdict, relative_gap
+
+ROUNDING = 1e-9
+NEARBY = 1e-3
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`known` is what the solver knew of `pairs`, of which it was given `active`."""
+
+    pairs: Pairs
+    known: Knowledge
+    active: Ints
+    solution: Solution
+    offer: Quotes
+    probes: Quotes
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.pairs.problem(self.active, self.known.curves.take(self.active))
+
+    @cached_property
+    def revenue(self) -> float:
+        return math.fsum((self.offer.price * self.offer.time).tolist())
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    revenue: float
+    upper_bound: float
+    gap: float
+    checks: list[Check]
+
+
+def probe_prices(
+    pairs: Pairs, known: Knowledge, active: Ints, rents: Floats, offer: Quotes
+) -> tuple[Ints, Floats]:
+    """The quotes that verification needs once the offer is answered, in order of pair.
+
+    They are both sides of each offered price. A formula is also tested at the price that sets its
+    part of the bound, and if it has no offer, at that which would take its block's idle time.
+    """
+    active = active[~known.laddered(active)]
+    problem = pairs.problem(active, known.formulas.take(active))
+    floor = pairs.blocks.floor[problem.block]
+    shadow = rents[problem.block] / problem.duration[problem.block]
+    bounding = np.maximum(problem.curves.price(problem.times(rents)), np.maximum(shadow, floor))
+    idle = _idle(pairs, offer)[problem.block]
+    outside = ~np.isin(active, offer.pair) & (idle > ROUNDING * problem.duration[problem.block])
+    filling = problem.curves.price(np.clip(idle * (1 - ROUNDING), 0, problem.cap))
+    filling = np.maximum(filling, floor)[outside]
+    pair = np.concatenate((offer.pair, offer.pair, active, active[outside]))
+    nearby = (offer.price * (1 - NEARBY), offer.price * (1 + NEARBY))
+    order = np.argsort(pair, kind="stable")
+    return pair[order], np.concatenate((*nearby, bounding, filling))[order]
+
+
+def verify(evidence: Evidence, requested_gap: float) -> Finding:
+    revenue, claimed = evidence.revenue, evidence.solution.bound.value
+    gain, deviation = _best_deviation(evidence)
+    sound = [
+        _capacity(evidence),
+        _max_blocks(evidence),
+        _floors(evidence),
+        _revenue(evidence),
+        _on_curves("best response", evidence, evidence.offer),
+        _on_curves("further quotes", evidence, evidence.probes),
+        _certificate(evidence),
+        _above_known(evidence, gain, deviation),
+    ]
+    # A bound under the revenue by rounding alone is reported as the revenue.
+    bound = max(claimed, revenue) if claimed >= revenue * (1 - ROUNDING) else claimed
+    gap = relative_gap(revenue, bound)
+    stable = gain <= (requested_gap + ROUNDING) * (revenue + gain)
+    better = f"{deviation} would earn {gain:.6g} more"
+    optimal = [
+        Check("no deviation", stable, "no quoted move gains above the gap" if stable else better),
+        Check("gap", gap <= requested_gap, f"{gap:.3g}, where {requested_gap:.3g} was asked for"),
+    ]
+    verdict: Verdict = "equilibrium" if all(check.passed for check in optimal) else "feasible"
+    if not all(check.passed for check in sound):
+        verdict = "refuted"
+    return Finding(verdict, revenue, bound, gap, sound + optimal)
+
+
+def _check(name: str, fault: str | None, otherwise: str) -> Check:
+    return Check(name, fault is None, fault or otherwise)
+
+
+def _idle(pairs: Pairs, offer: Quotes) -> Floats:
+    duration = pairs.blocks.duration
+    return duration - sums(pairs.block[offer.pair], offer.time, len(duration))
+
+
+def _capacity(evidence: Evidence) -> Check:
+    pairs, offer, fault = evidence.pairs, evidence.offer, None
+    idle = _idle(pairs, offer)
+    over = (idle < -1e-12 * pairs.blocks.duration)[pairs.block[offer.pair]]
+    if over.any():
+        pair = int(offer.pair[np.argmax(np.where(over, offer.time, -1))])
+        excess = -idle[pairs.block[pair]]
+        fault = f"{pairs.describe(pair)}: the replies exceed the duration by {excess:.6g} s"
+    return _check("capacity", fault, "the replies fit every block's duration")
+
+
+def _max_blocks(evidence: Evidence) -> Check:
+    pairs, offered, fault = evidence.pairs, evidence.offer.pair, None
+    counts = np.bincount(pairs.company[offered], minlength=len(pairs.companies))
+    over = offered[(counts > pairs.max_blocks)[pairs.company[offered]]]
+    distinct, repeats = np.unique(offered, return_counts=True)
+    if len(over):
+        fault = f"{pairs.describe(int(over[-1]))} is one block more than its max_blocks allows"
+    elif len(distinct) < len(offered):
+        fault = f"{pairs.describe(int(distinct[np.argmax(repeats)]))} is booked twice"
+    return _check("max_blocks", fault, "no company has more blocks than it may rent")
+
+
+def _floors(evidence: Evidence) -> Check:
+    pairs, offer, fault = evidence.pairs, evidence.offer, None
+    under = offer.take(offer.price < pairs.blocks.floor[pairs.block[offer.pair]])
+    if len(under.pair):
+        fault = (
+            f"{pairs.describe(int(under.pair[0]))} is offered {under.price[0]:.9g}, under the floor"
+        )
+    return _check("floors", fault, "no price is under its block's floor")
+
+
+def _revenue(evidence: Evidence) -> Check:
+    claimed, offer = evidence.solution.revenue, evidence.offer
+    # A reply is only as precise as its curve is wide.
+    slack = 1e-11 * float(offer.price @ evidence.known.curves.width[offer.pair])
+    agrees = math.isclose(claimed, evidence.revenue, rel_tol=2 * ROUNDING, abs_tol=slack)
+    fault = f"the solver expected {claimed!r}, and the replies pay {evidence.revenue!r}"
+    return _check("revenue", None if agrees else fault, "the replies pay what was expected")
+
+
+def _on_curves(name: str, evidence: Evidence, quotes: Quotes) -> Check:
+    wrong, fault = evidence.known.unexpected(quotes), None
+    if len(wrong.pair):
+        fault = (
+            f"{evidence.pairs.describe(int(wrong.pair[0]))} wants {wrong.time[0]:.9g} s at the "
+            f"price {wrong.price[0]:.9g}, which is not on its curve"
+        )
+    return _check(name, fault, f"{len(quotes.pair)} replies lie on the curves")
+
+
+def _certificate(evidence: Evidence) -> Check:
+    bound, problem = evidence.solution.bound, evidence.problem
+    if len(bound.fees):
+        if len(bound.fees) != len(problem.max_blocks) or np.any(bound.fees < 0):
+            return Check("bound", False, "the certificate is not one fee >= 0 for each company")
+        # Only a method that needs the compiled search leaves fees.
+        from curbcast.leader.solvers.methods.fast.pricing import fee_bound
+
+        proven = fee_bound(problem, bound.fees, bound.value * (1 + ROUNDING / 2))
+    elif bound.source == "solver":
+        return Check("bound", True, "the solver's word: it has no certificate to recompute")
+    elif len(bound.rents) != problem.blocks or np.any(bound.rents < 0):
+        return Check("bound", False, "the certificate is not one rent >= 0 for each block")
+    else:
+        proven = rent_bound(problem, bound.rents).value
+    if bound.source == "solver":
+        return Check("bound", True, f"the solver's word; its certificate proves {proven:.9g}")
+    holds = bound.value >= proven * (1 - ROUNDING)
+    fault = f"the certificate proves {proven!r}, not {bound.value!r}"
+    return _check("bound", None if holds else fault, "recomputed from its certificate")
+
+
+def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
+    problem, ladders = evidence.problem, evidence.known.ladders_of(evidence.active)
+    known = {
+        "the replies": evidence.revenue,
+        deviation: evidence.revenue + gain,
+        "the heuristic": priced(problem, ladders, heuristic.assignment(problem)).revenue,
+    }
+    bound = evidence.solution.bound
+    name = max(known, key=lambda each: known[each])
+    tolerance = ROUNDING if bound.source == "certificate" or name == "the replies" else 1e-7
+    holds = bound.value >= known[name] * (1 - tolerance)
+    fault = f"{name} would earn {known[name]!r}, above the bound {bound.value!r}"
+    return _check("known results", None if holds else fault, "none earns above the bound")
+
+
+def _best_deviation(evidence: Evidence) -> tuple[float, str]:
+    """The most that the leader gains by taking up one probe or rung, and what that move is.
+
+    A probe replaces its pair's booking. A company with no block to spare gives up its least.
+    """
+    pairs, probes = evidence.pairs, evidence.probes
+    if (ladders := evidence.known.ladders_of(evidence.active)) is not None:
+        rungs = ladders.offers
+        probes = Quotes.joined(
+            [probes, Quotes(evidence.active[rungs.pair], rungs.high, rungs.most)]
+        )
+    probes = probes.take(probes.price >= pairs.blocks.floor[pairs.block[probes.pair]])
+    offer = evidence.offer.take(evidence.offer.time > 0)
+    time, payment = np.zeros(len(pairs)), np.zeros(len(pairs))
+    time[offer.pair], payment[offer.pair] = offer.time, offer.price * offer.time
+    least = displaced(pairs.company[offer.pair], payment[offer.pair], pairs.max_blocks)
+    booked = time[probes.pair] > 0
+    given_up = np.where(booked, payment[probes.pair], least[pairs.company[probes.pair]])
+    fits = probes.time - time[probes.pair] <= _idle(pairs, offer)[pairs.block[probes.pair]]
+    gains = np.where(fits, probes.price * probes.time - given_up, 0.0)
+    if gains.max(initial=0.0) <= 0:
+        return 0.0, "no deviation"
+    k = int(np.argmax(gains))
+    pair = int(probes.pair[k])
+    move = "repricing" if booked[k] else "assigning"
+    return float(gains[k]), f"{move} {pairs.describe(pair)} at {probes.price[k]:.6g}"

@@ -1,0 +1,55 @@
+"""The sets of companies that pricing has found for each block."""
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, Ints, Mask, largest, sums
+from curbcast.leader.solvers.methods.fast.layout import Layout
+from curbcast.leader.solvers.methods.fast.pricing import Pricing
+
+
+class Pool:
+    """Set `owner[k]` has the pair `member[k]`. Each block has the empty set from the start."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.block, self.revenue = np.arange(layout.blocks), np.zeros(layout.blocks)
+        self.owner = self.member = np.zeros(0, np.intp)
+        # A set's key is a sum of random numbers, so equal sets are found by sorting.
+        draw = np.random.default_rng(0)
+        self._pair_keys = draw.integers(0, 2**62, layout.pairs)
+        self._keys = np.zeros(layout.blocks, np.int64)
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    def add(self, pricing: Pricing) -> None:
+        sets, worths, fees = pricing.sets, pricing.worths, pricing.fees
+        layout, slots = self.layout, worths.shape[1]
+        member, slot = np.nonzero(sets)
+        places, owner = np.unique(layout.block[member] * slots + slot, return_inverse=True)
+        keys = np.zeros(len(places), np.int64)
+        np.add.at(keys, owner, self._pair_keys[member])
+        revenue = worths.ravel()[places] + sums(owner, fees[layout.group[member]], len(places))
+        _, firsts = np.unique(np.concatenate((self._keys, keys)), return_index=True)
+        new = np.zeros(len(places), np.bool_)
+        new[firsts[firsts >= len(self)] - len(self)] = True
+        numbers = len(self) + np.cumsum(new) - 1
+        self.owner = np.concatenate((self.owner, numbers[owner[new[owner]]]))
+        self.member = np.concatenate((self.member, member[new[owner]]))
+        self.block = np.concatenate((self.block, places[new] // slots))
+        self.revenue = np.concatenate((self.revenue, revenue[new]))
+        self._keys = np.concatenate((self._keys, keys[new]))
+
+    def worths(self, fees: Floats) -> Floats:
+        return self.revenue - sums(self.owner, fees[self.layout.group[self.member]], len(self))
+
+    def best(self, scores: Floats) -> Ints:
+        """For each block, in order, its set with the highest score."""
+        sets = largest(self.block, scores, np.ones(self.layout.blocks, np.intp))
+        return sets[np.argsort(self.block[sets])]
+
+    def taken(self, sets: Ints) -> Mask:
+        chosen, taken = np.zeros(len(self), np.bool_), np.zeros(self.layout.pairs, np.bool_)
+        chosen[sets] = True
+        taken[self.member[chosen[self.owner]]] = True
+        return taken

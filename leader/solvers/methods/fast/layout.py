@@ -1,0 +1,70 @@
+"""A scaled problem as the kernels need it: pairs in order of block, and equal companies grouped."""
+
+from functools import cached_property
+from hashlib import sha256
+from itertools import pairwise
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, Ints, Mask, starts, sums
+from curbcast.leader.solvers.methods.fast.curve_kernel import curve_rows
+from curbcast.leader.solvers.problem import Problem
+
+
+class Layout:
+    """Pairs are numbered afresh, and `original` gives their numbers in the problem.
+
+    Companies with the same curves and max_blocks form a group. They pay one fee and share one
+    limit, which loses nothing, and no search tries their bookings in every order.
+    """
+
+    def __init__(self, problem: Problem, apart: Floats | None = None) -> None:
+        """Companies whose figures in `apart` differ are not grouped."""
+        self.original = np.lexsort((problem.company, problem.block))
+        problem = problem.take(self.original)
+        self.block, self.company = problem.block, problem.company
+        self.blocks, self.pairs, self.max_blocks = problem.blocks, problem.pairs, problem.max_blocks
+        self.starts = starts(self.block, self.blocks)
+        self.curves = curve_rows(problem)
+        self._by_company = np.argsort(self.company, kind="stable")
+        self._first = starts(self.company, len(self.max_blocks))
+        self.pairs_of = [self._by_company[a:b] for a, b in pairwise(self._first.tolist())]
+        marks = np.zeros(len(self.max_blocks)) if apart is None else apart
+        groups: dict[object, int] = {}
+        keys = (
+            (limit, mark, sha256(self.block[own].tobytes() + self.curves[own].tobytes()).digest())
+            for limit, mark, own in zip(self.max_blocks, marks, self.pairs_of, strict=True)
+        )
+        self.group_of = np.array([groups.setdefault(key, len(groups)) for key in keys], np.intp)
+        self.groups, self.group = len(groups), self.group_of[self.company]
+        self.limit = sums(self.group_of, self.max_blocks.astype(np.float64), self.groups)
+
+    def by_group(self, figures: Floats) -> Floats:
+        """The mean over each group's companies."""
+        return sums(self.group_of, figures, self.groups) / np.bincount(self.group_of)
+
+    def spare(self, taken: Mask) -> Floats:
+        """How many more blocks each group may rent."""
+        return self.limit - np.bincount(self.group[taken], minlength=self.groups)
+
+    def dealt(self, taken: Mask) -> Mask:
+        """The same bookings, dealt out in turn to the companies of each group."""
+        if self.groups == len(self.group_of):
+            return taken
+        pairs = np.flatnonzero(taken)
+        pairs = pairs[np.argsort(self.group[pairs], kind="stable")]
+        group = self.group[pairs]
+        turn = np.arange(len(pairs)) - starts(group, self.groups)[group]
+        first = starts(self.group_of, self.groups)
+        members = np.argsort(self.group_of, kind="stable")
+        company = members[first[group] + turn % np.diff(first)[group]]
+        dealt = np.zeros(self.pairs, np.bool_)
+        dealt[self._by_company[self._first[company] + self._place[pairs]]] = True
+        return dealt
+
+    @cached_property
+    def _place(self) -> Ints:
+        """Each pair's place among those of its company."""
+        place = np.empty(self.pairs, np.intp)
+        place[self._by_company] = np.arange(self.pairs)
+        return place - self._first[self.company]

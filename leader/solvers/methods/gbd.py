@@ -1,0 +1,75 @@
+"""Generalised Benders decomposition with a cut for each block.
+
+For any rent >= 0, a block earns at most that rent plus the surplus of the companies assigned to
+it, with equality at the assignment's own rent. So a cut is valid however inexact its dual is.
+"""
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, Ints, largest
+from curbcast.leader.solvers.bounds import rent_bound
+from curbcast.leader.solvers.clearing import clear
+from curbcast.leader.solvers.methods import heuristic
+from curbcast.leader.solvers.methods.master import Cuts, Master
+from curbcast.leader.solvers.methods.primal import dual_rents
+from curbcast.leader.solvers.problem import Problem
+from curbcast.leader.solvers.search import Search
+
+_RELAXED_ROUNDS = 12
+
+
+def cuts_at(problem: Problem, rents: Floats) -> Cuts:
+    return Cuts(rents, problem.surplus(rents))
+
+
+def run(search: Search) -> None:
+    problem = search.problem
+    first = search.attempt(heuristic.assignment(problem))
+    search.prove(rent_bound(problem, first.rents))
+    if search.start is not None:
+        rents = search.start.rents
+        search.attempt(largest(problem.company, problem.surplus(rents), problem.max_blocks))
+        search.prove(rent_bound(problem, rents))
+    if search.over:
+        return
+    everyone = clear(problem, np.arange(problem.pairs))
+    ceilings = everyone.rents + np.bincount(
+        problem.block, problem.surplus(everyone.rents), problem.blocks
+    )
+    master = Master(search, problem.block, ceilings)
+    for rents in (0 * first.rents, first.rents):
+        master.add(cuts_at(problem, rents))
+    _relax(search, master)
+    pairs: Ints | None = search.best.pairs
+    first_iteration = search.iterations + 1  # `fast` may have come before
+    while pairs is not None and not search.over:
+        search.iterations += 1
+        if not _cut_off(search, master, pairs) and search.iterations > first_iteration:
+            return  # the master repeats itself, so its gap is as small as it will get
+        pairs = master.integral(search.gap / 2)
+        if pairs is not None:
+            search.attempt(pairs)
+
+
+def _relax(search: Search, master: Master) -> None:
+    """Collect cuts on the linear relaxation, where they are cheap."""
+    problem = search.problem
+    for _ in range(_RELAXED_ROUNDS):
+        if search.over or (weights := master.relaxed()) is None:
+            return
+        pairs = np.flatnonzero(weights > 0)
+        relaxed = clear(problem, pairs, weights[pairs])
+        search.prove(rent_bound(problem, relaxed.rents))
+        cuts = cuts_at(problem, relaxed.rents)
+        rounding = largest(problem.company, weights + 1e-6 * cuts.slope, problem.max_blocks)
+        master.add(cuts_at(problem, search.attempt(rounding).rents), master.weights(rounding))
+        if not master.add(cuts, weights) or relaxed.revenue > (1 - 1e-4) * search.bound.value:
+            return
+
+
+def _cut_off(search: Search, master: Master, pairs: Ints) -> bool:
+    """Cut with the primal's duals, then with exact rents wherever the duals left slack."""
+    problem, weights = search.problem, master.weights(pairs)
+    duals = dual_rents(problem, pairs, search.seconds_left)
+    added = duals is not None and master.add(cuts_at(problem, duals), weights)
+    return master.add(cuts_at(problem, clear(problem, pairs).rents), weights) or added

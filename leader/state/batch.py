@@ -1,0 +1,246 @@
+"""The open batch, as its records have shaped it: rounds, replies, exclusions and the solution."""
+
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from curbcast.base.text import listed, quoted
+from curbcast.leader.demand.knowledge import Knowledge
+from curbcast.leader.demand.learning import Learner
+from curbcast.leader.demand.pairs import Pairs
+from curbcast.leader.demand.quotes import Quotes
+from curbcast.leader.proof.verification import Evidence
+from curbcast.leader.solvers.arrays import Ints
+from curbcast.leader.solvers.problem import Bound, Solution
+from curbcast.protocol import records as r
+from curbcast.protocol.messages import Offer, Quote
+
+MAX_ROUNDS = 15
+_CLOSING_ROUNDS = 3  # offer, check and commit
+_LADDERS_AFTER_UPSET = 6
+
+
+class Illegal(Exception):
+    """A record that cannot follow the ones before it."""
+
+
+class Contradicted(Illegal):
+    """The batch goes on as if a company's last replies agreed with its others."""
+
+    def __init__(self, company: str, reason: str) -> None:
+        super().__init__(f"{quoted(company)} was believed, although {reason}")
+        self.company = company
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise Illegal(otherwise)
+
+
+@dataclass
+class Round:
+    purpose: r.Purpose
+    request: int
+    asked: dict[str, Quote | Offer] = field(default_factory=dict)
+    waiting: set[str] = field(default_factory=set)
+    answers: dict[str, list[list[float]]] = field(default_factory=dict)
+
+
+def same_shape(times: list[list[float]], prices: list[list[float]]) -> bool:
+    return list(map(len, times)) == list(map(len, prices))
+
+
+class OpenBatch:
+    def __init__(self, pairs: Pairs, trust_fits: bool) -> None:
+        self.pairs = pairs
+        self._density: list[float] = pairs.density.tolist()
+        self.learner = Learner(pairs, trust_fits)
+        self.excluded: dict[str, str] = {}
+        self.round: Round | None = None
+        self.rounds = 0
+        self.seconds = 0.0
+        self.solution: Solution | None = None
+        self._solved_from = self.learner.known
+        # The solution before the last round of ladders.
+        self.draft: Solution | None = None
+        # An upset is an exclusion or a failed fit. The solving then begins again.
+        self.seconds_at_upset = 0.0
+        self._last_ladder = MAX_ROUNDS - _CLOSING_ROUNDS
+        # The replies of each kind of round that has been studied. A new solution needs new ones.
+        self.replies: dict[r.Purpose, Quotes] = {}
+
+    @property
+    def waiting(self) -> set[str]:
+        return self.round.waiting if self.round else set()
+
+    @property
+    def ladders_left(self) -> int:
+        return max(0, self._last_ladder - self.rounds)
+
+    def apply(
+        self, record: r.Round | r.Asked | r.Answered | r.Excluded | r.Unfitted | r.Solved
+    ) -> None:
+        match record:
+            case r.Round():
+                self._go_on()
+                self.round = Round(record.purpose, record.request)
+                if record.purpose == "ladder":
+                    self.draft = self.solution or self.draft
+                    self._forget_solution()
+            case r.Asked():
+                self._asked(record)
+            case r.Answered():
+                self._answered(record)
+            case r.Excluded():
+                self._exclude(record)
+            case r.Unfitted():
+                self.study()
+                require(record.company in self.pairs.index, "the company has not joined")
+                self.learner.unfit(record.company)
+                self._upset()
+            case r.Solved():
+                self._go_on()
+                self._forget_solution()
+                self.solution, self._solved_from = self._solution(record), self.learner.known
+                self.seconds += record.seconds
+
+    def study(self) -> None:
+        """Learn from the round that has just ended."""
+        require(not self.waiting, f"it comes before the replies of {listed(sorted(self.waiting))}")
+        if self.round is None:
+            return
+        round_, self.round = self.round, None
+        self.rounds += bool(round_.asked)
+        answered = [name for name in round_.asked if name not in self.excluded]
+        quotes = Quotes.joined([self._quotes(round_, name) for name in answered])
+        lessons = {
+            "learn": self.learner.fit,
+            "test": self.learner.sharpen,
+            "ladder": self.learner.test,
+            "offer": self.learner.test_offer,
+            "check": self.learner.test,
+        }
+        lessons[round_.purpose](quotes)
+        if self.solution is not None or round_.purpose not in ("offer", "check"):
+            self.replies[round_.purpose] = quotes
+
+    def present(self) -> Ints:
+        """The pairs of the companies that have not been excluded."""
+        out = np.array([name in self.excluded for name in self.pairs.companies], bool)
+        return np.flatnonzero(~out[self.pairs.company])
+
+    def active(self, known: Knowledge | None = None) -> Ints:
+        """The present pairs that may buy at some price."""
+        present = self.present()
+        return present[(known or self.learner.known).curves.width[present] > 0]
+
+    def evidence(self) -> Evidence:
+        self._go_on()
+        solution, replies = self.solution, self.replies
+        if solution is None or "offer" not in replies or "check" not in replies:
+            raise Illegal("the batch has not been solved, offered and checked")
+        offer = replies["offer"]
+        require(
+            np.array_equal(offer.pair, solution.pairs)
+            and np.array_equal(offer.price, solution.prices),
+            "the offers that were sent are not the solver's",
+        )
+        solution = replace(solution, seconds=self.seconds)
+        known = self._solved_from
+        return Evidence(self.pairs, known, self.active(known), solution, offer, replies["check"])
+
+    def _go_on(self) -> None:
+        self.study()
+        for company, reason in (self.learner.misfits | self.learner.contradictions).items():
+            if company not in self.excluded:
+                raise Contradicted(company, reason)
+
+    def _asked(self, record: r.Asked) -> None:
+        round_, company, message = self.round, record.company, record.message
+        if round_ is None or message.request != round_.request or company in round_.asked:
+            raise Illegal("the request does not belong to the open round")
+        if company not in self.pairs.index:
+            raise Illegal(f"{quoted(company)} has not joined")
+        if company in self.excluded:
+            raise Illegal(f"{quoted(company)} is excluded")
+        require(isinstance(message, Offer) == (round_.purpose == "offer"), "wrong kind of request")
+        try:
+            densities = self._densities(company, message.blocks)
+        except KeyError:
+            raise Illegal(f"it names a block that is not on sale to {quoted(company)}") from None
+        require(
+            message.batch == self.pairs.batch and message.densities == densities,
+            "its label or its densities are not the open batch's",
+        )
+        if isinstance(message, Offer):
+            require(self._as_solved(company, message), "the offer is not the solver's decision")
+        round_.asked[company] = message
+        round_.waiting.add(company)
+
+    def _as_solved(self, company: str, offer: Offer) -> bool:
+        if self.solution is None:
+            return False
+        pairs, solution, i = self.pairs, self.solution, self.pairs.index[company]
+        own = slice(*np.searchsorted(solution.pairs, pairs.starts[i : i + 2]))
+        blocks = [pairs.blocks.names[j] for j in pairs.block[solution.pairs[own]].tolist()]
+        rows = zip(offer.blocks, offer.prices, strict=True)
+        offered = [(block, price) for block, prices in rows for price in prices]
+        return offered == list(zip(blocks, solution.prices[own].tolist(), strict=True))
+
+    def _densities(self, company: str, blocks: list[str]) -> list[float]:
+        """KeyError if a block is not on sale to it. On a few blocks, lists beat NumPy."""
+        pairs, i = self.pairs, self.pairs.index[company]
+        wanted = [pairs.blocks.index[name] for name in blocks]
+        if not set(pairs.block[pairs.starts[i] : pairs.starts[i + 1]].tolist()).issuperset(wanted):
+            raise KeyError(company)
+        return [self._density[j] for j in wanted]
+
+    def _answered(self, record: r.Answered) -> None:
+        round_, company = self.round, record.company
+        if round_ is None or record.request != round_.request or company not in round_.waiting:
+            raise Illegal(f"no such reply was due from {quoted(company)}")
+        require(same_shape(record.times, round_.asked[company].prices), "not one time a price")
+        round_.answers[company] = record.times
+        round_.waiting.remove(company)
+
+    def _exclude(self, record: r.Excluded) -> None:
+        require(record.company not in self.excluded, "the company is excluded already")
+        if not self.waiting:
+            # A live leader has studied a finished round by now, with this company's replies.
+            self.study()
+        self.excluded[record.company] = record.reason
+        self.waiting.discard(record.company)
+        self._upset()
+
+    def _upset(self) -> None:
+        self._forget_solution()
+        self.draft, self.seconds_at_upset = None, self.seconds
+        self._last_ladder = max(self._last_ladder, self.rounds + _LADDERS_AFTER_UPSET)
+
+    def _forget_solution(self) -> None:
+        self.solution = None
+        self.replies.pop("offer", None)
+        self.replies.pop("check", None)
+
+    def _quotes(self, round_: Round, company: str) -> Quotes:
+        message = round_.asked[company]
+        counts = np.array(list(map(len, message.prices)), np.intp)
+        return Quotes(
+            np.repeat(self.pairs.find(company, message.blocks), counts),
+            np.fromiter(chain.from_iterable(message.prices), np.float64),
+            np.fromiter(chain.from_iterable(round_.answers[company]), np.float64),
+        )
+
+    def _solution(self, record: r.Solved) -> Solution:
+        pairs, prices = np.array(record.pairs, np.intp), np.array(record.prices, np.float64)
+        require(len(pairs) == len(prices), "it has not one price for each pair")
+        require(np.isin(pairs, self.active()).all(), "it assigns a pair that cannot be booked")
+        due = self.learner.known.reply(pairs, prices)
+        require(not np.isnan(due).any(), "it offers a ladder a price that was never quoted")
+        rents, fees = np.array(record.rents, np.float64), np.array(record.fees, np.float64)
+        bound = Bound(record.upper_bound, record.bound_source, rents, fees)
+        before = () if self.draft is None else self.draft.trace
+        trace = tuple((self.seconds + x.seconds, x.revenue, x.upper_bound) for x in record.trace)
+        found = (pairs, prices, record.revenue, bound, record.iterations, record.seconds)
+        return Solution(record.method, *found, before + trace, record.baselines)

@@ -1,0 +1,99 @@
+"""The leader's durable state. It changes only by records, so a log rebuilds it exactly."""
+
+from curbcast.base.text import quoted
+from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, Precedent
+from curbcast.leader.state.batch import Illegal, OpenBatch, require
+from curbcast.protocol import records as r
+
+# Each start numbers its requests apart from the starts before it, even from requests whose
+# records a power cut has lost.
+_REQUESTS_A_START = 2**32
+
+
+class Ledger:
+    def __init__(self, started: r.Started) -> None:
+        self.negotiation, self.settings = started.negotiation, started.settings
+        require(0 <= self.settings.gap < 1, "its requested gap is not a fraction")
+        self.blocks = Blocks(started.blocks)
+        require(len(self.blocks.index) == len(started.blocks), "a block stands twice")
+        self.roster = dict.fromkeys(started.companies)
+        self.interests: dict[str, Interest] = {}
+        self.left: set[str] = set()
+        self.batch: OpenBatch | None = None
+        self.precedent: Precedent | None = None
+        self.commits = 0
+        self.request = 0
+        self.closed = False
+        self._starts = 1
+
+    def apply(self, record: r.Record) -> None:
+        require(not self.closed, "it comes after the closing record")
+        match record:
+            case r.Started():
+                raise Illegal("the negotiation has started already")
+            case r.Resumed():
+                require(record.settings.gap == self.settings.gap, "it changes the requested gap")
+                self.settings, self.batch = record.settings, None
+                self.request = self._starts * _REQUESTS_A_START
+                self._starts += 1
+            case r.Roster():
+                self.roster = dict.fromkeys(record.companies)
+            case r.Joined():
+                self._join(record)
+            case r.Opened():
+                self._open(record.batch)
+            case r.Round():
+                require(record.request > self.request, "its request number was used before")
+                self.open_batch().apply(record)
+                self.request = record.request
+            case r.Asked(message=message) if message.negotiation != self.negotiation:
+                raise Illegal("the request is of another negotiation")
+            case r.Asked() | r.Answered() | r.Excluded() | r.Unfitted() | r.Solved():
+                self.open_batch().apply(record)
+            case r.Committed() | r.Refuted():
+                self._end_batch(record)
+            case r.Acknowledged():
+                require(record.number <= self.commits, "it acknowledges a batch to come")
+            case r.Left():
+                self.left.add(record.company)
+            case r.Closed():
+                require(self.batch is None, "a batch is still open")
+                require(record.batches == self.commits, "it counts other batches than the log has")
+                self.closed = True
+
+    def open_batch(self) -> OpenBatch:
+        if self.batch is None:
+            raise Illegal("no batch is open")
+        return self.batch
+
+    def unfit_interest(self, blocks: list[str]) -> str | None:
+        """Why a company cannot join with these blocks, if it cannot."""
+        unknown = next((name for name in blocks if name not in self.blocks.index), None)
+        if unknown is not None:
+            return f"the market has no block {quoted(unknown)}"
+        return "it lists a block twice" if len(set(blocks)) < len(blocks) else None
+
+    def _join(self, record: r.Joined) -> None:
+        require(record.company in self.roster, f"{quoted(record.company)} is not on the roster")
+        if (problem := self.unfit_interest(record.blocks)) is not None:
+            raise Illegal(problem)
+        blocks = self.blocks.indices(record.blocks)
+        self.interests[record.company] = Interest(record.max_blocks, blocks)
+        self.left.discard(record.company)
+
+    def _open(self, batch: r.Batch) -> None:
+        require(self.batch is None, "a batch is still open")
+        require(len(batch.densities) == len(self.blocks.names), "it has not one density a block")
+        interests = {name: self.interests[name] for name in self.roster if name in self.interests}
+        self.batch = OpenBatch(Pairs(self.blocks, batch, interests), self.settings.trust_fits)
+
+    def _end_batch(self, record: r.Committed | r.Refuted) -> None:
+        batch = self.open_batch()
+        require(record.result.batch == batch.pairs.batch, "it is of another batch")
+        if isinstance(record, r.Committed):
+            require(record.number == self.commits + 1, "its number is out of order")
+            require(record.result.verdict != "refuted", "it commits a refuted batch")
+            self.commits += 1
+            if batch.solution is not None:
+                self.precedent = Precedent(batch.pairs.companies, batch.solution.bound)
+        self.batch = None

@@ -1,0 +1,222 @@
+"""The leader's state machine: events in, actions out, and no socket, file or clock.
+
+    gathering -> idle -> thinking <-> asking
+                  ^ |        |
+                  | v        | commit
+                  | closing  |
+                  +----------+
+
+Every durable change is a record, applied to the ledger and appended to the log before anything
+that follows from it is sent. A machine that starts from a ledger rebuilt from a log resumes it.
+"""
+
+from enum import Enum, auto
+
+from curbcast.base.text import listed, printable
+from curbcast.leader.state import events as e
+from curbcast.leader.state.batch import same_shape
+from curbcast.leader.state.ledger import Ledger
+from curbcast.leader.state.sessions import Sessions
+from curbcast.protocol import limits
+from curbcast.protocol import messages as m
+from curbcast.protocol import records as r
+
+# A longer gap between ticks means that this process was held up, which is no company's fault.
+LONGEST_TICK = 0.5
+_DURABLE = (r.Opened, r.Committed, r.Refuted, r.Closed)
+
+
+class Phase(Enum):
+    GATHERING = auto()
+    IDLE = auto()
+    THINKING = auto()
+    ASKING = auto()
+    CLOSING = auto()
+    DONE = auto()
+
+
+class LeaderMachine:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.phase = Phase.GATHERING
+        self._actions: list[e.Action] = []
+        self.sessions = Sessions(ledger, self._record, self._actions.append)
+        self._now: float | None = None
+        self._since = 0.0
+        # The planner has the batch to itself while it thinks, so exclusions wait here.
+        self._offences: dict[str, str] = {}
+
+    def handle(self, event: e.Event) -> list[e.Action]:
+        if self.phase is Phase.DONE:
+            return []
+        self._dispatch(event)
+        self._advance()
+        actions = self._actions.copy()
+        self._actions.clear()
+        return actions
+
+    def _dispatch(self, event: e.Event) -> None:
+        sessions = self.sessions
+        match event:
+            case e.Received(company, link, message) if company in sessions.peers:
+                self._received(company, link, message)
+            case e.Garbled() if event.company in sessions.peers:
+                self._garbled(event)
+            case e.Tick(now):
+                self._tick(now)
+            case e.LinkLost(company, link):
+                sessions.lose(company, link)
+            case e.Died(company, cause) if company in sessions.peers:
+                sessions.peers[company].death = cause
+                self._exclude(company, cause)
+            case e.RosterChanged():
+                dropped = [name for name in sessions.peers if name not in event.companies]
+                for company in (*dropped, *event.rekeyed):
+                    self._exclude(company, "its key was revoked")
+                sessions.change_roster(event)
+            case e.Due(batch):
+                self._due(batch)
+            case e.Decided(records):
+                self._decided(records)
+            case e.Recalled(company, commit):
+                sessions.recalled(company, commit)
+
+    def _received(self, company: str, link: bytes, message: m.FromFollower) -> None:
+        sessions, peer = self.sessions, self.sessions.peers[company]
+        if isinstance(message, m.Join):
+            sessions.join(company, link, message)
+            return
+        if link != peer.link:
+            return
+        peer.heard = sessions.clock
+        if isinstance(message, m.Pong):
+            sessions.pong(company, message.number)
+        elif message.negotiation != self.ledger.negotiation:
+            return
+        elif isinstance(message, m.Ack):
+            sessions.acknowledge(company, message.number)
+        elif not isinstance(message, m.Bye):
+            self._answered(company, message)
+        elif self.phase is Phase.CLOSING:
+            self._record(r.Left(company))
+            peer.link = None
+
+    def _answered(self, company: str, reply: m.Reply | m.Decline) -> None:
+        if reply.request > self.ledger.request:
+            self._exclude(company, "it broke the protocol: it answered a request not yet made")
+        round_ = self.ledger.open_batch().round if self.phase is Phase.ASKING else None
+        if round_ is None or reply.request != round_.request or company not in round_.asked:
+            return
+        if isinstance(reply, m.Decline):
+            self._exclude(company, f"it declined: {printable(reply.reason)}")
+        elif not same_shape(reply.times, round_.asked[company].prices):
+            self._exclude(company, "it broke the protocol: its reply has not one time a price")
+        elif company in round_.waiting:
+            self._record(r.Answered(company, reply.request, reply.times))
+        elif round_.answers.get(company) != reply.times:
+            self._exclude(company, f"it answered request {reply.request} in two ways")
+
+    def _garbled(self, event: e.Garbled) -> None:
+        company, sessions = event.company, self.sessions
+        if event.link == sessions.peers[company].link:
+            self._exclude(company, f"it broke the protocol: {event.cause}")
+        elif event.version is None:
+            sessions.refuse(company, event.link, f"its first message is malformed: {event.cause}")
+        else:
+            versions = f"version {event.version} and the leader speaks {limits.VERSION}"
+            sessions.refuse(company, event.link, f"it speaks protocol {versions}")
+
+    def _tick(self, now: float) -> None:
+        self.sessions.tick(0.0 if self._now is None else min(now - self._now, LONGEST_TICK))
+        self._now = now
+        timeout = self.ledger.settings.reply_timeout
+        if self.phase is Phase.ASKING and self._elapsed > timeout:
+            for company in sorted(self.ledger.open_batch().waiting):
+                self._exclude(company, f"it missed its deadline: no reply within {timeout:g} s")
+
+    def _due(self, batch: r.Batch | None) -> None:
+        if batch is None:
+            self._enter(Phase.CLOSING)
+            self.sessions.announce_commit(None)
+            return
+        self._record(r.Opened(batch))
+        for company in self.ledger.roster:
+            if (absence := self.sessions.absence(company)) is not None:
+                self._exclude(company, absence)
+        self._think()
+
+    def _decided(self, records: list[r.Record]) -> None:
+        """An offence during the planning outdates the plan."""
+        offences = [r.Excluded(*item) for item in self._offences.items()]
+        self._offences.clear()
+        for record in offences or records:
+            self._record(record)
+        last = (offences or records)[-1]
+        if isinstance(last, r.Committed):
+            self.sessions.announce_commit(last)
+            self._want_batch()
+        elif isinstance(last, r.Refuted):
+            self._finish()
+        else:
+            self._enter(Phase.ASKING)
+            self.sessions.announce_round()
+
+    def _exclude(self, company: str, reason: str) -> None:
+        batch = self.ledger.batch
+        if batch is None or company in batch.excluded:
+            return
+        if self.phase is Phase.THINKING:
+            self._offences.setdefault(company, reason)
+        else:
+            self._record(r.Excluded(company, reason))
+
+    def _advance(self) -> None:
+        settings = self.ledger.settings
+        if self.phase is Phase.ASKING and not self.ledger.open_batch().waiting:
+            self._think()
+        elif self.phase is Phase.GATHERING:
+            late = self._elapsed > settings.join_timeout
+            if late or all(self._accounted_for(company) for company in self.sessions.peers):
+                self._gathered()
+        elif self.phase is Phase.CLOSING:
+            late = self._elapsed > settings.reply_timeout
+            if late or not any(self._lingers(company) for company in self.sessions.peers):
+                self._record(r.Closed(self.ledger.commits))
+                self._finish()
+
+    def _accounted_for(self, company: str) -> bool:
+        peer = self.sessions.peers[company]
+        return peer.join is not None or peer.death is not None or company in self.ledger.left
+
+    def _lingers(self, company: str) -> bool:
+        return company not in self.ledger.left and self.sessions.absence(company) is None
+
+    def _gathered(self) -> None:
+        absent = [name for name in self.sessions.peers if not self._accounted_for(name)]
+        if absent:
+            waited = self.ledger.settings.join_timeout
+            self._record(r.Noted(None, f"absent after {waited:g} s: {listed(absent, 100)}"))
+        self._want_batch()
+
+    @property
+    def _elapsed(self) -> float:
+        return self.sessions.clock - self._since
+
+    def _enter(self, phase: Phase) -> None:
+        self.phase, self._since = phase, self.sessions.clock
+
+    def _want_batch(self) -> None:
+        self._enter(Phase.IDLE)
+        self._actions.append(e.WantBatch())
+
+    def _think(self) -> None:
+        self._enter(Phase.THINKING)
+        self._actions.append(e.Think())
+
+    def _finish(self) -> None:
+        self._enter(Phase.DONE)
+        self._actions.append(e.Finish())
+
+    def _record(self, record: r.Record) -> None:
+        self.ledger.apply(record)
+        self._actions.append(e.Append(record, sync=isinstance(record, _DURABLE)))

@@ -1,0 +1,98 @@
+"""Real files: the one behind a log, and those that are replaced whole."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+from curbcast.base.errors import BadInput, RunFailed
+from curbcast.base.text import printable
+
+
+@contextmanager
+def writing(path: Path | str) -> Iterator[None]:
+    """Turn a failure of the disk into a message that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise RunFailed(f"cannot write {printable(path)}: {error.strerror}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which then takes the place of `path`. A failure leaves `path` as it was."""
+    draft = path.with_name(f".draft-{os.urandom(6).hex()}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class InUse(BadInput):
+    """Another process is writing the file."""
+
+
+class File:
+    """A writer holds a lock, which the system releases however the process ends."""
+
+    def __init__(self, path: Path, *, write: bool = False) -> None:
+        self.name = printable(path)
+        if write:
+            with writing(path):
+                self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
+                self._lock()
+                _sync_folder(path.parent)
+            return
+        if not path.is_file():
+            raise BadInput(f"{self.name}: there is no such file")
+        try:
+            self._descriptor = os.open(path, os.O_RDONLY)
+        except OSError as error:
+            raise BadInput(f"cannot read {self.name}: {error.strerror}") from None
+
+    def _lock(self) -> None:
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise InUse(f"another process is writing {self.name}; stop it first") from None
+
+    def size(self) -> int:
+        return os.fstat(self._descriptor).st_size
+
+    def read(self, offset: int, length: int) -> bytes:
+        return os.pread(self._descriptor, length, offset)
+
+    def append(self, data: bytes) -> None:
+        with writing(self.name):
+            rest = memoryview(data)
+            while rest:
+                rest = rest[os.write(self._descriptor, rest) :]
+
+    def truncate(self, size: int) -> None:
+        with writing(self.name):
+            os.ftruncate(self._descriptor, size)
+
+    def sync(self) -> None:
+        with writing(self.name):
+            os.fsync(self._descriptor)
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

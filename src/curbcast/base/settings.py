@@ -1,0 +1,32 @@
+"""The options that decide how a batch is solved and how long the leader waits."""
+
+import math
+from typing import Literal, get_args
+
+from msgspec import Struct
+
+from curbcast.base.errors import BadInput
+
+Method = Literal["auto", "gbd", "gbd-paper", "fast", "heuristic", "random"]
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    method: str = "auto"
+    gap: float = 1e-4
+    time_limit: float = 60.0
+    seed: int = 0
+    reply_timeout: float = 30.0
+    join_timeout: float = 60.0
+    trust_fits: bool = True
+
+    def checked(self) -> "Settings":
+        if self.method not in get_args(Method):
+            raise BadInput(f"method {self.method!r} is not one of {', '.join(get_args(Method))}")
+        if not 0 <= self.gap < 1:
+            raise BadInput(f"gap is {self.gap}; give a fraction from 0 to below 1, such as 1e-4")
+        if not 0 <= self.seed < 2**63:
+            raise BadInput(f"seed is {self.seed}; give a whole number from 0 to 2^63 - 1")
+        for name in ("time_limit", "reply_timeout", "join_timeout"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise BadInput(f"{name} is {getattr(self, name)}; give seconds above 0")
+        return self

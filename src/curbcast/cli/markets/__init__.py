@@ -1,0 +1,1 @@
+"""The commands that make, solve and show a market."""

@@ -1,0 +1,57 @@
+"""The command `report`, and the report that ends a run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from curbcast.base.errors import BadInput, CheckFailed
+from curbcast.base.text import printable
+from curbcast.cli.display import warn
+from curbcast.output.folder import REPORT
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: curbcast report out")
+def report(
+    source: Annotated[Path, Argument(metavar="DIR", help="An output folder, or a log.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The page to write.", show_default=f"{REPORT} in that folder"),
+    ] = None,
+) -> None:
+    """Write one page that shows what a run earned, where, and whether it is proven."""
+    from curbcast.output.run import read_run
+    from curbcast.report.page import write_report
+
+    if out is None:
+        out = (source if source.is_dir() else source.parent) / REPORT
+    elif out.is_dir():
+        out /= REPORT
+    elif out.suffix.lower() not in (".html", ".htm"):
+        raise BadInput(f"--out is {printable(out)}; give a name that ends in .html")
+    run = read_run(source)
+    write_report(run, out)
+    for warning in run.warnings:
+        warn(warning)
+    if run.damage is None and not run.city.finished:
+        warn("the run has not finished; the report shows the batches committed so far")
+    print(f"The report is {printable(out)}")
+    if run.damage is not None:
+        raise CheckFailed(f"{run.damage}; the report shows the batches committed before it")
+    if run.unbalanced:
+        raise CheckFailed("the bookings do not add up to the revenue; the report says where")
+
+
+def report_on(folder: Path) -> None:
+    """No failure of the report may fail the run."""
+    try:
+        from curbcast.output.run import read_run
+        from curbcast.report.page import write_report
+
+        write_report(read_run(folder), folder / REPORT)
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        warn(f"no report ({cause}); the results are kept, so try: curbcast report {folder}")

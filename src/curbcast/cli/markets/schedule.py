@@ -1,0 +1,124 @@
+"""The command `schedule`."""
+
+import io
+import sys
+from collections.abc import Iterable
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from curbcast.base.errors import BadInput, CheckFailed, RunFailed
+from curbcast.base.text import listed, printable
+from curbcast.cli.display import drop_output, warn
+from curbcast.schedule.plan import MAX_ROWS, Options, Plan, Totals
+from curbcast.schedule.saving import check_target, save
+from curbcast.schedule.ticks import decimal
+
+if TYPE_CHECKING:
+    from curbcast.output.run import Run
+
+app = Typer()
+
+
+@app.command(epilog="Example: curbcast schedule out --out schedule.csv")
+def schedule(
+    source: Annotated[
+        Path, Argument(metavar="DIR_OR_LOG", help="An output folder or a negotiation.log.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Where to write; by default, standard output.")
+    ] = None,
+    spot: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Interleave spots of this length; bookings round down."),
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="The zone of batch labels that have no offset.")
+    ] = None,
+    batch_length: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Spread spots over this; by default, a block's duration."),
+    ] = None,
+    max_rows: Annotated[
+        int, Option(metavar="N", min=1, help="Refuse a --spot that makes more rows.")
+    ] = MAX_ROWS,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a FILE that is not a schedule.")
+    ] = False,
+) -> None:
+    """Export when each company is booked in each block, as CSV for the roadside units."""
+    options = Options(spot, batch_length, _zone(timezone), max_rows)
+    if out is not None:
+        check_target(out, source, overwrite=overwrite)
+    run = _read(source)
+    bookings = (booking for batch in run.bookings.values() for booking in batch)
+    plan = Plan(run.city.blocks, list(run.bookings), bookings, options, warn)
+    if out is None:
+        _print(plan.lines())
+    else:
+        save(plan.lines(), out)
+    print(_account(plan.totals), file=sys.stderr)
+
+
+def _zone(name: str | None) -> tzinfo | None:
+    if not name:
+        return None
+    from zoneinfo import ZoneInfo
+
+    from curbcast.traffic.times.zones import Zone
+
+    return ZoneInfo(Zone(name).name or name)
+
+
+def _read(source: Path) -> "Run":
+    """A report shows what it can of a faulty run, but no unit should be handed part of one."""
+    from curbcast.output.run import read_run
+
+    run, shown = read_run(source), printable(source)
+    if run.damage is not None:
+        raise run.damage
+    if not run.has_city:
+        raise BadInput(
+            f"{shown} has neither city.jsonl nor a log, so the blocks' durations are unknown; "
+            "give the run's log, or solve it again"
+        )
+    if run.unbalanced:
+        raise CheckFailed(
+            f"{shown}: the bookings of {listed(run.unbalanced, 3)} do not pay the recorded "
+            "revenue; `curbcast replay LOG --out DIR` checks a run and writes it again"
+        )
+    for warning in run.warnings:
+        warn(warning)
+    if not run.city.finished:
+        warn("the run has not finished, so this holds only the batches committed so far")
+    return run
+
+
+def _print(lines: Iterable[str]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the locale
+    try:
+        sys.stdout.writelines(lines)
+        sys.stdout.flush()
+    except OSError as error:
+        drop_output()
+        if not isinstance(error, BrokenPipeError):
+            raise RunFailed(f"cannot write the output: {error.strerror}") from None
+
+
+def _account(totals: Totals) -> str:
+    def part(time: int) -> str:
+        return f"{decimal(time)} s ({time / (totals.booked or 1):.2%})"
+
+    parts = [
+        f"rows: {totals.rows:,}",
+        f"booked: {decimal(totals.booked)} s",
+        f"lost to rounding: {part(totals.rounded)}",
+    ]
+    if totals.cut:
+        parts.append(f"outside their batches: {part(totals.cut)}")
+    if totals.vanished:
+        parts.append(f"bookings with no row: {totals.vanished:,}")
+    return "; ".join(parts)

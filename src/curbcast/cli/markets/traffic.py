@@ -1,0 +1,108 @@
+"""The command `traffic`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from curbcast.base.text import printable
+from curbcast.cli import options as o
+from curbcast.traffic.options import DWELL, ROLES, Options, named_columns, range_limit
+
+app = typer.Typer()
+_DEFAULT = Options()
+
+
+def _hint(metavar: str, text: str, *names: str) -> object:
+    return Option(*names, metavar=metavar, help=text, rich_help_panel="When the file does not tell")
+
+
+@app.command(epilog="Example: curbcast traffic examples/city/counts.csv --out city")
+def traffic(
+    file: Annotated[
+        Path,
+        Argument(metavar="FILE", help="Counts, GPS traces or SUMO's floating-car output."),
+    ],
+    out: Annotated[Path, Option(metavar="SCENARIO", help="The scenario folder to write.")],
+    block_size: Annotated[
+        float, Option(metavar="METRES", help="The side of a block.")
+    ] = _DEFAULT.block_size,
+    batch: Annotated[
+        float, Option(metavar="MINUTES", help="A batch's length, and each block's duration.")
+    ] = _DEFAULT.batch,
+    dwell: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="How long a counted vehicle stays in its block.",
+            show_default=f"{DWELL:g}",
+        ),
+    ] = None,
+    sites: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of the counters' positions.")
+    ] = None,
+    since: Annotated[
+        str | None, Option("--from", metavar="DATE", help="The first local day, or a time.")
+    ] = None,
+    until: Annotated[
+        str | None, Option("--to", metavar="DATE", help="The last day, or a time to stop before.")
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="The city's time zone, such as Europe/Madrid.")
+    ] = None,
+    pool: Annotated[bool, Option("--pool", help="Average all days by time of day.")] = False,
+    max_gap: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="The longest wait between fixes for which a vehicle is still present.",
+            show_default="300, or three of its usual steps",
+        ),
+    ] = None,
+    overwrite: o.Overwrite = False,
+    column: Annotated[
+        list[str] | None,
+        _hint("ROLE=HEADER", f"Name a column; repeat as needed. Roles: {', '.join(ROLES)}."),
+    ] = None,
+    date_order: Annotated[str | None, _hint("ORDER", "dmy, mdy or ymd.")] = None,
+    position_order: Annotated[
+        str | None, _hint("ORDER", "lat-lon or lon-lat, where one column holds both.")
+    ] = None,
+    crs: Annotated[
+        str | None,
+        _hint("SYSTEM", "Of positions: degrees, metres or a code like EPSG:27700.", "--crs"),
+    ] = None,
+    interval: Annotated[float | None, _hint("MINUTES", "The time that one count covers.")] = None,
+    stamps: Annotated[
+        str | None, _hint("EDGE", "start or end: which a count's time marks.")
+    ] = None,
+    count_per: Annotated[
+        str | None, _hint("UNIT", "interval or hour: the time that a count is stated for.")
+    ] = None,
+) -> None:
+    """Turn counts or traces into a scenario's blocks and densities."""
+    options = Options(
+        block_size=block_size,
+        batch=batch,
+        dwell=dwell,
+        sites=sites,
+        since=range_limit("--from", since),
+        until=range_limit("--to", until),
+        timezone=timezone,
+        pool=pool,
+        columns=named_columns(column or []),
+        date_order=date_order,
+        position_order=position_order,
+        crs={"meters": "metres"}.get(crs or "", crs),
+        interval=interval,
+        stamps=stamps,
+        count_per=count_per,
+        max_gap=max_gap,
+    ).checked()
+    from curbcast.traffic.importing import import_traffic
+
+    account = import_traffic(file, out, options, overwrite=overwrite)
+    for topic, text in account.lines():
+        typer.echo(f"{topic:<10}{printable(text)}")
+    typer.echo(f"wrote blocks.csv and density.csv to {printable(out)}")

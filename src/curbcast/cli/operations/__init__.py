@@ -1,0 +1,1 @@
+"""The commands that deploy, run and audit a market's separate processes."""

@@ -1,0 +1,63 @@
+"""The command `leader`."""
+
+import asyncio
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from curbcast.base.errors import BadInput
+from curbcast.cli import options as o
+from curbcast.cli.display import service_errors, service_lines
+from curbcast.cli.summary import show_result
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: curbcast leader site/leader --out out --resume")
+def leader(
+    folder: Annotated[Path, Argument(metavar="SITE/leader", help="The leader's folder.")],
+    out: o.Out,
+    resume: Annotated[bool, Option("--resume", help="Go on from the log in DIR, if any.")] = False,
+    live: Annotated[
+        bool, Option("--live", help="Follow the clock, and rows added to density.csv.")
+    ] = False,
+    lead: Annotated[
+        float,
+        Option(metavar="SECONDS", help="With --live: how long before its time a batch opens."),
+    ] = 300.0,
+    method: Annotated[str | None, o.METHOD] = None,
+    gap: Annotated[float | None, o.GAP] = None,
+    time_limit: Annotated[float | None, o.TIME_LIMIT] = None,
+    seed: Annotated[int | None, o.SEED] = None,
+    reply_timeout: Annotated[float | None, o.REPLY_TIMEOUT] = None,
+    join_timeout: Annotated[float | None, o.JOIN_TIMEOUT] = None,
+    trust_fits: Annotated[bool | None, o.TRUST_FITS] = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    log_json: Annotated[
+        bool, Option("--log-json", help="Write diagnostics as JSON Lines.")
+    ] = False,
+) -> None:
+    """Run the leader alone. Options override those in the folder's leader.toml."""
+    from curbcast.deploy.site import leader_service
+
+    if resume and overwrite:
+        raise BadInput("--resume keeps the run and --overwrite replaces it; give one of them")
+    if not 0 <= lead < math.inf:
+        raise BadInput(f"--lead is {lead}; give 0 or more seconds")
+    settings = o.given(
+        method=method,
+        gap=gap,
+        time_limit=time_limit,
+        seed=seed,
+        reply_timeout=reply_timeout,
+        join_timeout=join_timeout,
+        trust_fits=trust_fits,
+    )
+    options = leader_service.LeaderOptions(settings, resume, overwrite, lead if live else None)
+    with service_errors(log_json):
+        asyncio.run(leader_service.lead(folder, out, options, service_lines(log_json)))
+    show_result(out, json=json)

@@ -1,0 +1,102 @@
+"""A log's records as lines to read. Long lists are cut short; the JSON Lines have them whole."""
+
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from curbcast.base.text import counted, listed, printable, quoted
+from curbcast.replay.timeline import Entry
+
+_SHOWN = 4
+
+
+def lines(entry: Entry) -> Iterator[str]:
+    head = f"{_clock(entry['time'])}  {entry['record']:<12}  "
+    yield printable(head + _summary(entry)).rstrip()
+    for detail in _details(entry):
+        yield printable(" " * len(head) + detail)
+
+
+def _summary(entry: Entry) -> str:
+    company = quoted(entry.get("company") or "")
+    batch = f"batch {quoted(entry['batch'] or '')}"
+    match entry:
+        case {"record": "started", "negotiation": name, "blocks": blocks}:
+            return f"negotiation {name}, {counted(len(blocks), 'block')}{_setup(entry)}"
+        case {"record": "resumed"}:
+            return f"any open batch begins again{_setup(entry)}"
+        case {"record": "roster", "companies": companies}:
+            return listed(companies)
+        case {"record": "joined", "max_blocks": limit, "blocks": blocks}:
+            return f"{company} wants up to {limit} of {counted(len(blocks), 'block')}"
+        case {"record": "noted", "text": text}:
+            return str(text)
+        case {"record": "opened", "densities": densities}:
+            return f"{batch}, traffic in {counted(sum(d > 0 for d in densities), 'block')}"
+        case {"record": "round", "purpose": purpose, "request": request}:
+            return f"request {request}: {purpose}"
+        case {"record": "asked", "message": message}:
+            asked = list(zip(message["blocks"], message["prices"], strict=True))
+            prices = _some(asked, lambda pair: f"{quoted(pair[0])} at {_numbers(pair[1])}", "; ")
+            return f"{company}, {message['type']} {message['request']}: {prices}"
+        case {"record": "answered", "request": request, "times": times}:
+            seconds = _some(times, lambda row: f"{_numbers(row)} s", "; ")
+            return f"{company}, reply {request}: {seconds}"
+        case {"record": "excluded", "reason": reason}:
+            return f"{company} from {batch}: {reason}"
+        case {"record": "unfitted", "reason": reason}:
+            return f"{company} is quoted ladders of prices from here: {reason}"
+        case {"record": "solved"}:
+            return f"{_outcome(entry)}, in {entry['seconds']:.3g} s"
+        case {"record": "committed" | "refuted", "result": result}:
+            return f"{batch}: {result['verdict']}, {_outcome(result)}"
+        case {"record": "committed", "bookings": bookings}:
+            return f"{batch}: {counted(len(bookings), 'booking')}"
+        case {"record": "acknowledged", "number": number}:
+            return f"{company} holds the commits up to number {number}"
+        case {"record": "closed", "batches": batches}:
+            return f"batches committed: {batches}"
+    return company if entry.get("company") else batch
+
+
+def _details(entry: Entry) -> Iterator[str]:
+    for check in entry.get("result", {}).get("checks", []):
+        if not check["passed"]:
+            yield f"not passed, {check['check']}: {check['detail']}"
+    for booking in entry.get("bookings", []):
+        time, start, price, pay = (
+            _number(booking[k]) for k in ("time", "start", "price", "payment")
+        )
+        who = f"{quoted(booking['company'])} in {quoted(booking['block'])}"
+        yield f"{who}: {time} s from {start} at {price}, pays {pay}"
+
+
+def _setup(entry: Entry) -> str:
+    text = f", method {entry['settings']['method']}" if "settings" in entry else ""
+    return text + (f", companies {listed(entry['companies'])}" if "companies" in entry else "")
+
+
+def _outcome(result: Entry) -> str:
+    bound = f"bound {_number(result['upper_bound'])} ({result['bound_source']})"
+    return f"revenue {_number(result['revenue'])} by {result['method']}, {bound}"
+
+
+def _clock(time: float | None) -> str:
+    try:
+        moment = datetime.fromtimestamp(time, UTC)  # type: ignore[arg-type]
+    except (OverflowError, OSError, TypeError, ValueError):
+        return "(no valid time)".ljust(24)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _some(items: list[Any], show: Callable[[Any], str], between: str) -> str:
+    rest = [f"and {len(items) - _SHOWN} more"] if len(items) > _SHOWN else []
+    return between.join([*map(show, items[:_SHOWN]), *rest])
+
+
+def _numbers(values: list[float]) -> str:
+    return _some(values, lambda value: f"{value:.4g}", ", ")
+
+
+def _number(value: float | None) -> str:
+    return "(not finite)" if value is None else f"{value:.7g}"

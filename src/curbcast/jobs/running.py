@@ -1,0 +1,62 @@
+"""The two jobs that the API and the command line share. Their libraries load when they run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from curbcast.base.progress import Settled, Watcher
+from curbcast.base.settings import Settings
+from curbcast.jobs.strategies import checked_names
+from curbcast.model.results import Result
+from curbcast.output.folder import Output, claim_folder
+from curbcast.protocol.records import Closed, Opened
+from curbcast.scenario.market import Market
+
+
+def negotiate_into(
+    market: Market,
+    out: Path,
+    settings: Settings,
+    watch: Watcher,
+    *,
+    overwrite: bool,
+    strategies: Mapping[str, str] | None = None,
+) -> None:
+    from curbcast.deploy.local.launcher import launch
+
+    settings.checked()
+    named = checked_names(strategies or {}, [company.name for company in market.companies])
+    launch(market, out, settings, watch, named, overwrite=overwrite)
+
+
+def solve_into(
+    market: Market, out: Path | None, settings: Settings, watch: Watcher, *, overwrite: bool
+) -> Result:
+    from curbcast.jobs.direct import solve_batches
+    from curbcast.leader.proof.settlement import refutation
+
+    settings.checked()
+    output = None
+    if out is not None:
+        claim_folder(out, overwrite=overwrite)
+        output = Output(out, settings.gap, "curves", market.city.blocks)
+    batches, bookings, revenue = [], [], 0.0
+    solved = solve_batches(market, settings, watch)
+    for batch, (result, booked) in zip(market.city.batches, solved, strict=True):
+        if output is not None:
+            output.keep(Opened(batch))
+            output.add(result, booked)
+        if result.verdict == "refuted":
+            raise refutation(result)
+        batches.append(result)
+        bookings += booked
+        revenue += result.revenue
+        watch(Settled(result.batch, result.revenue, result.upper_bound, result.verdict))
+    if output is not None:
+        output.keep(Closed(len(batches)))
+    return Result(
+        revenue=revenue,
+        requested_gap=settings.gap,
+        evidence="curves",
+        batches=batches,
+        bookings=bookings,
+    )

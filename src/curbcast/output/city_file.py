@@ -1,0 +1,93 @@
+"""`city.jsonl`: the blocks, each batch's densities and the restarts, for a folder with no log."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from curbcast.base.errors import BadInput
+from curbcast.base.text import printable
+from curbcast.protocol.messages import Amount
+from curbcast.protocol.records import Block
+
+CITY = "city.jsonl"
+FORMAT = 1
+
+
+class Head(Struct, frozen=True):
+    format: int
+    blocks: list[Block]
+
+
+class Line(Struct, frozen=True, tag_field="line", tag=str.lower):
+    pass
+
+
+class Densities(Line, frozen=True):
+    batch: str
+    densities: list[Amount]
+
+
+class Restart(Line, frozen=True):
+    """The leader resumed at the Unix time `time`, with `after` batches committed."""
+
+    time: float
+    after: int
+
+
+class End(Line, frozen=True):
+    """The run has finished."""
+
+
+@dataclass
+class CityFile:
+    """`densities` has a list for each batch's label, in the order of `blocks`."""
+
+    blocks: list[Block]
+    densities: dict[str, list[float]] = field(default_factory=dict)
+    restarts: list[Restart] = field(default_factory=list)
+    finished: bool = False
+
+    def add(self, line: Line) -> None:
+        """Raises ValueError if the line does not fit the blocks."""
+        match line:
+            case Densities(batch, densities):
+                if len(densities) != len(self.blocks):
+                    raise ValueError("it has not one density a block")
+                self.densities[batch] = densities
+            case Restart():
+                self.restarts.append(line)
+            case End():
+                self.finished = True
+
+
+class _Versioned(Struct):
+    format: int
+
+
+_LINES: msgspec.json.Decoder[Line] = msgspec.json.Decoder(Densities | Restart | End)
+
+
+def encoded(line: Head | Line) -> bytes:
+    return msgspec.json.encode(line) + b"\n"
+
+
+def read_city_file(folder: Path) -> CityFile:
+    """A last line that a running leader has only begun is left out."""
+    name, number = printable(folder / CITY), 1
+    try:
+        with (folder / CITY).open("rb") as file:
+            head = file.readline()
+            if (found := msgspec.json.decode(head, type=_Versioned).format) > FORMAT:
+                raise BadInput(f"{name} has the newer format {found}; upgrade curbcast")
+            city = CityFile(msgspec.json.decode(head, type=Head).blocks)
+            for line in file:
+                number += 1
+                if line.endswith(b"\n"):
+                    city.add(_LINES.decode(line))
+    except OSError as error:
+        raise BadInput(f"cannot read {name}: {error.strerror}") from None
+    except (msgspec.DecodeError, ValueError) as error:
+        raise BadInput(f"{name}, line {number}: {printable(error)}") from None
+    return city

@@ -1,0 +1,1 @@
+"""A negotiation's log, read again: audited, rehearsed or shown as a timeline."""

@@ -1,0 +1,101 @@
+"""Playing a log's requests to a company's follower as it is today, and comparing the replies."""
+
+import math
+from typing import NamedTuple
+
+from curbcast.base.text import listed, printable
+from curbcast.follower import machine
+from curbcast.follower.demand import Demand
+from curbcast.follower.process import FollowerConfig
+from curbcast.follower.strategy.responder import Responder
+from curbcast.leader.audit.agreement import TOLERANCE
+from curbcast.protocol import messages as m
+from curbcast.protocol import records as r
+from curbcast.protocol.log import Logged
+
+
+class Difference(NamedTuple):
+    record: int
+    batch: str
+    block: str
+    offer: bool
+    price: float
+    recorded: float
+    now: float
+
+
+class Rehearsal:
+    """Keeps one example for each block, an offer if there is one, so that memory is flat."""
+
+    def __init__(self, config: FollowerConfig, strategy: str | None = None) -> None:
+        company = config.company
+        self.company = company.name
+        self.joined = False
+        self.replies = self.differing = self.unanswered = 0
+        self.examples: dict[str, Difference] = {}
+        self.changes: dict[str, str] = {}
+        self._demand = Demand(company)
+        self._responder = None if strategy is None else Responder(company, strategy)
+        self._machine = machine.FollowerMachine(
+            "replay", company.max_blocks, company.blocks, config.patience
+        )
+        self._request: m.Request | None = None
+        self._reply: m.FromFollower | None = None
+
+    def play(self, logged: Logged[r.Record]) -> None:
+        match record := logged.record:
+            case r.Started():
+                self._machine.handle(m.Welcome(record.negotiation, self.company))
+            case r.Joined(company=self.company):
+                self._compare_join(record)
+            case r.Asked(company=self.company):
+                self._request = record.message
+                self._reply = self._sent(record.message)
+                self.unanswered += 1
+            case r.Answered(company=self.company):
+                self.unanswered -= 1
+                self.replies += 1
+                self.differing += self._differs(logged.number, record.times)
+
+    def _sent(self, event: machine.Event) -> m.FromFollower | None:
+        for action in self._machine.handle(event):
+            if isinstance(action, machine.Compute):
+                return self._sent(machine.Computed(self._answer(action.request)))
+            if isinstance(action, machine.Send):
+                return action.message
+        return None
+
+    def _answer(self, request: m.Request) -> m.Reply | m.Decline:
+        if self._responder is None:
+            return self._demand.reply(request)
+        reply, fault = self._responder.ask(request).result()
+        # Nothing here reaches a leader, so the author gets the whole cause.
+        return m.Decline(request.negotiation, request.request, fault) if fault else reply
+
+    def _compare_join(self, then: r.Joined) -> None:
+        now, self.joined = self._sent(machine.Connected()), True
+        assert isinstance(now, m.Join)
+        if now.max_blocks != then.max_blocks:
+            self.changes["max_blocks"] = f"max_blocks was {then.max_blocks}, now {now.max_blocks}"
+        if added := sorted(set(now.blocks) - set(then.blocks)):
+            self.changes["added"] = f"it now also cares about {listed(added)}"
+        if dropped := sorted(set(then.blocks) - set(now.blocks)):
+            self.changes["dropped"] = f"it no longer cares about {listed(dropped)}"
+
+    def _differs(self, number: int, recorded: list[list[float]]) -> bool:
+        request, reply = self._request, self._reply
+        assert request is not None
+        if not isinstance(reply, m.Reply):
+            cause = printable(reply.reason) if isinstance(reply, m.Decline) else "it is silent"
+            self.changes.setdefault("declined", f"it no longer gives record {number}: {cause}")
+            return True
+        offer, differs = isinstance(request, m.Offer), False
+        for block, *rows in zip(request.blocks, request.prices, recorded, reply.times, strict=True):
+            for price, then, now in zip(*rows, strict=True):
+                if math.isclose(then, now, rel_tol=TOLERANCE):
+                    continue
+                differs, known = True, self.examples.get(block)
+                if known is None or (offer and not known.offer):
+                    found = Difference(number, request.batch, block, offer, price, then, now)
+                    self.examples[block] = found
+        return differs

@@ -1,0 +1,1 @@
+"""Reading and writing any table as people save it."""

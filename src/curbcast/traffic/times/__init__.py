@@ -1,0 +1,1 @@
+"""Reading times as publishers write them, and cutting them into batches."""

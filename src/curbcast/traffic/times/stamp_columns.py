@@ -1,0 +1,122 @@
+"""Finding the columns that tell the time, by their names and by what they hold."""
+
+import re
+from collections.abc import Callable
+
+import polars as pl
+
+from curbcast.traffic.account import DAY, SECOND
+from curbcast.traffic.columns import Columns
+from curbcast.traffic.times.spellings import clock
+from curbcast.traffic.times.stamp_text import (
+    clock_after_date,
+    is_date,
+    is_written_date,
+    scaled,
+    split,
+)
+
+_NUMBER = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
+
+
+class StampColumns:
+    """`date` is one column, which may hold the time too, or year, month and day, or none.
+
+    `unit` is set where the date is a number, and `seconds` where `time` counts from a start.
+    """
+
+    def __init__(self, columns: Columns, *, wide: bool, counts: bool) -> None:
+        self._columns, self._source, self._counts = columns, columns.source, counts
+        self.date: list[int] = []
+        self.time: int | None = None
+        if wide:
+            self.date = self._date_columns()
+        else:
+            self._find_date_and_time()
+        if not self.date and self.time is None and not wide:
+            raise columns.missing("the time", "name it with --column time=HEADER")
+        self.minute = None if self.time is None else columns.find("minute", self._is_whole)
+        self.unit = self._number_unit(self.date[0]) if len(self.date) == 1 else None
+        self.seconds = not counts and self.time is not None and self._is_seconds(self.time)
+
+    def _find_date_and_time(self) -> None:
+        columns = self._columns
+        time = columns.find("time", self._holds_time)
+        if time is not None and self._dated(time) and "date" not in columns.named:
+            self.date = [time]
+        else:
+            self.date, self.time = self._date_columns(), time
+        if self.time is None and not self._has_clocks() and "time" not in columns.named:
+            self.time = columns.find("time", lambda column: columns.mostly(column, clock))
+        if self.time is None and not self._has_clocks():
+            self.time = self._only("time", self._holds_clock)
+        # An `hour` beside a full time says nothing more.
+        if self.time is not None and "time" not in columns.named and len(self._clocks()) > 2:
+            del columns.roles[self.time]
+            self.time = None
+
+    def _date_columns(self) -> list[int]:
+        columns = self._columns
+        parts = ("year", "month", "day")
+        if not any(part in columns.named for part in parts):
+            date = columns.find("date", self._dated)
+            if date is not None:
+                return [date]
+        if all(part in columns.named or columns.best(part) for part in parts):
+            return [columns.find(part) or 0 for part in parts]
+        date = self._only("date", lambda column: columns.mostly(column, is_written_date))
+        if date is None and (columns.best("date") or any(p in columns.named for p in parts)):
+            remedy = "give --column date=HEADER, or one --column each for year, month and day"
+            raise columns.missing("a whole date", remedy)
+        return [] if date is None else [date]
+
+    def _only(self, role: str, fits: Callable[[int], bool]) -> int | None:
+        """Whatever its language, a lone column of dates is the date."""
+        found = [column for column in self._columns.free() if fits(column)]
+        if len(found) > 1:
+            raise self._columns.missing(f"the {role}", f"name it with --column {role}=HEADER")
+        return self._columns.take(role, found[0]) if found else None
+
+    def _holds_time(self, column: int) -> bool:
+        if self._dated(column):
+            return "date" not in self._columns.named
+        return self._columns.mostly(column, clock) or (
+            not self._counts and self._is_seconds(column)
+        )
+
+    def _holds_clock(self, column: int) -> bool:
+        return self._columns.mostly(column, lambda text: ":" in text and clock(text))
+
+    def _is_whole(self, column: int) -> bool:
+        return self._columns.mostly(column, lambda text: re.fullmatch(r"[0-5]?\d(\.0)?", text))
+
+    def _is_seconds(self, column: int) -> bool:
+        return not self.date and self._columns.mostly(column, _NUMBER.fullmatch)
+
+    def _dated(self, column: int) -> bool:
+        return bool(self._number_unit(column)) or self._columns.mostly(column, is_date)
+
+    def _has_clocks(self) -> bool:
+        """Whether the date column tells the time of day as well."""
+        return any(self._clocks())
+
+    def _clocks(self) -> set[int]:
+        if len(self.date) != 1:
+            return set()
+        cells = pl.Series(self._source.cells(self.date[0]), dtype=pl.String)
+        if unit := self._number_unit(self.date[0]):
+            return set((scaled(cells, unit, 7e15 / unit) % DAY).drop_nulls())
+        clocks = map(clock_after_date, split(cells)["clock"].drop_nulls())
+        return {found.time for found in clocks if found}
+
+    def _number_unit(self, column: int) -> float | None:
+        """Microseconds in one unit of a Unix time or of a spreadsheet's serial date."""
+        cells = [text for text in self._source.cells(column)[:200] if _NUMBER.fullmatch(text)]
+        if not self._columns.mostly(column, lambda t: _NUMBER.fullmatch(t) and not is_date(t)):
+            return None
+        middle = sorted(float(text.replace(",", ".")) for text in cells)[len(cells) // 2]
+        fine = self._counts or max(map(len, cells)) > 9 or self._source.header[column] == "date"
+        if 30_000 < middle < 70_000 and fine:
+            return DAY
+        units = (SECOND, 1000, 1, 0.001)
+        return next((unit for unit in units if 3e14 < middle * unit < 4e15), None)

@@ -1,0 +1,150 @@
+"""The time of each row, from one column or several."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from curbcast.base.text import quoted
+from curbcast.traffic.account import DAY, MINUTE, SECOND, Account
+from curbcast.traffic.columns import Columns
+from curbcast.traffic.source import cell
+from curbcast.traffic.times.spellings import ORDERS, Clock, clock, days
+from curbcast.traffic.times.stamp_columns import StampColumns
+from curbcast.traffic.times.stamp_text import clock_after_date, each, is_iso, scaled, split
+from curbcast.traffic.vocabulary import ENDINGS, folded
+
+_UNREAD = "no readable time"
+_SERIAL_OF_1970 = 25569
+
+
+class Stamps:
+    """`read` gives each row its `day` and `clock` as written, and any `offset` and `length`."""
+
+    def __init__(self, columns: Columns, order: str | None, *, wide: bool, counts: bool) -> None:
+        self._columns, self._source, self._counts = columns, columns.source, counts
+        found = StampColumns(columns, wide=wide, counts=counts)
+        self._date, self._time, self._minute = found.date, found.time, found.minute
+        self._unit, self._seconds = found.unit, found.seconds
+        self.used = self._date + [c for c in (found.time, found.minute) if c is not None]
+        self.dated = bool(self._date)
+        headers = [self._source.header[column] for column in self.used]
+        self.ending = any(folded(header) in ENDINGS for header in headers)
+        self._utc = any(re.search(r"(?i)(?<![a-z])(utc|gmt)(?![-+a-z])", h) for h in headers)
+        self._iso = self.used == self._date[:1] != [] and columns.mostly(self.used[0], is_iso)
+        self._order = order or self._settle_order()
+
+    def read(self, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+        """Rows without a readable time are dropped."""
+        account.rows += rows.height
+        times = self._read_iso(rows) if self._iso else self._read(rows)
+        if self._utc:
+            times = times.with_columns(pl.col("offset").fill_null(0))
+        unread = pl.col("day").is_null() | pl.col("clock").is_null()
+        return account.without(rows.hstack(times), unread, _UNREAD)
+
+    def check(self, account: Account) -> None:
+        """After the last row: a few unreadable times are dirt, but many are a misunderstanding."""
+        if 2 * account.dropped[_UNREAD] > account.rows or not account.rows:
+            example = " ".join(cell for c in self.used for cell in self._source.cells(c)[:1])
+            raise self._columns.error(
+                f"most times cannot be read (the first is {quoted(example)}); check --date-order "
+                "and --column time=HEADER, or write them as 2025-03-12 08:00"
+            )
+
+    def _date_text(self) -> pl.Expr:
+        if len(self._date) == 1:
+            return cell(self._date[0])
+        return pl.concat_str([cell(c).str.strip_suffix(".0") for c in self._date], separator="/")
+
+    def _dates(self) -> Iterator[str]:
+        for rows in self._source.chunks(self._date):
+            texts = rows.select(self._date_text()).to_series().unique(maintain_order=True)
+            yield from split(texts)["date"].drop_nulls().unique(maintain_order=True)
+
+    def _settle_order(self) -> str:
+        """Read on until one date rules out all orders but one."""
+        if len(self._date) != 1 or self._unit or self._iso:
+            return "ymd"
+        possible, doubts = set(ORDERS), list[str]()
+        for text in self._dates():
+            found = days(text)
+            if (len(found) == len(ORDERS) and len(set(found.values())) == 1) or not found:
+                continue
+            if re.fullmatch(r"\d\d?\.\d\d?\.\d+\.?", text) and "dmy" in found:
+                return "dmy"  # Nobody puts the month first between dots.
+            possible = possible & set(found) or possible
+            doubts.append(text)
+            if len(possible) == 1:
+                break
+        for text in doubts:
+            if len({days(text).get(order) for order in possible}) > 1:
+                flags = " or ".join(f"--date-order {order}" for order in sorted(possible))
+                raise self._columns.error(
+                    f"the order of day and month in {quoted(text)} is ambiguous, and no other "
+                    f"date settles it; give {flags}"
+                )
+        return min(possible)
+
+    def _midnight(self, text: str) -> tuple[int | None]:
+        found = days(text)
+        if found and self._order not in found:
+            raise self._columns.error(
+                f"the date {quoted(text)} does not fit the order {self._order}; "
+                "check --date-order, and write all dates in one way"
+            )
+        return (found.get(self._order),)
+
+    def _read_iso(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The usual spelling, at speed. A chunk with any other takes the general way."""
+        text = pl.col(str(self.used[0]))
+        layout = f"%Y-%m-%d{self._source.cells(self.used[0])[0][10:11].strip('%')}%H:%M:%S"
+        parts = rows.select(
+            wall=text.str.slice(0, 19).str.to_datetime(layout, time_unit="us", strict=False),
+            rest=text.str.slice(19),
+        )
+        if parts["wall"].null_count() > parts["rest"].null_count():
+            return self._read(rows)
+        rest = each(parts["rest"], lambda t: clock("00:00:00" + t, ranges=False), Clock._fields)
+        wall = parts["wall"].cast(pl.Int64)
+        return rest.select(
+            "offset", "length", day=wall // DAY * DAY, clock=wall % DAY + rest["time"]
+        )
+
+    def _read(self, rows: pl.DataFrame) -> pl.DataFrame:
+        times = self._read_date(rows)
+        if self._time is not None:
+            text = rows.select(cell(self._time)).to_series()
+            if self._seconds:
+                return times.with_columns(clock=scaled(text, SECOND, 1e9))
+            own = each(text, self._clock, Clock._fields)
+            times = times.with_columns(clock=own["time"], length=own["length"])
+            times = times.with_columns(offset=pl.coalesce(own["offset"], "offset"))
+        if self._minute is not None:
+            minutes = scaled(rows.select(cell(self._minute)).to_series(), MINUTE, 60)
+            times = times.with_columns(pl.col("clock") // (60 * MINUTE) * (60 * MINUTE) + minutes)
+        return times
+
+    def _clock(self, text: str) -> Clock | None:
+        # In a trace, what follows a minus sign is an offset; in counts, the end of a range.
+        return clock(text, ranges=self._counts)
+
+    def _read_date(self, rows: pl.DataFrame) -> pl.DataFrame:
+        zero = pl.repeat(0, rows.height, dtype=pl.Int64, eager=True)
+        blank = pl.DataFrame({"day": zero, "clock": zero}).with_columns(
+            offset=pl.lit(None, pl.Int64), length=pl.lit(None, pl.Int64)
+        )
+        if not self._date:
+            return blank
+        text = rows.select(self._date_text()).to_series()
+        if self._unit == DAY:
+            wall = (scaled(text, 86400, 1e5) - _SERIAL_OF_1970 * 86400) * SECOND
+            return blank.with_columns(day=wall // DAY * DAY, clock=wall % DAY)
+        if self._unit:
+            wall = scaled(text, self._unit, 7e15 / self._unit).replace(0, None)
+            utc = pl.lit(0, pl.Int64)
+            return blank.with_columns(day=wall // DAY * DAY, clock=wall % DAY, offset=utc)
+        parts = split(text)
+        clocks = each(parts["clock"].fill_null("0"), clock_after_date, Clock._fields)
+        day = each(parts["date"], self._midnight, ("day",))["day"]
+        return clocks.select("offset", "length", day=day, clock="time")

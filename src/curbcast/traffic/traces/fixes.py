@@ -1,0 +1,92 @@
+"""Reading GPS fixes into a few numbers each, in shares that hold whole vehicles."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import polars as pl
+
+from curbcast.traffic.account import Account
+from curbcast.traffic.columns import Columns
+from curbcast.traffic.grid import Grid
+from curbcast.traffic.options import Options
+from curbcast.traffic.positions import Positions
+from curbcast.traffic.source import cell
+from curbcast.traffic.times.stamps import Stamps
+from curbcast.traffic.times.zones import Zone
+
+_SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift()
+_SHARES = 32  # Sorting one at a time keeps memory near the size of the fixes themselves.
+
+
+@dataclass
+class Fixes:
+    shares: list[pl.DataFrame]  # row, vehicle, time, cell; by vehicle and time
+    grid: Grid
+    dated: bool
+
+
+def read_fixes(
+    columns: Columns, vehicle: int, zone: Zone, options: Options, account: Account
+) -> Fixes:
+    stamps = Stamps(columns, options.date_order, wide=False, counts=False)
+    positions = Positions(columns, options)
+    account.say("columns", columns.described())
+    shares: dict[object, list[pl.DataFrame]] = {}
+    tallies, twice = [], []
+    floats = positions.floats(besides=[vehicle, *stamps.used])
+    chunks = columns.source.chunks([vehicle, *stamps.used, *positions.used], floats=floats)
+    for rows in _ahead(stamps.read(chunk, account) for chunk in chunks):
+        rows = positions.read(rows, account).with_columns(vehicle=cell(vehicle))
+        rows = account.without(rows, pl.col("vehicle").is_null(), "no vehicle")
+        rows = zone.instants(rows, account)
+        rows = rows.select("row", pl.col("vehicle").hash(), "time", "x", "y", "later")
+        tallies.append(Grid.tally(rows.gather_every(1 + rows.height // 20_000)))
+        if rows["later"].count():
+            twice.append(rows.drop_nulls("later"))
+            rows = rows.filter(pl.col("later").is_null())
+        _deal(rows, shares)
+    stamps.check(account)
+    if twice:
+        _deal(_after_clock_change(pl.concat(twice), account), shares)
+    grid = Grid(options.block_size, None if positions.plane else pl.concat(tallies))
+    with ThreadPoolExecutor(2) as pool:  # pyproj works on one core
+        done = pool.map(lambda key: _ordered(pl.concat(shares.pop(key)), grid, account), [*shares])
+        return Fixes([share for share in done if share.height], grid, stamps.dated)
+
+
+def _ahead(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The next chunk is read while this one is worked on."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, chunks, None)
+        while (rows := coming.result()) is not None:
+            coming = reader.submit(next, chunks, None)
+            yield rows
+
+
+def _deal(rows: pl.DataFrame, shares: dict[object, list[pl.DataFrame]]) -> None:
+    rows = rows.drop("later").with_columns(share=(pl.col("vehicle") % _SHARES).cast(pl.UInt8))
+    for key, part in rows.partition_by("share", include_key=False, as_dict=True).items():
+        shares.setdefault(key, []).append(part)
+
+
+def _after_clock_change(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+    """In a repeated hour, a vehicle's fixes are the later ones once its clock has run back."""
+    rows = rows.with_columns(
+        jumps=(pl.col("time").diff() < 0).fill_null(False).cum_sum().over("vehicle")
+    )
+    unsorted = pl.col("jumps").max().over("vehicle") > 1
+    rows = account.without(rows, unsorted, "unsorted within an hour that the clock repeats")
+    time = pl.when(pl.col("jumps") > 0).then("later").otherwise("time")
+    return rows.with_columns(time=time).drop("jumps")
+
+
+def _ordered(rows: pl.DataFrame, grid: Grid, account: Account) -> pl.DataFrame:
+    rows = grid.place(rows.rechunk(), account)
+    rows = rows[
+        rows.with_row_index("at").group_by("vehicle").agg(at=pl.col("at")).explode("at")["at"]
+    ]
+    # A feed is mostly in order of time already, and one key sorts much faster than three.
+    if rows.select((_SAME_VEHICLE & (pl.col("time").diff() <= 0)).any()).item():
+        rows = rows.sort("vehicle", "time", "cell", "row")
+    return account.without(rows, _SAME_VEHICLE & (pl.col("time").diff() == 0), "repeat")

@@ -1,0 +1,31 @@
+"""What a process imports before it has been asked for anything."""
+
+import subprocess
+import sys
+
+import pytest
+
+import curbcast
+
+HEAVY = {"numpy", "scipy", "cvxpy", "highspy", "numba", "polars", "pyproj"}
+HEAVY |= {"matplotlib", "distributed", "threadpoolctl"}
+
+
+def loaded_by(modules):
+    code = f"import sys, {modules}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split())
+
+
+@pytest.mark.parametrize("module", ["curbcast.cli", "curbcast.follower.process"])
+def test_help_and_followers_load_no_heavy_library(module):
+    assert not HEAVY & loaded_by(module)
+
+
+def test_a_local_follower_loads_neither_the_api_nor_the_table_reader():
+    loaded = loaded_by("curbcast.deploy.local.child, curbcast.follower.process")
+    assert not {"curbcast.api", "curbcast.tables.table"} & loaded
+
+
+def test_the_package_lists_its_lazy_names_and_invents_none():
+    assert set(curbcast.__all__) <= set(dir(curbcast))
+    assert not hasattr(curbcast, "negociate")

@@ -1,0 +1,194 @@
+"""The protocol holds under seeded faults, and the simulator notices when it is made not to."""
+
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+
+from curbcast.follower import machine as f
+from curbcast.follower.statement import Statement
+from curbcast.leader.driver import Driver
+from curbcast.leader.pricing import planner
+from curbcast.leader.state import events as e
+from curbcast.leader.state import machine, sessions
+from curbcast.leader.state.journal import Journal
+from curbcast.leader.state.machine import LeaderMachine, Phase
+from curbcast.protocol import records as r
+from simulation.__main__ import run_many
+from simulation.run import Failure, simulate
+from simulation.world import RATES
+
+SEEDS = 300
+
+
+def test_every_invariant_holds_through_every_kind_of_fault():
+    seen = sum(map(simulate, range(SEEDS)), Counter())
+    effects = ["reordering", "torn write", "lost unsynced data", "resume", "exclusion", "booking"]
+    assert [what for what in [*RATES, *effects] if seen[what] < 10] == []
+
+
+def test_a_seed_takes_the_same_steps_in_every_process():
+    seed = next(seed for seed in range(SEEDS) if simulate(seed)["resume"] > 1)
+
+    def trace(hashing):
+        variables = {"PYTHONPATH": str(Path(__file__).parents[1]), "PYTHONHASHSEED": hashing}
+        command = [sys.executable, "-m", "simulation", "--seed", str(seed)]
+        return subprocess.check_output(command, env=os.environ | variables, text=True)
+
+    first = trace("1")
+    assert "logs Committed(" in first
+    assert first == trace("2")
+
+
+def wrap(patch, owner, name, bug):
+    """`bug` is given the real function, then its arguments."""
+    real = getattr(owner, name)
+    patch.setattr(owner, name, lambda *args, **options: bug(real, *args, **options))
+
+
+def announce_before_logging(patch):
+    def is_commit(action):
+        return isinstance(action, e.Append) and isinstance(action.record, r.Committed)
+
+    wrap(patch, LeaderMachine, "handle", lambda real, *args: sorted(real(*args), key=is_commit))
+
+
+def announce_before_syncing(patch):
+    patch.setattr(machine, "_DURABLE", (r.Opened, r.Closed))
+
+
+def count_a_repeated_reply_twice(patch):
+    def answered(real, self, company, reply):
+        round_ = self.ledger.batch.round if self.phase is Phase.ASKING else None
+        if round_ and reply.request == round_.request and company in round_.answers:
+            rows = zip(round_.answers[company], reply.times, strict=True)
+            round_.answers[company] = [list(map(sum, zip(*row, strict=True))) for row in rows]
+        else:
+            real(self, company, reply)
+
+    wrap(patch, LeaderMachine, "_answered", answered)
+
+
+def count_a_repeated_reply_as_a_rivals(patch):
+    def answered(real, self, company, reply):
+        round_ = self.ledger.batch.round if self.phase is Phase.ASKING else None
+        if round_ and reply.request == round_.request and company in round_.answers:
+            round_.waiting.remove(min(round_.waiting))
+        real(self, company, reply)
+
+    wrap(patch, LeaderMachine, "_answered", answered)
+
+
+def go_on_after_a_failed_write(patch):
+    wrap(patch, Driver, "_finish", lambda _, self, error: error or self._host.finish(None))
+
+
+def send_everyone_all_bookings(patch):
+    def slots(real, commit):
+        shares = real(commit)
+        return {key: [slot for share in shares.values() for slot in share] for key in shares}
+
+    wrap(patch, sessions, "_slots", slots)
+
+
+def overlap_bookings(patch):
+    def conclude(real, ledger):
+        commit = real(ledger)
+        return replace(commit, bookings=[replace(each, start=0.0) for each in commit.bookings])
+
+    wrap(patch, planner, "conclude", conclude)
+
+
+def begin_afresh_after_a_crash(patch):
+    def init(real, self, storage, clock):
+        storage.truncate(0)
+        real(self, storage, clock)
+
+    wrap(patch, Journal, "__init__", init)
+
+
+def forget_the_open_batch(patch):
+    def begin(real, self, *args):
+        ledger, self.unfinished = real(self, *args), None
+        return ledger
+
+    wrap(patch, Journal, "begin", begin)
+
+
+def log_other_replies_than_were_used(patch):
+    def append(real, self, record, sync):
+        if isinstance(record, r.Answered):
+            record = replace(record, times=[[0.0] * len(row) for row in record.times])
+        real(self, record, sync=sync)
+
+    wrap(patch, Journal, "append", append)
+
+
+def acknowledge_a_commit_out_of_turn(patch):
+    wrap(patch, Statement, "keep", lambda real, self, commit: real(self, commit) or commit.number)
+
+
+def store_a_repeated_commit_twice(patch):
+    def keep(real, self, commit):
+        if commit.number == self.held(commit.negotiation):
+            self._writer.append(0.0, commit, sync=True)
+        return real(self, commit)
+
+    wrap(patch, Statement, "keep", keep)
+
+
+def never_connect_again(patch):
+    def handle(real, *args):
+        return [action for action in real(*args) if not isinstance(action, f.Reconnect)]
+
+    wrap(patch, f.FollowerMachine, "handle", handle)
+
+
+PLANTED = {
+    announce_before_logging: {"logged first"},
+    announce_before_syncing: {"logged first"},
+    count_a_repeated_reply_twice: {"fair"},
+    count_a_repeated_reply_as_a_rivals: {"no error"},
+    go_on_after_a_failed_write: {"logged first"},
+    send_everyone_all_bookings: {"private"},
+    overlap_bookings: {"feasible"},
+    begin_afresh_after_a_crash: {"unchanged"},
+    forget_the_open_batch: {"finishes"},
+    log_other_replies_than_were_used: {"replays"},
+    acknowledge_a_commit_out_of_turn: {"agreed"},
+    store_a_repeated_commit_twice: {"agreed"},
+    never_connect_again: {"finishes"},
+}
+
+
+def first_failure(seeds):
+    for seed in seeds:
+        try:
+            simulate(seed)
+        except Failure as failure:
+            return failure
+    pytest.fail("the planted bug was not found")
+
+
+@pytest.mark.parametrize("plant", PLANTED, ids=lambda plant: plant.__name__)
+def test_a_planted_bug_is_found_and_its_seed_repeats_it(plant):
+    with pytest.MonkeyPatch.context() as patch:
+        plant(patch)
+        failure = first_failure(range(SEEDS))
+        assert failure.invariant in PLANTED[plant]
+        assert f"make simulate SEED={failure.seed}" in str(failure)
+        assert str(first_failure([failure.seed])) == str(failure)
+    simulate(failure.seed)
+
+
+def test_the_command_fails_and_prints_the_seed(monkeypatch, capsys):
+    assert run_many(5) == 0
+    assert "5 of 5 seeds passed" in capsys.readouterr().out
+    announce_before_logging(monkeypatch)
+    seed = first_failure(range(5)).seed
+    assert run_many(5) == 1
+    assert f"repeat it with: make simulate SEED={seed}\n" in capsys.readouterr().out

@@ -1,0 +1,106 @@
+"""`curbcast traffic` against SUMO's own count of running vehicles.
+
+The files in `samples/sumo` are the `fcd.xml.gz` and `summary.xml` of the run named "sample".
+"""
+
+import gzip
+import os
+import re
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+from statistics import mean
+from xml.etree import ElementTree
+
+import pytest
+from support.commands import ROOT, curbcast, rows
+
+from curbcast.traffic.sumo.fcd import read_fcd
+
+# Name: the file, its step, whether it is in degrees, and SUMO's options.
+RUNS = {
+    "metres": ("fcd.xml", 1, False, ""),
+    "degrees": ("fcd.xml", 1, True, "--fcd-output.geo"),
+    "gzip": ("fcd.xml.gz", 0.5, False, "--step-length 0.5 --human-readable-time"),
+    "metadata": ("fcd.xml", 1, True, "--fcd-output.geo --write-metadata"),
+    "skipped steps": ("fcd.xml", 1, False, "--fcd-output.skip-empty"),
+    "sample": (
+        "fcd.xml.gz",
+        10,
+        True,
+        "--fcd-output.geo --device.fcd.period 10 --summary-output.period 10",
+    ),
+}
+SECONDS = 480
+NETWORK = "--grid --grid.number 4 --grid.length 300 --sidewalks.guess -o net.xml"
+TRIPS = "-n net.xml -b 20 -e 200 --seed 1"
+PLACED = (
+    '<location netOffset="-500000,-5200000" convBoundary="0,0,900,900" origBoundary="9,46,10,47" '
+    'projParameter="+proj=utm +zone=32 +ellps=WGS84"/>'
+)
+
+
+@pytest.fixture(scope="module")
+def simulate(tmp_path_factory):
+    """Cars and pedestrians on a grid of 900 m, whose corner is at 46.9535 N, 9 E."""
+    home = Path(pytest.importorskip("sumo", reason="needs SUMO: pip install '.[sumo]'").SUMO_HOME)
+    folder = tmp_path_factory.mktemp("sumo")
+
+    def call(*program, options):
+        environment = os.environ | {"SUMO_HOME": str(home)}
+        subprocess.run([*program, *options.split()], cwd=folder, env=environment, check=True)
+
+    call(home / "bin/netgenerate", options=NETWORK)
+    network = folder / "net.xml"
+    network.write_text(re.sub("<location .*/>", PLACED, network.read_text()))
+    for kind in ("-p 4 -o cars.xml", "-p 20 --pedestrians --prefix p -o walks.xml"):
+        call(sys.executable, home / "tools/randomTrips.py", options=f"{TRIPS} {kind}")
+
+    def simulate(name, options):
+        inputs = "-n net.xml -r cars.xml,walks.xml --xml-validation never --no-step-log"
+        outputs = f"-e {SECONDS} --fcd-output {name} --summary summary.xml"
+        call(home / "bin/sumo", options=f"{inputs} {outputs} {options}")
+        return folder / name
+
+    return simulate
+
+
+def check(path, step, degrees, out):
+    fcd = read_fcd(path)
+    assert (fcd.degrees, fcd.span) == (degrees, (0, SECONDS, step))
+    curbcast("traffic", path, "--out", out, "--batch", 2, "--block-size", 250)
+    summary = ElementTree.parse(path.with_name("summary.xml")).findall("step")
+    running = [int(each.get("running")) for each in summary]
+    running = running[:: round(len(running) * step / SECONDS)]
+    size = round(120 / step)
+    expected = [mean(running[k : k + size]) for k in range(0, len(running), size)]
+    totals = Counter()
+    for row in rows(out / "density.csv"):
+        totals[row["batch"]] += float(row["density"])
+    assert max(expected) > 10
+    assert list(totals.values()) == pytest.approx([each for each in expected if each], rel=1e-9)
+    blocks = rows(out / "blocks.csv")
+    assert 12 <= len(blocks) <= 25
+    if degrees:
+        assert mean(float(block["lat"]) for block in blocks) == pytest.approx(46.9576, abs=2e-3)
+        assert mean(float(block["lon"]) for block in blocks) == pytest.approx(9.0059, abs=2e-3)
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_densities_add_up_to_the_vehicles_that_sumo_was_running(simulate, tmp_path, run):
+    name, step, degrees, options = RUNS[run]
+    check(simulate(name, options), step, degrees, tmp_path)
+
+
+@pytest.mark.parametrize("run", ["metres", "degrees"])
+def test_speeds_tell_the_units_when_the_header_is_gone(simulate, tmp_path, run):
+    name, _, degrees, options = RUNS[run]
+    (tmp_path / name).write_text(simulate(name, options).read_text().split("-->")[1])
+    assert read_fcd(tmp_path / name).degrees is degrees
+
+
+def test_the_sample(tmp_path):
+    path = ROOT / "tests/samples/sumo/fcd.xml.gz"
+    assert b"<person " in gzip.decompress(path.read_bytes())
+    check(path, *RUNS["sample"][1:3], tmp_path)
