@@ -25,11 +25,11 @@ from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.leader.state import events as e
 from curbcast.leader.state.machine import Phase
+from curbcast.model.city import Batch, City
 from curbcast.protocol import codec
 from curbcast.protocol import records as r
 from curbcast.protocol.keys import new_keys
 from curbcast.protocol.transport import flush_connections
-from curbcast.scenario.city import City
 
 LOOPBACK = "tcp://127.0.0.1:*"
 PATIENCE_MS = 60_000
@@ -82,7 +82,7 @@ def follow_all(configs: list[FollowerConfig]) -> None:
 async def negotiate(followers: int, batches: int) -> TimedLeader:
     market = curbcast.generate(companies=followers)
     densities = market.city.batches[0].densities
-    city = City(market.city.blocks, [r.Batch(str(k), densities) for k in range(batches)])
+    city = City(market.city.blocks, [Batch(str(k), densities) for k in range(batches)])
     own, keys = new_keys(), {company.name: new_keys() for company in market.companies}
     roster = {name: pair.public for name, pair in keys.items()}
     listening: asyncio.Future[str] = asyncio.get_running_loop().create_future()

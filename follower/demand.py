@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from curbcast.model.company import Company, choke_problem
+from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 from curbcast.protocol import limits
 from curbcast.protocol.messages import Decline, Reply, Request
 
@@ -44,6 +45,6 @@ class Demand:
         value, scale = self._rows[block]
         width = scale / density
         choke = value * density / scale
-        if not limits.LOWEST_CHOKE <= choke <= limits.HIGHEST_CHOKE:
+        if not LOWEST_CHOKE <= choke <= HIGHEST_CHOKE:
             raise CannotAnswer(choke_problem(block))
         return self._best(width, choke, prices)

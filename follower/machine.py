@@ -5,16 +5,12 @@ from dataclasses import dataclass
 from curbcast.base.text import printable, quoted
 from curbcast.protocol import limits
 from curbcast.protocol import messages as m
+from curbcast.protocol.clock import Tick
 
 JOIN_SECONDS = 2.0
 LONGEST_SILENCE = 80.0
 WRONG_KEY_SECONDS = 10.0
 WRONG_KEY_TRIES = 4
-
-
-@dataclass(frozen=True)
-class Tick:
-    now: float
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from curbcast.follower.strategy.responder import Responder
 from curbcast.model.company import Company
 from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
+from curbcast.protocol.clock import Tick
 from curbcast.protocol.keys import KeyPair
 from curbcast.protocol.transport import Connection, Handshake, flush_connections
 
@@ -80,7 +81,7 @@ class Follower:
 
     async def _tick(self) -> None:
         while True:
-            self._handle(machine.Tick(time.monotonic()))
+            self._handle(Tick(time.monotonic()))
             await asyncio.sleep(TICK_SECONDS)
 
     async def _read(self, connection: Connection) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from curbcast.base.progress import Note, Watcher
 from curbcast.base.text import listed, quoted
+from curbcast.model.city import Batch
 from curbcast.model.labels import clock_time
-from curbcast.protocol.records import Batch
 from curbcast.scenario.live import DensityFeed
 
 POLL_SECONDS = 0.2

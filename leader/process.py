@@ -23,11 +23,12 @@ from curbcast.leader.state import events as e
 from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LeaderMachine
 from curbcast.leader.status import StatusFile
+from curbcast.model.city import City
 from curbcast.output.folder import STATUS, Output, open_log
 from curbcast.protocol import records as r
+from curbcast.protocol.clock import Tick
 from curbcast.protocol.keys import KeyPair
 from curbcast.protocol.transport import Listener
-from curbcast.scenario.city import City
 
 TICK_SECONDS = 0.1
 _TICKS_A_STATUS = 3
@@ -120,7 +121,7 @@ class Leader:
         while True:
             self._update_status()
             for _ in range(_TICKS_A_STATUS):
-                self.handle(e.Tick(time.monotonic()))
+                self.handle(Tick(time.monotonic()))
                 await asyncio.sleep(TICK_SECONDS)
 
     def _update_status(self) -> None:

@@ -4,15 +4,9 @@ VERSION = 1
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 MAX_FIELDS = 32
-MAX_NAME = 256  # characters
 MAX_REASON = 2000
 MAX_INTEREST = 100_000  # blocks that one company cares about
 MAX_PRICES = 500_000  # in one request
-MAX_COUNT = 2**53 - 1  # exact in every language's numbers
-
-# The leader searches this range for the price at which a company stops buying.
-LOWEST_CHOKE = 1e-30
-HIGHEST_CHOKE = 1e30
 
 PING_SECONDS = 2.0
 SILENCE_SECONDS = 10.0  # after which a follower rebuilds its socket

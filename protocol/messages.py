@@ -1,18 +1,13 @@
 """Every message on the wire. The types are the schema that the codec enforces."""
 
-import sys
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from curbcast.model.fields import Amount, Count, Name, Positive
 from curbcast.protocol import limits
 
-Name = Annotated[str, Meta(min_length=1, max_length=limits.MAX_NAME)]
 Reason = Annotated[str, Meta(max_length=limits.MAX_REASON)]
-Count = Annotated[int, Meta(ge=0, le=limits.MAX_COUNT)]
-# The bounds also shut out NaN and infinity.
-Amount = Annotated[float, Meta(ge=0, le=sys.float_info.max)]
-Positive = Annotated[float, Meta(gt=0, le=sys.float_info.max)]
 
 _PER_BLOCK = Meta(max_length=limits.MAX_INTEREST)
 Blocks = Annotated[list[Name], _PER_BLOCK]

@@ -5,26 +5,12 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from curbcast.base.settings import Settings
+from curbcast.model.city import Batch, Block
+from curbcast.model.fields import Amount, Count, Name, Positive
 from curbcast.model.results import BatchResult, Booking, BoundSource, Moment
-from curbcast.protocol.messages import Amount, Blocks, Count, Name, Offer, Positive, Quote, Times
+from curbcast.protocol.messages import Blocks, Offer, Quote, Times
 
 Purpose = Literal["learn", "test", "ladder", "offer", "check"]
-
-
-class Block(Struct, frozen=True, omit_defaults=True):
-    block: Name
-    duration: Amount
-    lat: float | None = None
-    lon: float | None = None
-    name: str = ""
-    floor: Amount = 0.0
-
-
-class Batch(Struct, frozen=True):
-    """`densities` follow the order of the blocks."""
-
-    label: Name
-    densities: list[Amount]
 
 
 class Entry(Struct, frozen=True, tag_field="record", tag=str.lower):

@@ -10,13 +10,13 @@ from support.commands import ROOT, every_command
 import curbcast
 from curbcast import testing
 from curbcast.model import results
+from curbcast.model.city import Batch, Block, City
 from curbcast.model.company import Company
-from curbcast.protocol import messages, records
-from curbcast.scenario.city import City
+from curbcast.protocol import messages
 
 PINNED = Path(__file__).with_name("public_api.txt")
 # Reached through public objects, and never imported.
-MEMBERS = [City, Company, records.Block, records.Batch]
+MEMBERS = [City, Company, Block, Batch]
 MEMBERS += [results.Account, results.Check, results.Exclusion, results.Moment]
 
 

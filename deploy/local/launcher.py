@@ -21,10 +21,10 @@ from curbcast.deploy.local.child import Failure, Loaded
 from curbcast.follower.process import FollowerConfig
 from curbcast.leader.process import LeaderConfig
 from curbcast.leader.state.events import Died
+from curbcast.model.market import Market
 from curbcast.output.folder import claim_folder
 from curbcast.protocol.keys import new_keys
 from curbcast.scenario.companies import folder_names
-from curbcast.scenario.market import Market
 
 _GRACE_SECONDS = 1.0
 # A follower's lifeline tells it when the leader is gone, so it need never give up by itself.

@@ -12,10 +12,10 @@ from curbcast.deploy.site.key_files import A_KEY, read_keys
 from curbcast.deploy.site.site_files import replace_file
 from curbcast.deploy.site.toml_settings import commented, read_toml
 from curbcast.follower.process import PATIENCE, FollowerConfig
+from curbcast.model.city import Block, City
 from curbcast.model.company import Company
 from curbcast.protocol.keys import is_key
-from curbcast.protocol.records import Block
-from curbcast.scenario.city import City, blocks_in
+from curbcast.scenario.city import blocks_in
 from curbcast.scenario.companies import DEMAND_COLUMNS, companies_in
 from curbcast.scenario.folder import Folder
 

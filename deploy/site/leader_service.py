@@ -11,10 +11,11 @@ from curbcast.base.progress import Note, Watcher
 from curbcast.deploy.site.folders import read_leader_site, read_roster
 from curbcast.leader.batch_source import LiveSchedule
 from curbcast.leader.process import Leader, LeaderConfig
+from curbcast.model.city import City
 from curbcast.output.folder import LOG, claim_folder
-from curbcast.scenario.city import City, read_blocks, read_city
-from curbcast.scenario.folder import find_table
+from curbcast.scenario.city import read_blocks, read_city
 from curbcast.scenario.live import DensityFeed
+from curbcast.tables.locating import find_table
 
 ROSTER_SECONDS = 1.0
 

@@ -7,12 +7,12 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import listed, quoted
 from curbcast.deploy.site.key_files import A_KEY, PUBLIC, read_key
 from curbcast.deploy.site.site_files import locked, replace_file
+from curbcast.model.fields import MAX_NAME
 from curbcast.protocol.keys import is_key
-from curbcast.protocol.limits import MAX_NAME
-from curbcast.scenario.folder import find_table
+from curbcast.tables.locating import find_table, set_aside
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import read_table
-from curbcast.tables.writing import csv_line, set_aside
+from curbcast.tables.writing import csv_line
 
 ROSTER = "roster.csv"
 _HEADER = ("company", "public_key")

@@ -17,12 +17,13 @@ from curbcast.deploy.site.key_files import ensure_keys
 from curbcast.deploy.site.leader_site import LEADER_TOML, write_leader_toml
 from curbcast.deploy.site.roster import ROSTER, read_roster, write_roster
 from curbcast.deploy.site.site_files import locked, make_folder, replace_file
+from curbcast.model.city import Block, City
 from curbcast.model.company import Company
-from curbcast.protocol.records import Block
-from curbcast.scenario.city import DENSITY_COLUMNS, City, blocks_in, city_in, write_city
+from curbcast.scenario.city import DENSITY_COLUMNS, blocks_in, city_in, write_city
 from curbcast.scenario.companies import companies_in, folder_names, write_companies
-from curbcast.scenario.folder import CITY_FILES, Folder, has_table
-from curbcast.tables.writing import set_aside, stand_ins, write_table
+from curbcast.scenario.folder import CITY_FILES, Folder
+from curbcast.tables.locating import has_table, set_aside, stand_ins
+from curbcast.tables.writing import write_table
 
 _COMPANY_FILES = ("blocks.csv", "companies.csv", "demand.csv")
 

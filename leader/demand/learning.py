@@ -16,7 +16,7 @@ from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.solvers.arrays import Floats, Ints, sums
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.sampled.samples import Ladders
-from curbcast.protocol.limits import HIGHEST_CHOKE, LOWEST_CHOKE
+from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 
 # All lie under every allowed choke price, so one round finds a curve in any currency.
 LEARNING_PRICES = np.array([1e-60, 1e-45, 1e-31])

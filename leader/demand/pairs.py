@@ -9,7 +9,7 @@ from curbcast.base.text import quoted
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Bound, Problem
-from curbcast.protocol.records import Batch, Block
+from curbcast.model.city import Batch, Block
 
 
 class Blocks:

@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 
+from curbcast.model.city import Batch
+from curbcast.protocol.clock import Tick
 from curbcast.protocol.messages import FromFollower, FromLeader
-from curbcast.protocol.records import Batch, Committed, Record
-
-
-@dataclass(frozen=True)
-class Tick:
-    now: float
+from curbcast.protocol.records import Committed, Record
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
 from curbcast.leader.state.batch import Illegal
 from curbcast.leader.state.ledger import Ledger
+from curbcast.model.city import Batch, Block
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Storage, Writer
 
@@ -44,9 +45,9 @@ class Journal:
         self._commits = array("q")
         self._outline, self._times = array("q"), array("d")
         # The batch that was open when the last leader stopped. It comes first.
-        self.unfinished: r.Batch | None = None
+        self.unfinished: Batch | None = None
 
-    def begin(self, started: r.Started, batches: Iterator[r.Batch]) -> Ledger:
+    def begin(self, started: r.Started, batches: Iterator[Batch]) -> Ledger:
         """Start an empty log, or else resume it, taking from `batches` those already opened."""
         ledger = self._recover(started.blocks, batches)
         if ledger is None:
@@ -83,7 +84,7 @@ class Journal:
         assert isinstance(record, r.Committed)
         return record
 
-    def _recover(self, blocks: list[r.Block], batches: Iterator[r.Batch]) -> Ledger | None:
+    def _recover(self, blocks: list[Block], batches: Iterator[Batch]) -> Ledger | None:
         ledger = None
         for logged, ledger in rebuild(self._name, self._writer.recover()):
             self._index(logged.record, logged.offset, logged.time)
@@ -98,7 +99,7 @@ class Journal:
         return ledger
 
 
-def _same_blocks(before: list[r.Block], now: list[r.Block]) -> None:
+def _same_blocks(before: list[Block], now: list[Block]) -> None:
     if before != now:
         pairs = zip(before, now, strict=False)
         changed = next((old.block for old, new in pairs if old != new), None)
@@ -106,7 +107,7 @@ def _same_blocks(before: list[r.Block], now: list[r.Block]) -> None:
         raise BadInput(f"cannot resume: blocks.csv has changed ({what}); {_REMEDY}")
 
 
-def _same_batch(before: r.Batch, now: r.Batch | None, blocks: list[str]) -> None:
+def _same_batch(before: Batch, now: Batch | None, blocks: list[str]) -> None:
     if now is None or now.label != before.label:
         change = "it is missing, or in another place"
     elif now != before:

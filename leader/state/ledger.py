@@ -3,6 +3,7 @@
 from curbcast.base.text import quoted
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, Precedent
 from curbcast.leader.state.batch import Illegal, OpenBatch, require
+from curbcast.model.city import Batch
 from curbcast.protocol import records as r
 
 # Each start numbers its requests apart from the starts before it, even from requests whose
@@ -81,7 +82,7 @@ class Ledger:
         self.interests[record.company] = Interest(record.max_blocks, blocks)
         self.left.discard(record.company)
 
-    def _open(self, batch: r.Batch) -> None:
+    def _open(self, batch: Batch) -> None:
         require(self.batch is None, "a batch is still open")
         require(len(batch.densities) == len(self.blocks.names), "it has not one density a block")
         interests = {name: self.interests[name] for name in self.roster if name in self.interests}

@@ -17,9 +17,11 @@ from curbcast.leader.state import events as e
 from curbcast.leader.state.batch import same_shape
 from curbcast.leader.state.ledger import Ledger
 from curbcast.leader.state.sessions import Sessions
+from curbcast.model.city import Batch
 from curbcast.protocol import limits
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
+from curbcast.protocol.clock import Tick
 
 # A longer gap between ticks means that this process was held up, which is no company's fault.
 LONGEST_TICK = 0.5
@@ -62,7 +64,7 @@ class LeaderMachine:
                 self._received(company, link, message)
             case e.Garbled() if event.company in sessions.peers:
                 self._garbled(event)
-            case e.Tick(now):
+            case Tick(now):
                 self._tick(now)
             case e.LinkLost(company, link):
                 sessions.lose(company, link)
@@ -134,7 +136,7 @@ class LeaderMachine:
             for company in sorted(self.ledger.open_batch().waiting):
                 self._exclude(company, f"it missed its deadline: no reply within {timeout:g} s")
 
-    def _due(self, batch: r.Batch | None) -> None:
+    def _due(self, batch: Batch | None) -> None:
         if batch is None:
             self._enter(Phase.CLOSING)
             self.sessions.announce_commit(None)

@@ -12,9 +12,11 @@ from curbcast.base.version import VERSION as __version__
 if TYPE_CHECKING:
     from curbcast.api import negotiate, solve
     from curbcast.follower.strategy.interface import Profile, Strategy
+    from curbcast.model.market import Market
     from curbcast.model.results import BatchResult, Booking, Result
     from curbcast.replay.timeline import read_log
-    from curbcast.scenario.market import Market, add_companies, generate, load
+    from curbcast.scenario.generating import add_companies, generate
+    from curbcast.scenario.market import load
 
 __all__ = [
     "BadInput",
@@ -41,7 +43,9 @@ _LAZY = {
     "api": ("negotiate", "solve"),
     "follower.strategy.interface": ("Profile", "Strategy"),
     "model.results": ("BatchResult", "Booking", "Result"),
-    "scenario.market": ("Market", "add_companies", "generate", "load"),
+    "model.market": ("Market",),
+    "scenario.generating": ("add_companies", "generate"),
+    "scenario.market": ("load",),
     "replay.timeline": ("read_log",),
 }
 

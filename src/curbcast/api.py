@@ -10,9 +10,9 @@ from curbcast.base.progress import ignore
 from curbcast.base.settings import Method, Settings
 from curbcast.jobs.running import negotiate_into, solve_into
 from curbcast.jobs.strategies import log_warnings
+from curbcast.model.market import Market
 from curbcast.model.results import Result
 from curbcast.output.folder import read_result
-from curbcast.scenario.market import Market
 
 _DEFAULT = Settings()
 

@@ -28,13 +28,13 @@ from curbcast.follower.strategy.responder import Responder
 from curbcast.jobs.strategies import log_warnings, require_companies
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.model.company import Company
+from curbcast.model.market import Market
 from curbcast.model.results import Result
 from curbcast.output.folder import read_result
 from curbcast.protocol import codec, messages
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair, new_keys
 from curbcast.protocol.transport import Connection
-from curbcast.scenario.market import Market
 
 __all__ = ["LocalLeader", "Response", "ScriptedFollower", "local_leader", "messages", "profile"]
 

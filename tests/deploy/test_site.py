@@ -15,7 +15,8 @@ from curbcast.deploy.site.folders import read_company_site, read_leader_site, re
 from curbcast.deploy.site.key_files import ensure_keys
 from curbcast.deploy.site.site_making import init_company, init_site
 from curbcast.protocol.keys import new_keys
-from curbcast.scenario.market import generate, load
+from curbcast.scenario.generating import generate
+from curbcast.scenario.market import load
 
 ADDRESS = "tcp://127.0.0.1:7700"
 

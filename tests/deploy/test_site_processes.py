@@ -18,7 +18,7 @@ from support.commands import (
 
 from curbcast.deploy.site.site_making import init_company, init_site
 from curbcast.protocol.keys import new_keys
-from curbcast.scenario.market import generate
+from curbcast.scenario.generating import generate
 
 
 class Deployment:

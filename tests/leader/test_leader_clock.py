@@ -13,6 +13,7 @@ from curbcast.leader.state.ledger import Ledger
 from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
+from curbcast.protocol.clock import Tick
 
 
 class Driven:
@@ -37,7 +38,7 @@ class Driven:
 
     def tick(self, seconds):
         self.now += seconds
-        for action in self.handle(e.Tick(self.now)):
+        for action in self.handle(Tick(self.now)):
             if isinstance(action, e.Send) and isinstance(action.message, m.Ping):
                 self.receive(action.company, m.Pong(action.message.number))
 

@@ -9,7 +9,7 @@ import pytest
 from curbcast.leader.demand.learning import Learner
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs
 from curbcast.leader.demand.quotes import Quotes
-from curbcast.protocol.records import Batch, Block
+from curbcast.model.city import Batch, Block
 
 pytestmark = pytest.mark.filterwarnings("error")
 ONLY = np.arange(1)

@@ -5,9 +5,9 @@ import pytest
 from support.commands import logged
 
 import curbcast
+from curbcast.model.city import Batch, City
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
-from curbcast.scenario.city import City
 from curbcast.testing import local_leader
 
 MARKET = curbcast.generate(companies=3, blocks=6, max_blocks=2, seed=1)
@@ -106,7 +106,7 @@ async def test_a_silent_follower_is_excluded(disconnects, rounds):
 
 
 async def test_an_excluded_company_takes_part_in_the_next_batch():
-    batches = [r.Batch(label, MARKET.city.batches[0].densities) for label in "ab"]
+    batches = [Batch(label, MARKET.city.batches[0].densities) for label in "ab"]
     async with local_leader(replace(MARKET, city=City(MARKET.city.blocks, batches))) as leader:
         me = await joined(leader)
         FAULTS["declined: closed"](me, await me.receive())

@@ -13,7 +13,7 @@ from curbcast.leader.proof.verification import Evidence, probe_prices
 from curbcast.leader.solvers.bounds import rent_bound
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Bound, Solution
-from curbcast.protocol.records import Batch, Block
+from curbcast.model.city import Batch, Block
 
 
 def evidence(booked=(0, 3), times=(1.0, 1.0), floor=0.0):

@@ -11,9 +11,10 @@ from support.rewriting import LOG, RECORDS, SAMPLE
 
 from curbcast.base.errors import BadInput
 from curbcast.cli.markets.report import report_on
+from curbcast.model.city import Block
 from curbcast.output.city_file import read_city_file
 from curbcast.output.run import read_run
-from curbcast.protocol.records import Block, Committed
+from curbcast.protocol.records import Committed
 from curbcast.report import charts, page, places, wording
 from curbcast.scenario.city import read_blocks
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from support.reporting import HOSTILE, html_of, made_up
 from support.rewriting import SAMPLE
 
-from curbcast.protocol.records import Block
+from curbcast.model.city import Block
 
 # Where Plotly has drawn a position of the first map, in pixels from its corner.
 PIXEL = """([x, y]) => {

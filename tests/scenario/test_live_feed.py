@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from curbcast import BadInput
-from curbcast.protocol.records import Block
+from curbcast.model.city import Block
 from curbcast.scenario.live import DensityFeed
 
 HEADER = "batch,block,density\n"

@@ -13,8 +13,9 @@ from support.commands import curbcast, rows, write_rows
 from support.rewriting import LOG, RECORDS, SAMPLE
 
 from curbcast.base.errors import BadInput
+from curbcast.model.city import Block
 from curbcast.model.results import Booking
-from curbcast.protocol.records import Block, Committed
+from curbcast.protocol.records import Committed
 from curbcast.schedule.plan import Options, Plan
 
 MADRID = ZoneInfo("Europe/Madrid")

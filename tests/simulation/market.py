@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from curbcast.base.settings import Settings
+from curbcast.model.city import Batch, Block
 from curbcast.model.company import Company
-from curbcast.protocol.records import Batch, Block
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LONGEST_TICK, LeaderMachine
 from curbcast.protocol import codec
 from curbcast.protocol import records as r
+from curbcast.protocol.clock import Tick
 from simulation.disk import Disk
 from simulation.world import DiskFailed, Process, Violation
 
@@ -44,7 +45,7 @@ class Leader(Process):
 
     def tick(self):
         self.step()
-        self._driver.handle(e.Tick(self.world.now))
+        self._driver.handle(Tick(self.world.now))
 
     def receive(self, company, link, frame):
         event = decoded(company, link, frame)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from curbcast.base.settings import Settings
 from curbcast.leader.pricing import planner
 from curbcast.leader.state.ledger import Ledger
+from curbcast.model.city import Batch
 from curbcast.protocol import records as r
 
 
@@ -36,7 +37,7 @@ def negotiated(blocks, max_blocks, demand, **settings):
 
     for i, name in enumerate(names):
         add(r.Joined(name, name, max_blocks[i], [blocks[j].block for c, j in demand if c == i]))
-    add(r.Opened(r.Batch("1", [1.0] * len(blocks))))
+    add(r.Opened(Batch("1", [1.0] * len(blocks))))
     while ledger.batch is not None:
         for record in (decided := planner.decide(ledger)):
             add(record)

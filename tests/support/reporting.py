@@ -3,10 +3,11 @@
 import json
 import re
 
+from curbcast.model.city import Batch, Block
 from curbcast.model.results import Account, BatchResult, Booking, Check, Exclusion
 from curbcast.output.folder import Output
 from curbcast.output.run import read_run
-from curbcast.protocol.records import Batch, Block, Closed, Opened
+from curbcast.protocol.records import Closed, Opened
 from curbcast.report.page import render
 
 HOSTILE = [

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import curbcast
 from curbcast.follower.demand import Demand
+from curbcast.model.city import Batch, City
 from curbcast.protocol import messages as m
-from curbcast.protocol import records as r
-from curbcast.scenario.city import City
 from curbcast.testing import local_leader
 
 ONE = curbcast.generate(companies=3, blocks=6, max_blocks=2, seed=1)
-BATCHES = [r.Batch(label, ONE.city.batches[0].densities) for label in "abc"]
+BATCHES = [Batch(label, ONE.city.batches[0].densities) for label in "abc"]
 MARKET = replace(ONE, city=City(ONE.city.blocks, BATCHES))
 ME = MARKET.companies[0]
 DEMAND = {company.name: Demand(company) for company in MARKET.companies}

@@ -16,9 +16,9 @@ from curbcast.leader.proof.verification import Evidence, probe_prices
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import EXPONENTIAL, LOG, QUADRATIC, Curves
 from curbcast.leader.solvers.search import Control
+from curbcast.model.city import Batch
+from curbcast.model.market import Market
 from curbcast.model.results import BatchResult, Booking
-from curbcast.protocol.records import Batch
-from curbcast.scenario.market import Market
 
 _KINDS = {"exponential": EXPONENTIAL, "log": LOG, "quadratic": QUADRATIC}
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from curbcast.base.progress import Settled, Watcher
 from curbcast.base.settings import Settings
 from curbcast.jobs.strategies import checked_names
+from curbcast.model.market import Market
 from curbcast.model.results import Result
 from curbcast.output.folder import Output, claim_folder
 from curbcast.protocol.records import Closed, Opened
-from curbcast.scenario.market import Market
 
 
 def negotiate_into(

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from curbcast.base.text import quoted
-from curbcast.protocol import limits
+from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 
 CURVES = ("exponential", "log", "quadratic")
 
@@ -22,6 +22,6 @@ class Company(Struct, frozen=True):
 
 def choke_problem(block: str) -> str:
     return (
-        f"value x density / scale in block {quoted(block)} is outside {limits.LOWEST_CHOKE:g} to "
-        f"{limits.HIGHEST_CHOKE:g}, the prices that the leader searches; use other units"
+        f"value x density / scale in block {quoted(block)} is outside {LOWEST_CHOKE:g} to "
+        f"{HIGHEST_CHOKE:g}, the prices that the leader searches; use other units"
     )

@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable
-from curbcast.protocol.messages import Amount
-from curbcast.protocol.records import Block
+from curbcast.model.city import Block
+from curbcast.model.fields import Amount
 
 CITY = "city.jsonl"
 FORMAT = 1

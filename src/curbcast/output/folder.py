@@ -10,6 +10,7 @@ import msgspec
 from curbcast.base.errors import BadInput
 from curbcast.base.files import File, InUse, writing
 from curbcast.base.text import printable
+from curbcast.model.city import Block
 from curbcast.model.results import BatchResult, Booking, Result
 from curbcast.output import city_file
 from curbcast.output.city_file import CITY
@@ -61,7 +62,7 @@ class Output:
         folder: Path,
         gap: float,
         evidence: Literal["replies", "curves"],
-        blocks: list[r.Block],
+        blocks: list[Block],
     ) -> None:
         self._allocations, self._result = folder / ALLOCATIONS, folder / RESULT
         self._city = folder / CITY

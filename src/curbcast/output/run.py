@@ -9,6 +9,7 @@ from pathlib import Path
 from curbcast.base.errors import BadInput
 from curbcast.base.files import File
 from curbcast.base.text import printable, quoted
+from curbcast.model.city import Block
 from curbcast.model.results import BatchResult, Booking, Result
 from curbcast.output.city_file import CITY, CityFile, Densities, End, Restart, read_city_file
 from curbcast.output.folder import ALLOCATIONS, LOG, RESULT, read_result
@@ -88,7 +89,7 @@ def read_run(source: Path) -> Run:
 def _from_folder(folder: Path) -> Run:
     name, result = printable(folder.resolve().name), read_result(folder)
     if not (folder / CITY).exists():
-        blocks = [r.Block(block, 0.0) for block in sorted({b.block for b in result.bookings})]
+        blocks = [Block(block, 0.0) for block in sorted({b.block for b in result.bookings})]
         return Run(name, result, CityFile(blocks, finished=True), has_city=False)
     run = Run(name, result, read_city_file(folder))
     for batch in run.committed:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from curbcast.protocol.records import Block
+from curbcast.model.city import Block
 
 Floats = NDArray[np.float64]
 Sheet = dict[str, Any]

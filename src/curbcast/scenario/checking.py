@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from curbcast.base.text import listed
+from curbcast.model.market import Market
 from curbcast.scenario.city import city_in
 from curbcast.scenario.companies import companies_in
 from curbcast.scenario.folder import SCENARIO_FILES, Folder
-from curbcast.scenario.market import Market
 from curbcast.tables.problems import LISTED, InputWarning, Problem, Problems
 from curbcast.tables.spelling import heading
 

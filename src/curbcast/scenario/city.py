@@ -2,12 +2,10 @@
 
 from pathlib import Path
 
-from msgspec import Struct
-
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
-from curbcast.protocol.limits import HIGHEST_CHOKE
-from curbcast.protocol.records import Batch, Block
+from curbcast.model.city import Batch, Block, City
+from curbcast.model.fields import HIGHEST_CHOKE
 from curbcast.scenario.folder import CITY_FILES, Folder
 from curbcast.tables.limits import MAX_BLOCKS, MAX_DENSITIES
 from curbcast.tables.problems import Problem, warn
@@ -17,11 +15,6 @@ from curbcast.tables.writing import Cell, write_table
 DENSITY_COLUMNS = ("batch", "block", "density")
 ONLY_BATCH = "1"
 _OPTIONAL = ("lat", "lon", "name", "floor")
-
-
-class City(Struct, frozen=True):
-    blocks: list[Block]
-    batches: list[Batch]
 
 
 def read_city(folder: Path) -> City:

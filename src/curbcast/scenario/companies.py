@@ -8,9 +8,10 @@ from collections import Counter
 from pathlib import Path
 
 from curbcast.base.text import quoted
+from curbcast.model.city import City
 from curbcast.model.company import CURVES, Company, choke_problem
+from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE, MAX_COUNT
 from curbcast.protocol import limits
-from curbcast.scenario.city import City
 from curbcast.scenario.folder import Folder
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table
@@ -53,7 +54,7 @@ def _max_blocks(table: Table) -> list[int]:
         if number % 1 > 0:
             cause = f"max_blocks is {number:g}, and must be a whole number; round it"
             table.report(index, "max_blocks", cause)
-    return [0 if math.isnan(n) else min(int(n), limits.MAX_COUNT) for n in numbers]
+    return [0 if math.isnan(n) else min(int(n), MAX_COUNT) for n in numbers]
 
 
 def _curves(table: Table) -> list[str]:
@@ -94,7 +95,7 @@ def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
         if not (value > 0 and scale > 0):
             continue
         for density in extremes[j]:
-            if not limits.LOWEST_CHOKE <= value * density / scale <= limits.HIGHEST_CHOKE:
+            if not LOWEST_CHOKE <= value * density / scale <= HIGHEST_CHOKE:
                 table.report(index, "value", choke_problem(blocks[j]))
                 break
         company.blocks.append(blocks[j])

@@ -9,28 +9,15 @@ from pathlib import Path
 from curbcast.base.text import printable, quoted
 from curbcast.tables.encoding import agreed_names, foreign_cells
 from curbcast.tables.limits import MAX_FILE_BYTES, MAX_ROWS
+from curbcast.tables.locating import find_table, has_table, spellings
 from curbcast.tables.problems import FIRST, Problem, Problems
 from curbcast.tables.sheet import open_file
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table, read_table
 from curbcast.tables.workbook import Workbook
-from curbcast.tables.writing import spellings
 
 CITY_FILES = ("blocks.csv", "density.csv")
 SCENARIO_FILES = (*CITY_FILES, "companies.csv", "demand.csv")
-
-
-def has_table(path: Path) -> bool:
-    return bool(spellings(path))
-
-
-def find_table(path: Path) -> Path:
-    """The file that stands for `path`, which is `path` itself if there is none."""
-    found = spellings(path)
-    if len(found) > 1:
-        cause = f"{printable(found[1].name)} stands beside it, and they may differ; keep one"
-        raise Problem(printable(found[0]), None, cause)
-    return found[0] if found else path
 
 
 class Folder:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
+from curbcast.model.city import City
 from curbcast.model.company import Company
+from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 from curbcast.protocol import limits
-from curbcast.scenario.city import City
 
 TERRITORY = 500  # the most blocks that a company cares about
 MAX_COMPANIES = 20_000
@@ -117,8 +118,7 @@ def _add_interest(company: Company, stock: _Stock, worth: float, draw: random.Ra
     value = float(f"{worth * draw.uniform(0.8, 1.2):.4g}")
     scale = float(f"{stock.density * stock.duration * draw.uniform(*_APPETITE):.4g}")
     if not 0 < scale <= 1e100 or not all(
-        limits.LOWEST_CHOKE <= value * density / scale <= limits.HIGHEST_CHOKE
-        for density in stock.extremes
+        LOWEST_CHOKE <= value * density / scale <= HIGHEST_CHOKE for density in stock.extremes
     ):
         raise BadInput(
             f"block {quoted(stock.block)} has a duration or densities too extreme to price; "

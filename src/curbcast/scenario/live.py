@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from curbcast.base.text import quoted
+from curbcast.model.city import Batch, Block
 from curbcast.model.labels import clock_time
-from curbcast.protocol.records import Batch, Block
 from curbcast.scenario.city import DENSITY_COLUMNS
 from curbcast.tables.growing import GrowingTable
 from curbcast.tables.table import Table

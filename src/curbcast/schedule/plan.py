@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import listed, quoted
+from curbcast.model.city import Block
 from curbcast.model.results import Booking
-from curbcast.protocol.records import Block
 from curbcast.schedule import spots
 from curbcast.schedule.clock import Period, periods
 from curbcast.schedule.ticks import decimal, ticks

@@ -14,7 +14,7 @@ from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
-from curbcast.scenario.market import Market
+from curbcast.model.market import Market
 from curbcast.study.plan import Key, Plan
 from curbcast.study.points import Point, solve_point
 

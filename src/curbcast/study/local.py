@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 from curbcast.base.errors import CurbcastError, RunFailed
-from curbcast.scenario.market import Market
+from curbcast.model.market import Market
 from curbcast.study.plan import Key, Plan
 from curbcast.study.points import Point, solve_point
 

@@ -11,8 +11,9 @@ from msgspec import Struct
 
 from curbcast.base.errors import BadInput
 from curbcast.base.settings import Settings
+from curbcast.model.market import Market
 from curbcast.protocol.limits import MAX_INTEREST
-from curbcast.scenario.market import MAX_GENERATED_PAIRS, Market
+from curbcast.scenario.generating import MAX_GENERATED_PAIRS
 
 DURATIONS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 DENSITIES = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)

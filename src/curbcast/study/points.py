@@ -12,10 +12,11 @@ from curbcast.base.progress import ignore
 from curbcast.jobs.direct import solve_batches
 from curbcast.leader import solvers
 from curbcast.leader.proof.settlement import refutation
+from curbcast.model.city import Batch, City
+from curbcast.model.market import Market
 from curbcast.model.results import Verdict
-from curbcast.protocol.records import Batch
-from curbcast.scenario.city import ONLY_BATCH, City
-from curbcast.scenario.market import Market, generate
+from curbcast.scenario.city import ONLY_BATCH
+from curbcast.scenario.generating import generate
 from curbcast.study.plan import Key, Plan, Size
 
 # A Dask worker may have many threads, and cvxpy keeps global state.

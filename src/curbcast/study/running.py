@@ -9,7 +9,7 @@ from pathlib import Path
 from curbcast.base.progress import Note
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
-from curbcast.scenario.market import Market
+from curbcast.model.market import Market
 from curbcast.study import cluster, local, store, tables, wording
 from curbcast.study.claims import CLAIMS, Finding, examine
 from curbcast.study.plan import Key, Plan

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 from curbcast.base.text import quoted
-from curbcast.protocol.limits import MAX_NAME
+from curbcast.model.fields import MAX_NAME
 from curbcast.tables import numbers
 from curbcast.tables.numbers import Ambiguous, NotANumber, Style
 from curbcast.tables.problems import FIRST, Problem, Problems, warn

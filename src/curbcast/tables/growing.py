@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from curbcast.base.text import printable
-from curbcast.scenario.folder import find_table
 from curbcast.tables.encoding import Known, encoding_of, marked
+from curbcast.tables.locating import find_table
 from curbcast.tables.numbers import telling
 from curbcast.tables.problems import Problem
 from curbcast.tables.sheet import Layout, Sheet, layout_of, naming, records, refuse_binary

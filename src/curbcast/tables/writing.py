@@ -1,9 +1,7 @@
 """Writing CSV in which users' text stays text, also in a spreadsheet."""
 
-import os
 import re
 from collections.abc import Iterable, Sequence
-from itertools import count
 from pathlib import Path
 
 from curbcast.base.files import writing
@@ -28,28 +26,6 @@ def _cell(cell: Cell) -> str:
 
 def csv_line(row: Iterable[Cell]) -> str:
     return ",".join(map(_cell, row)) + "\n"
-
-
-def spellings(path: Path) -> list[Path]:
-    """The files that stand for the table `path`: in any case, as CSV or as a workbook."""
-    names = (path.name.lower(), f"{path.stem.lower()}.xlsx")
-    try:
-        return [path.with_name(n) for n in sorted(os.listdir(path.parent)) if n.lower() in names]
-    except OSError:
-        return [path] if os.path.exists(path) else []
-
-
-def stand_ins(path: Path) -> list[Path]:
-    """The spellings that writing `path` would not replace."""
-    return [other for other in spellings(path) if not (path.exists() and other.samefile(path))]
-
-
-def set_aside(path: Path) -> None:
-    """Make way for `path`. A workbook may hold more than the table, so it is renamed."""
-    with writing(path):
-        for other in stand_ins(path):
-            names = (f"{other}.bak{number or ''}" for number in count())
-            other.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Cell]]) -> None:

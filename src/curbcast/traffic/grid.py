@@ -8,7 +8,7 @@ from pyproj.exceptions import ProjError
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
-from curbcast.protocol.records import Block
+from curbcast.model.city import Block
 from curbcast.traffic.account import Account
 
 METRES, DEGREES = "metres", "degrees"

@@ -15,6 +15,7 @@ from support.rewriting import rechained
 from curbcast.leader.audit.auditor import audit
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.hulls import hulls_over
+from curbcast.model.city import Block
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Reader
 
@@ -32,7 +33,7 @@ def audited(records):
 
 def talked(case, demand, **settings):
     """Once its bookings have been held against the demand itself, and its log has replayed."""
-    blocks = [r.Block(f"b{j}", t, floor=case.floor(j)) for j, t in enumerate(case.durations)]
+    blocks = [Block(f"b{j}", t, floor=case.floor(j)) for j, t in enumerate(case.durations)]
     talk, used, rented = (
         negotiated(blocks, case.max_blocks, demand, **settings),
         Counter(),

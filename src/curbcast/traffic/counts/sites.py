@@ -7,7 +7,7 @@ import polars as pl
 from pyproj import Geod
 
 from curbcast.base.text import counted, listed, quoted
-from curbcast.protocol.limits import MAX_NAME
+from curbcast.model.fields import MAX_NAME
 from curbcast.tables.problems import Problem
 from curbcast.tables.writing import unescape
 from curbcast.traffic.account import Account

@@ -1,0 +1,28 @@
+"""The public half of a market: its blocks, and their traffic in each batch."""
+
+from msgspec import Struct
+
+from curbcast.model.fields import Amount, Name
+
+
+class Block(Struct, frozen=True, omit_defaults=True):
+    """`duration` is its air time in one batch, in seconds, and `floor` its least price a second."""
+
+    block: Name
+    duration: Amount
+    lat: float | None = None
+    lon: float | None = None
+    name: str = ""
+    floor: Amount = 0.0
+
+
+class Batch(Struct, frozen=True):
+    """`densities` are vehicles, in the order of the blocks."""
+
+    label: Name
+    densities: list[Amount]
+
+
+class City(Struct, frozen=True):
+    blocks: list[Block]
+    batches: list[Batch]
