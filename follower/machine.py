@@ -40,7 +40,7 @@ Event = Tick | Connected | HungUp | Computed | Stored | m.FromLeader
 
 
 @dataclass(frozen=True)
-class Send:
+class SendToLeader:
     message: m.FromFollower
 
 
@@ -72,7 +72,7 @@ class Exit:
     failure: str | None = None
 
 
-Action = Send | Reconnect | Compute | Store | Say | Exit
+Action = SendToLeader | Reconnect | Compute | Store | Say | Exit
 
 
 class FollowerMachine:
@@ -109,7 +109,7 @@ class FollowerMachine:
             case Computed(reply):
                 return self._computed(reply)
             case Stored(negotiation, number):
-                return [Send(m.Ack(negotiation, number))]
+                return [SendToLeader(m.Ack(negotiation, number))]
         self._heard = self._clock
         return self._received(event)
 
@@ -122,7 +122,7 @@ class FollowerMachine:
             case m.Notice():
                 return [Say(f"the leader says: {printable(message.text)}", warning=True)]
             case m.Ping():
-                return [Send(m.Pong(message.number))]
+                return [SendToLeader(m.Pong(message.number))]
         if message.negotiation != self._negotiation:
             return []
         self._silence = limits.SILENCE_SECONDS
@@ -130,7 +130,11 @@ class FollowerMachine:
             case m.Commit():
                 return [Store(message)]
             case m.Close():
-                return [Send(m.Bye(message.negotiation)), Say("the market has closed"), Exit()]
+                return [
+                    SendToLeader(m.Bye(message.negotiation)),
+                    Say("the market has closed"),
+                    Exit(),
+                ]
         return self._asked(message)
 
     def _welcome(self, welcome: m.Welcome) -> list[Action]:
@@ -143,7 +147,7 @@ class FollowerMachine:
         if request.request <= self._request:
             # A repeat gets the same answer, whatever the strategy would say now.
             repeat = request.request == self._request
-            return [Send(self._reply)] if repeat and self._reply else []
+            return [SendToLeader(self._reply)] if repeat and self._reply else []
         self._request, self._reply, self._queued = request.request, None, request
         return self._compute()
 
@@ -159,11 +163,11 @@ class FollowerMachine:
         if (reply.negotiation, reply.request) != (self._negotiation, self._request):
             return self._compute()
         self._reply = reply
-        return [Send(reply)]
+        return [SendToLeader(reply)]
 
     def _join(self) -> list[Action]:
         self._welcomed, self._asked_to_join = False, self._clock
-        return [Send(m.Join(self._instance, self._attempt, self._max_blocks, self._blocks))]
+        return [SendToLeader(m.Join(self._instance, self._attempt, self._max_blocks, self._blocks))]
 
     def _hung_up(self) -> list[Action]:
         """A leader that dies in a handshake looks the same, so once proves nothing."""

@@ -115,7 +115,7 @@ class Follower:
 
     def _perform(self, action: machine.Action) -> None:
         match action:
-            case machine.Send(message):
+            case machine.SendToLeader(message):
                 self._connection.send(codec.encode(message))
             case machine.Compute(request) if self._responder is not None:
                 self._tasks.start(self._consult(self._responder, request))

@@ -13,7 +13,7 @@ from curbcast.scenario.live import DensityFeed
 POLL_SECONDS = 0.2
 
 
-class Schedule:
+class BatchSource:
     """Every batch at once, one after the other. A resume takes those it has had from `batches`."""
 
     def __init__(self, batches: Iterable[Batch]) -> None:
@@ -23,7 +23,7 @@ class Schedule:
         return next(self.batches, None)
 
 
-class LiveSchedule(Schedule):
+class LiveBatchSource(BatchSource):
     """Each batch `lead` seconds before its clock time, for as long as rows keep coming."""
 
     def __init__(self, feed: DensityFeed, lead: float, watch: Watcher) -> None:

@@ -11,7 +11,7 @@ from curbcast.protocol import codec
 from curbcast.protocol.records import Record
 
 
-class Host(NamedTuple):
+class Environment(NamedTuple):
     """What the leader needs from outside, apart from its journal."""
 
     send: Callable[[bytes, bytes], bool]  # a link and a frame; False if the link is gone
@@ -22,7 +22,7 @@ class Host(NamedTuple):
 
 
 class Driver:
-    def __init__(self, machine: LeaderMachine, journal: Journal, host: Host) -> None:
+    def __init__(self, machine: LeaderMachine, journal: Journal, host: Environment) -> None:
         self._machine, self._journal, self._host = machine, journal, host
         self._events: deque[e.Event] = deque()
         self._finished = False

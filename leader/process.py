@@ -14,8 +14,8 @@ from curbcast.base.tasks import Tasks, allow_many_files, in_thread
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
 from curbcast.leader import solvers
-from curbcast.leader.batch_source import Schedule
-from curbcast.leader.driver import Driver, Host, decoded
+from curbcast.leader.batch_source import BatchSource
+from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
 from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers.search import Control
@@ -50,13 +50,13 @@ class Leader:
     """It resumes if `out` holds a log. `schedule` takes the place of the city's batches."""
 
     def __init__(
-        self, config: LeaderConfig, watch: Watcher = ignore, schedule: Schedule | None = None
+        self, config: LeaderConfig, watch: Watcher = ignore, schedule: BatchSource | None = None
     ) -> None:
         self._config, self._watch = config, watch
         self._roster = config.roster
         self._companies = {key: company for company, key in config.roster.items()}
         self._control = Control(self._report_bounds, lambda text: self._report(Note(text)))
-        self._schedule = schedule or Schedule(config.city.batches)
+        self._schedule = schedule or BatchSource(config.city.batches)
 
     async def run(self) -> None:
         """Returns when the market has closed. Cancelling it commits nothing more."""
@@ -91,7 +91,7 @@ class Leader:
         started = r.Started(secrets.token_hex(16), VERSION, settings, blocks, list(self._roster))
         ledger = journal.begin(started, self._schedule.batches)
         self._machine = LeaderMachine(ledger)
-        host = Host(
+        host = Environment(
             send=self._listener.send,
             publish=self._publish,
             think=lambda: self._tasks.start(self._think()),

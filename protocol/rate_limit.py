@@ -11,7 +11,7 @@ BYTES_AT_ONCE = 4 * limits.MAX_MESSAGE_BYTES
 
 
 @dataclass
-class Allowance:
+class TokenBucket:
     """A token bucket, which starts full."""
 
     rate: float
@@ -28,12 +28,12 @@ class Allowance:
         return True
 
 
-class Budget:
+class RateLimit:
     """What one key may send, over all of its links."""
 
     def __init__(self) -> None:
-        self._messages = Allowance(MESSAGES_A_SECOND, MESSAGES_AT_ONCE)
-        self._bytes = Allowance(BYTES_A_SECOND, BYTES_AT_ONCE)
+        self._messages = TokenBucket(MESSAGES_A_SECOND, MESSAGES_AT_ONCE)
+        self._bytes = TokenBucket(BYTES_A_SECOND, BYTES_AT_ONCE)
 
     def admits(self, now: float, size: int) -> bool:
         return self._messages.take(now) and self._bytes.take(now, size)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from curbcast.base.settings import Settings
 from curbcast.model.city import Batch, Block
@@ -91,10 +91,10 @@ class Solved(Entry, frozen=True, kw_only=True):
     revenue: Amount
     upper_bound: Amount
     bound_source: BoundSource
-    rents: list[Amount]
+    block_duals: list[Amount] = field(name="rents")
     iterations: Count
     seconds: Amount
-    fees: list[Amount] = []
+    company_duals: list[Amount] = field(name="fees", default_factory=list)
     baselines: dict[Name, Amount] = {}
     trace: list[Moment] = []
 

@@ -21,7 +21,7 @@ from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.text import quoted
 from curbcast.protocol import limits
 from curbcast.protocol.keys import KeyPair
-from curbcast.protocol.rate_limit import Budget
+from curbcast.protocol.rate_limit import RateLimit
 
 _DOMAIN = "curbcast"
 _CURVE_OVERHEAD = 64
@@ -123,7 +123,7 @@ class Listener:
         self._guard.start()
         self._socket = _socket(self._context, zmq.ROUTER, keys)
         self._bell = _Bell(self._socket)
-        self._budgets: defaultdict[str, Budget] = defaultdict(Budget)
+        self._rate_limits: defaultdict[str, RateLimit] = defaultdict(RateLimit)
         self._socket.curve_server = True
         self._socket.zap_domain = _DOMAIN.encode()
         self._socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
@@ -142,7 +142,7 @@ class Listener:
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     async def deliveries(self) -> AsyncIterator[Delivery]:
-        """For one reader only. What is over its key's budget is dropped unread."""
+        """For one reader only. What is over its key's rate limit is dropped unread."""
         while True:
             flooded = True
             for _ in range(_BURST):
@@ -164,7 +164,7 @@ class Listener:
         while last.more:
             last = self._socket.recv(_NOW, copy=False)
             size += len(last)
-        if not self._budgets[key].admits(time.monotonic(), size):
+        if not self._rate_limits[key].admits(time.monotonic(), size):
             return None
         # Several frames are no message; an empty one makes the codec say so.
         return Delivery(key, link, first.bytes if last is first else b"")

@@ -30,7 +30,7 @@ TAIL_BYTES = 2**22
 WRAPPER = 'trap : TERM; ending=$1; shift; "$@"; echo $? >"$ending"'
 
 
-class Refusal(Exception):
+class StepFailed(Exception):
     pass
 
 
@@ -67,10 +67,10 @@ def _run(command: list[str], remedy: str) -> str:
     try:
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
     except OSError as error:
-        raise Refusal(f"cannot run {command[0]}: {error.strerror}; {remedy}") from None
+        raise StepFailed(f"cannot run {command[0]}: {error.strerror}; {remedy}") from None
     if done.returncode:
         said = " ".join((done.stderr or done.stdout).decode(errors="replace").split())
-        raise Refusal(f"{' '.join(command)} failed: {said[-600:]}; {remedy}")
+        raise StepFailed(f"{' '.join(command)} failed: {said[-600:]}; {remedy}")
     return done.stdout.decode(errors="replace").strip()
 
 
@@ -97,7 +97,7 @@ def _copy_densities(root: Path, path: Path, data: bytes) -> None:
     elif not held or _read(stamp) == hashlib.sha256(held).digest():
         _write(path, data)
     else:
-        raise Refusal(f"{path} and the site's copy have both changed; make one match the other")
+        raise StepFailed(f"{path} and the site's copy have both changed; make one match the other")
     _write(stamp, hashlib.sha256(data).digest())
 
 
@@ -117,7 +117,7 @@ def prepare(
             command = [shutil.which("curbcast") or os.path.expanduser("~/.local/bin/curbcast")]
         found = _run([*command, "--version"], remedy)
         if found != f"curbcast {version}":
-            raise Refusal(f"it has {found[:80]!r}; {remedy}")
+            raise StepFailed(f"it has {found[:80]!r}; {remedy}")
         for name, text in files.items():
             data = base64.b64decode(text)
             if name == "leader/density.csv":
@@ -181,7 +181,7 @@ def stop(root: Path, names: list[str]) -> list[str]:
             while (left := [n for n in left if _group(root, n)]) and time.monotonic() < deadline:
                 time.sleep(0.02)
         if left:
-            raise Refusal(f"{', '.join(left)} did not end on SIGKILL")
+            raise StepFailed(f"{', '.join(left)} did not end on SIGKILL")
         for name in running:
             _file(root, name, "exit").unlink(missing_ok=True)
     return running
@@ -245,5 +245,5 @@ def serve(step: str, root: str, arguments: dict[str, Any]) -> None:
             _send_output(folder)
         else:
             _reply(value=steps[step](folder, **arguments))
-    except (Refusal, OSError) as error:
+    except (StepFailed, OSError) as error:
         _reply(error=str(error))

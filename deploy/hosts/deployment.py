@@ -48,7 +48,7 @@ class Record(Struct, kw_only=True):
     members: list[Member] = []
 
 
-class Market(Struct):
+class MarketStatus(Struct):
     """The leader's `status.json`. It is `current` if the latest leader wrote it."""
 
     phase: str
@@ -62,7 +62,7 @@ class State(Struct):
     pid: int | None = None
     ending: int | None = None
     output: list[str] = []
-    market: Market | None = None
+    market: MarketStatus | None = None
     unreachable: str | None = None
 
     @property

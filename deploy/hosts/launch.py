@@ -31,7 +31,7 @@ _PRESENT = ("joined", "left")
 
 
 @dataclass(frozen=True)
-class Options:
+class LaunchOptions:
     """None keeps what an earlier `up` was given."""
 
     leader_host: str | None = None
@@ -72,7 +72,7 @@ def _account(member: Member, state: State) -> str:
 
 class Launch:
     def __init__(
-        self, deployment: Deployment, options: Options, say: Callable[[str], None]
+        self, deployment: Deployment, options: LaunchOptions, say: Callable[[str], None]
     ) -> None:
         self._deployment, self._options, self._say = deployment, options, say
         self._site = read_site(deployment.site)

@@ -42,7 +42,7 @@ WantedBy=multi-user.target
 
 
 @dataclass(frozen=True)
-class Options:
+class UnitOptions:
     """`root` is where the site's folders are on the hosts that run the units."""
 
     root: Path
@@ -90,7 +90,7 @@ def _unit_name(folder: str) -> str:
     return name if name == folder else f"{name}-{hashlib.sha256(folder.encode()).hexdigest()[:8]}"
 
 
-def units(site: Site, options: Options) -> dict[str, str]:
+def units(site: Site, options: UnitOptions) -> dict[str, str]:
     """Each unit's text by its file name. A company that runs itself has none."""
     options.check()
     root, live = options.root, live_arguments(options.lead, live=options.live)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note, Watcher
 from curbcast.deploy.site.folders import read_leader_site, read_roster
-from curbcast.leader.batch_source import LiveSchedule
+from curbcast.leader.batch_source import LiveBatchSource
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.model.city import City
 from curbcast.output.folder import LOG, claim_folder
@@ -39,7 +39,7 @@ async def lead(folder: Path, out: Path, options: LeaderOptions, watch: Watcher) 
     else:
         city = City(read_blocks(folder), [])
         feed = DensityFeed(folder / "density.csv", city.blocks)
-        schedule = LiveSchedule(feed, options.lead, watch)
+        schedule = LiveBatchSource(feed, options.lead, watch)
     if not (options.resume and (out / LOG).exists()):
         claim_folder(out, overwrite=options.overwrite, resumable=not options.resume)
     config = LeaderConfig(city, roster, site.keys, site.address, settings, str(out), status=True)

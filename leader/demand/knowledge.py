@@ -8,7 +8,7 @@ import numpy as np
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.curves import Curves
-from curbcast.leader.solvers.sampled.samples import Ladders
+from curbcast.leader.solvers.sampled.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -16,45 +16,45 @@ class Knowledge:
     """A pair has a formula, fitted or known, unless it has a ladder."""
 
     formulas: Curves
-    ladders: Ladders | None = None
+    samples: Samples | None = None
 
     @cached_property
     def curves(self) -> Curves:
         """No pair earns more than its curve here."""
-        if self.ladders is None:
+        if self.samples is None:
             return self.formulas
-        return self.formulas.with_hulls(self.ladders.has, self.ladders.optimistic)
+        return self.formulas.with_hulls(self.samples.has, self.samples.optimistic)
 
-    def laddered(self, pairs: Ints) -> Mask:
-        return np.zeros(len(pairs), np.bool_) if self.ladders is None else self.ladders.has[pairs]
+    def sampled(self, pairs: Ints) -> Mask:
+        return np.zeros(len(pairs), np.bool_) if self.samples is None else self.samples.has[pairs]
 
-    def ladders_of(self, pairs: Ints) -> Ladders | None:
+    def samples_of(self, pairs: Ints) -> Samples | None:
         """Numbered as `pairs` are, if any of them has one."""
-        if self.ladders is None or not self.ladders.has[pairs].any():
+        if self.samples is None or not self.samples.has[pairs].any():
             return None
-        return self.ladders.take(pairs)
+        return self.samples.take(pairs)
 
     def reply(self, pair: Ints, price: Floats) -> Floats:
         """The reply that is due; NaN for a ladder's pair at a price that is no rung."""
         with np.errstate(over="ignore", invalid="ignore"):
             times = self.formulas.take(pair).time(price)
-        if self.ladders is not None:
-            own = self.ladders.has[pair]
-            times[own] = self.ladders.time_at(pair[own], price[own])
+        if self.samples is not None:
+            own = self.samples.has[pair]
+            times[own] = self.samples.time_at(pair[own], price[own])
         return times
 
     def off_formula(self, quotes: Quotes) -> Mask:
         """Which replies differ from their formula's best response by more than rounding."""
         expected, width = self.reply(quotes.pair, quotes.price), self.formulas.width[quotes.pair]
         close = np.abs(quotes.time - expected) <= 1e-9 * expected + 1e-11 * width
-        return ~(close & np.isfinite(expected)) & ~self.laddered(quotes.pair)
+        return ~(close & np.isfinite(expected)) & ~self.sampled(quotes.pair)
 
     def unexpected(self, quotes: Quotes) -> Quotes:
         """The replies that are off their formula, or at odds with their ladder."""
         wrong = quotes.take(self.off_formula(quotes))
-        if self.ladders is None:
+        if self.samples is None:
             return wrong
-        own = quotes.take(self.laddered(quotes.pair))
-        _, odds = self.ladders.plus(own.pair, own.price, own.time)
+        own = quotes.take(self.sampled(quotes.pair))
+        _, odds = self.samples.plus(own.pair, own.price, own.time)
         odd = Quotes(odds.pair, odds.price, odds.time)
         return Quotes.joined([wrong, odd.take(np.isin(odd.pair, own.pair))])

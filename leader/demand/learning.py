@@ -15,7 +15,7 @@ from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.solvers.arrays import Floats, Ints, sums
 from curbcast.leader.solvers.curves import Curves
-from curbcast.leader.solvers.sampled.samples import Ladders
+from curbcast.leader.solvers.sampled.samples import Samples
 from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 
 # All lie under every allowed choke price, so one round finds a curve in any currency.
@@ -57,7 +57,7 @@ class Learner:
         return np.repeat(pairs, len(LEARNING_PRICES)), np.tile(LEARNING_PRICES, len(pairs))
 
     def testing_prices(self, pairs: Ints) -> tuple[Ints, Floats]:
-        pairs = pairs[~self.known.laddered(pairs)]
+        pairs = pairs[~self.known.sampled(pairs)]
         prices = np.outer(self.known.formulas.choke[pairs], TESTING_SHARES)
         return np.repeat(pairs, len(TESTING_SHARES)), prices.ravel()
 
@@ -84,9 +84,9 @@ class Learner:
     def test(self, quotes: Quotes) -> None:
         self.doubtful = Quotes.joined([])
         self._doubt(quotes.take(self.known.off_formula(quotes)))
-        if (laddered := self.known.laddered(quotes.pair)).any():
-            self._add_rungs(quotes.take(laddered))
-        self._fitted_to.append(quotes.take(~laddered))
+        if (sampled := self.known.sampled(quotes.pair)).any():
+            self._add_rungs(quotes.take(sampled))
+        self._fitted_to.append(quotes.take(~sampled))
 
     def test_offer(self, offer: Quotes) -> None:
         """A reply within rounding of what was due is still off if it makes a block overflow."""
@@ -98,9 +98,9 @@ class Learner:
         extra = np.where(honest, offer.time - expected, 0.0)
         overflows = (sums(block, extra, len(duration)) > room) & (room >= 0)
         over = overflows[block] & (extra > room[block] / np.bincount(block)[block])
-        laddered = self.known.laddered(offer.pair)
-        self._doubt(offer.take(over & ~laddered))
-        for k in np.flatnonzero(over & laddered):
+        sampled = self.known.sampled(offer.pair)
+        self._doubt(offer.take(over & ~sampled))
+        for k in np.flatnonzero(over & sampled):
             price, time = offer.price[[k, k]], np.array([expected[k], offer.time[k]])
             self._contradict(Quotes(offer.pair[[k, k]], price, time))
 
@@ -124,25 +124,25 @@ class Learner:
         """For all the companies that were unfitted since the last look, at once."""
         if not self._unfitted:
             return
-        pairs, ladders = self._pairs, self._known.ladders
+        pairs, samples = self._pairs, self._known.samples
         new, self._unfitted = np.isin(pairs.company, self._unfitted), []
-        if ladders is None:
+        if samples is None:
             blocks = pairs.blocks
-            ladders = Ladders(new, blocks.duration[pairs.block], blocks.floor[pairs.block])
-        self._known = replace(self._known, ladders=replace(ladders, has=ladders.has | new))
+            samples = Samples(new, blocks.duration[pairs.block], blocks.floor[pairs.block])
+        self._known = replace(self._known, samples=replace(samples, has=samples.has | new))
         heard = Quotes.joined(self._fitted_to)
         self._fitted_to = [heard.take(~new[heard.pair])]
         self._add_rungs(heard.take(new[heard.pair]))
 
     def _add_rungs(self, quotes: Quotes) -> None:
-        assert self._known.ladders is not None
-        ladders, odds = self._known.ladders.plus(quotes.pair, quotes.price, quotes.time)
-        self._known = replace(self._known, ladders=ladders)
+        assert self._known.samples is not None
+        samples, odds = self._known.samples.plus(quotes.pair, quotes.price, quotes.time)
+        self._known = replace(self._known, samples=samples)
         _, firsts = np.unique(self._pairs.company[odds.pair], return_index=True)
         for k in firsts:
             self._contradict(Quotes(odds.pair, odds.price, odds.time).take(np.array([k, k + 1])))
         endless = quotes.price > 2 * HIGHEST_CHOKE
-        for k in np.flatnonzero(endless & (quotes.time > 1e-9 * ladders.duration[quotes.pair])):
+        for k in np.flatnonzero(endless & (quotes.time > 1e-9 * samples.duration[quotes.pair])):
             self._blame(int(quotes.pair[k]), "it never stops buying", _reply(quotes, int(k)))
 
     def _contradict(self, both: Quotes) -> None:

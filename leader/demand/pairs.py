@@ -92,12 +92,15 @@ class Pairs:
 
 
 @dataclass(frozen=True)
-class Precedent:
+class WarmStart:
     """The bound of a batch, from which the next one starts."""
 
     companies: list[str]
     bound: Bound
 
     def start(self, pairs: Pairs) -> Bound:
-        fees = dict(zip(self.companies, self.bound.fees.tolist(), strict=False))
-        return replace(self.bound, fees=np.array([fees.get(name, 0.0) for name in pairs.companies]))
+        company_duals = dict(zip(self.companies, self.bound.company_duals.tolist(), strict=False))
+        return replace(
+            self.bound,
+            company_duals=np.array([company_duals.get(name, 0.0) for name in pairs.companies]),
+        )

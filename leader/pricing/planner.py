@@ -33,14 +33,14 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     if "test" not in replies:
         return _ask(ledger, "test", learner.testing_prices(batch.active()), *_first_rungs(batch))
     if batch.solution is None:
-        if batch.draft is None and batch.ladders_left and (rungs := _first_rungs(batch)):
+        if batch.draft is None and batch.sampling_rounds_left and (rungs := _first_rungs(batch)):
             return _ask(ledger, "ladder", *rungs)
         return _solve(ledger, control or Control())
     if "offer" not in replies:
         return _ask(ledger, "offer", (batch.solution.pairs, batch.solution.prices))
     if "check" not in replies:
-        rents, offer = batch.solution.bound.rents, replies["offer"]
-        probes = probe_prices(batch.pairs, learner.known, batch.active(), rents, offer)
+        block_duals, offer = batch.solution.bound.block_duals, replies["offer"]
+        probes = probe_prices(batch.pairs, learner.known, batch.active(), block_duals, offer)
         return _ask(ledger, "check", probes)
     return [conclude(ledger)]
 
@@ -58,10 +58,10 @@ def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
 def _first_rungs(batch: OpenBatch) -> list[Prices]:
     """What new ladders need before a solve. A reply that failed a fit is asked for again."""
     active, doubtful = batch.active(), batch.learner.doubtful
-    ladders = batch.learner.known.ladders_of(active)
-    if ladders is None:
+    samples = batch.learner.known.samples_of(active)
+    if samples is None:
         return []
-    pair, price = find_range(ladders).quotes(batch.pairs.company[active])
+    pair, price = find_range(samples).quotes(batch.pairs.company[active])
     doubtful = doubtful.take(np.isin(doubtful.pair, active))
     wanted = [(active[pair], price), (doubtful.pair, doubtful.price)]
     return [each for each in wanted if len(each[0])]
@@ -71,14 +71,14 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
     batch, limit = ledger.open_batch(), ledger.settings.time_limit
     # After an upset the others still deserve a real solve, however late it comes.
     seconds = max(limit, batch.seconds_at_upset + limit / 4) - batch.seconds
-    task = task_for(batch.pairs, ledger.settings, control, ledger.precedent)
+    task = task_for(batch.pairs, ledger.settings, control, ledger.warm_start)
     solution, rungs = solve_pairs(
         batch.pairs,
         batch.learner.known,
         batch.active(),
         replace(task, time_limit=max(seconds, 0.0)),
         batch.draft,
-        rounds=batch.ladders_left,
+        rounds=batch.sampling_rounds_left,
     )
     solved = r.Solved(
         method=solution.method,
@@ -87,10 +87,10 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         revenue=solution.revenue,
         upper_bound=solution.bound.value,
         bound_source=solution.bound.source,
-        rents=solution.bound.rents.tolist(),
+        block_duals=solution.bound.block_duals.tolist(),
         iterations=solution.iterations,
         seconds=solution.seconds,
-        fees=solution.bound.fees.tolist(),
+        company_duals=solution.bound.company_duals.tolist(),
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
     )

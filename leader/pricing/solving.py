@@ -7,12 +7,12 @@ import numpy as np
 from curbcast.base.settings import Settings
 from curbcast.leader import solvers
 from curbcast.leader.demand.knowledge import Knowledge
-from curbcast.leader.demand.pairs import Pairs, Precedent
+from curbcast.leader.demand.pairs import Pairs, WarmStart
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.methods import heuristic, random
 from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.leader.solvers.sampled.offers import Offers, priced
-from curbcast.leader.solvers.sampled.samples import Ladders
+from curbcast.leader.solvers.sampled.samples import Samples
 from curbcast.leader.solvers.sampled.step import Draft, Step
 from curbcast.leader.solvers.search import Control
 
@@ -21,9 +21,9 @@ Prices = tuple[Ints, Floats]
 
 
 def task_for(
-    pairs: Pairs, settings: Settings, control: Control, precedent: Precedent | None = None
+    pairs: Pairs, settings: Settings, control: Control, warm_start: WarmStart | None = None
 ) -> solvers.Task:
-    start = None if precedent is None else precedent.start(pairs)
+    start = None if warm_start is None else warm_start.start(pairs)
     limits = (settings.gap, settings.time_limit, settings.seed)
     return solvers.Task(settings.method, *limits, control, start)
 
@@ -39,9 +39,9 @@ def solve_pairs(
 ) -> tuple[Solution, list[Prices]]:
     """Solve for the `active` pairs. If more `rounds` can follow, also say what to quote next."""
     solution, rungs, overhung = _solve(pairs, known, active, task, draft, rounds)
-    if overhung and known.ladders is not None:
+    if overhung and known.samples is not None:
         # Until an overhang is settled it can hide the real market, so that is refined as well.
-        guess = replace(known, ladders=replace(known.ladders, sceptical=True))
+        guess = replace(known, samples=replace(known.samples, sceptical=True))
         quiet = task.control.muted()
         rest = replace(task, control=quiet, time_limit=max(task.time_limit - solution.seconds, 0))
         real = active[guess.curves.width[active] > 0]
@@ -51,7 +51,7 @@ def solve_pairs(
         solution = replace(best, bound=solution.bound, trace=solution.trace, seconds=seconds)
     if not rungs:
         problem = pairs.problem(active, known.curves.take(active))
-        baselines = _baselines(problem, known.ladders_of(active), task.seed)
+        baselines = _baselines(problem, known.samples_of(active), task.seed)
         solution = replace(solution, baselines=baselines)
     return solution, rungs
 
@@ -64,8 +64,8 @@ def _solve(
     draft: Solution | None,
     rounds: int,
 ) -> tuple[Solution, list[Prices], bool]:
-    problem, ladders = pairs.problem(active, known.curves.take(active)), known.ladders_of(active)
-    if ladders is None:
+    problem, samples = pairs.problem(active, known.curves.take(active)), known.samples_of(active)
+    if samples is None:
         solution = solvers.solve(problem, task)
         return replace(solution, pairs=active[solution.pairs]), [], False
     before = None
@@ -73,16 +73,16 @@ def _solve(
         times = known.reply(draft.pairs, draft.prices)
         offers = Offers(np.searchsorted(active, draft.pairs), draft.prices, times)
         before = Draft(offers, draft.bound, draft.iterations)
-    step = Step(problem, ladders, task, before, rounds)
+    step = Step(problem, samples, task, before, rounds)
     solution, rungs = step.run()
     wanted = [] if rungs is None else [(active[rungs[0]], rungs[1])]
     return replace(solution, pairs=active[solution.pairs]), wanted, step.overhung
 
 
-def _baselines(problem: Problem, ladders: Ladders | None, seed: int) -> dict[str, float]:
+def _baselines(problem: Problem, samples: Samples | None, seed: int) -> dict[str, float]:
     usable = problem.take(problem.usable)
     chosen = {"heuristic": heuristic.assignment(usable), "random": random.assignment(usable, seed)}
     return {
-        name: priced(problem, ladders, problem.usable[pairs]).revenue
+        name: priced(problem, samples, problem.usable[pairs]).revenue
         for name, pairs in chosen.items()
     }

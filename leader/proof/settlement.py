@@ -49,8 +49,8 @@ def _accounts(evidence: Evidence, basis: str) -> list[Account]:
     spend = sums(company, offer.price * offer.time, count)
     known = evidence.known
     worth = sums(company, known.curves.take(offer.pair).satisfaction(offer.time), count)
-    laddered = np.bincount(pairs.company[known.laddered(np.arange(len(pairs)))], minlength=count)
-    rows = zip(pairs.companies, spend.tolist(), (worth - spend).tolist(), laddered, strict=True)
+    sampled = np.bincount(pairs.company[known.sampled(np.arange(len(pairs)))], minlength=count)
+    rows = zip(pairs.companies, spend.tolist(), (worth - spend).tolist(), sampled, strict=True)
     return [
         Account(name, spent, *((None, "monotonicity") if unknown else (utility, basis)))
         for name, spent, utility, unknown in rows

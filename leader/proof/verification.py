@@ -15,7 +15,7 @@ from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.solvers.arrays import Floats, Ints, displaced, sums
-from curbcast.leader.solvers.bounds import rent_bound
+from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.methods import heuristic
 from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.leader.solvers.sampled.offers import priced
@@ -55,18 +55,20 @@ class Finding:
 
 
 def probe_prices(
-    pairs: Pairs, known: Knowledge, active: Ints, rents: Floats, offer: Quotes
+    pairs: Pairs, known: Knowledge, active: Ints, block_duals: Floats, offer: Quotes
 ) -> tuple[Ints, Floats]:
     """The quotes that verification needs once the offer is answered, in order of pair.
 
     They are both sides of each offered price. A formula is also tested at the price that sets its
     part of the bound, and if it has no offer, at that which would take its block's idle time.
     """
-    active = active[~known.laddered(active)]
+    active = active[~known.sampled(active)]
     problem = pairs.problem(active, known.formulas.take(active))
     floor = pairs.blocks.floor[problem.block]
-    shadow = rents[problem.block] / problem.duration[problem.block]
-    bounding = np.maximum(problem.curves.price(problem.times(rents)), np.maximum(shadow, floor))
+    shadow = block_duals[problem.block] / problem.duration[problem.block]
+    bounding = np.maximum(
+        problem.curves.price(problem.times(block_duals)), np.maximum(shadow, floor)
+    )
     idle = _idle(pairs, offer)[problem.block]
     outside = ~np.isin(active, offer.pair) & (idle > ROUNDING * problem.duration[problem.block])
     filling = problem.curves.price(np.clip(idle * (1 - ROUNDING), 0, problem.cap))
@@ -168,19 +170,19 @@ def _on_curves(name: str, evidence: Evidence, quotes: Quotes) -> Check:
 
 def _certificate(evidence: Evidence) -> Check:
     bound, problem = evidence.solution.bound, evidence.problem
-    if len(bound.fees):
-        if len(bound.fees) != len(problem.max_blocks) or np.any(bound.fees < 0):
+    if len(bound.company_duals):
+        if len(bound.company_duals) != len(problem.max_blocks) or np.any(bound.company_duals < 0):
             return Check("bound", False, "the certificate is not one fee >= 0 for each company")
         # Only a method that needs the compiled search leaves fees.
-        from curbcast.leader.solvers.methods.fast.pricing import fee_bound
+        from curbcast.leader.solvers.methods.fast.pricing import company_dual_bound
 
-        proven = fee_bound(problem, bound.fees, bound.value * (1 + ROUNDING / 2))
+        proven = company_dual_bound(problem, bound.company_duals, bound.value * (1 + ROUNDING / 2))
     elif bound.source == "solver":
         return Check("bound", True, "the solver's word: it has no certificate to recompute")
-    elif len(bound.rents) != problem.blocks or np.any(bound.rents < 0):
+    elif len(bound.block_duals) != problem.blocks or np.any(bound.block_duals < 0):
         return Check("bound", False, "the certificate is not one rent >= 0 for each block")
     else:
-        proven = rent_bound(problem, bound.rents).value
+        proven = block_dual_bound(problem, bound.block_duals).value
     if bound.source == "solver":
         return Check("bound", True, f"the solver's word; its certificate proves {proven:.9g}")
     holds = bound.value >= proven * (1 - ROUNDING)
@@ -189,11 +191,11 @@ def _certificate(evidence: Evidence) -> Check:
 
 
 def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
-    problem, ladders = evidence.problem, evidence.known.ladders_of(evidence.active)
+    problem, samples = evidence.problem, evidence.known.samples_of(evidence.active)
     known = {
         "the replies": evidence.revenue,
         deviation: evidence.revenue + gain,
-        "the heuristic": priced(problem, ladders, heuristic.assignment(problem)).revenue,
+        "the heuristic": priced(problem, samples, heuristic.assignment(problem)).revenue,
     }
     bound = evidence.solution.bound
     name = max(known, key=lambda each: known[each])
@@ -209,8 +211,8 @@ def _best_deviation(evidence: Evidence) -> tuple[float, str]:
     A probe replaces its pair's booking. A company with no block to spare gives up its least.
     """
     pairs, probes = evidence.pairs, evidence.probes
-    if (ladders := evidence.known.ladders_of(evidence.active)) is not None:
-        rungs = ladders.offers
+    if (samples := evidence.known.samples_of(evidence.active)) is not None:
+        rungs = samples.offers
         probes = Quotes.joined(
             [probes, Quotes(evidence.active[rungs.pair], rungs.high, rungs.most)]
         )

@@ -31,7 +31,7 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MethodResult:
     """The best assignment that a method found, in seconds and money, and a valid bound."""
 
     method: str
@@ -60,7 +60,7 @@ def prepared(method: str, note: Callable[[str], None]) -> ModuleType:
     return module
 
 
-def plan(problem: Problem, task: Task) -> Plan:
+def plan(problem: Problem, task: Task) -> MethodResult:
     method = chosen(task.method, problem.pairs)
     module = prepared(method, task.control.note)
     began = time.monotonic()
@@ -72,7 +72,9 @@ def plan(problem: Problem, task: Task) -> Plan:
         module.run(search)
     best = search.best.unscaled(problem, usable[search.best.pairs], search.unit)
     bound = search.final_bound().times(search.unit)
-    return Plan(method, best, bound, search.iterations, time.monotonic() - began, search.trace())
+    return MethodResult(
+        method, best, bound, search.iterations, time.monotonic() - began, search.trace()
+    )
 
 
 def solve(problem: Problem, task: Task) -> Solution:

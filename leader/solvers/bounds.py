@@ -14,35 +14,37 @@ _MAX_STEPS = 60
 _PAIR_STEPS = 2_000_000  # the bound must not cost the quick methods their speed
 
 
-def rent_bound(problem: Problem, rents: Floats) -> Bound:
-    return _with_slope(problem, rents)[0]
+def block_dual_bound(problem: Problem, block_duals: Floats) -> Bound:
+    return _with_slope(problem, block_duals)[0]
 
 
-def _with_slope(problem: Problem, rents: Floats) -> tuple[Bound, Floats]:
-    times, surplus = problem.respond(rents)
+def _with_slope(problem: Problem, block_duals: Floats) -> tuple[Bound, Floats]:
+    times, surplus = problem.respond(block_duals)
     best = largest(problem.company, surplus, problem.max_blocks)
     shares = times[best] / problem.duration[problem.block[best]]
-    bound = Bound(float(rents.sum() + surplus[best].sum()), "certificate", rents)
+    bound = Bound(float(block_duals.sum() + surplus[best].sum()), "certificate", block_duals)
     return bound, 1 - sums(problem.block[best], shares, problem.blocks)
 
 
-def shortfalls(problem: Problem, rents: Floats) -> tuple[float, Floats]:
+def shortfalls(problem: Problem, block_duals: Floats) -> tuple[float, Floats]:
     """The rents' bound, and the surplus that a sale to each pair needs so as not to lower it."""
-    surplus = problem.surplus(rents)
+    surplus = problem.surplus(block_duals)
     best = largest(problem.company, surplus, problem.max_blocks)
     least = displaced(problem.company[best], surplus[best], problem.max_blocks)
-    return float(rents.sum() + surplus[best].sum()), np.maximum(surplus, least[problem.company])
+    return float(block_duals.sum() + surplus[best].sum()), np.maximum(
+        surplus, least[problem.company]
+    )
 
 
 def tighten(search: Search) -> None:
     """Lower the search's bound by Polyak's subgradient steps, from its best assignment's rents."""
-    problem, rents, length = search.problem, search.best.rents, 1.0
+    problem, block_duals, length = search.problem, search.best.block_duals, 1.0
     for _ in range(min(_MAX_STEPS, 1 + _PAIR_STEPS // problem.pairs)):
-        bound, slope = _with_slope(problem, rents)
+        bound, slope = _with_slope(problem, block_duals)
         length *= 1.0 if bound.value < search.bound.value else 0.7
         search.prove(bound)
-        slope[(rents == 0) & (slope > 0)] = 0
+        slope[(block_duals == 0) & (slope > 0)] = 0
         if search.over or not slope.any():
             return
         step = length * (bound.value - search.best.revenue) / float(slope @ slope)
-        rents = np.maximum(rents - step * slope, 0.0)
+        block_duals = np.maximum(block_duals - step * slope, 0.0)

@@ -19,13 +19,13 @@ _MAX_STEPS = 150
 class Clearing:
     pairs: Ints
     times: Floats
-    rents: Floats
+    block_duals: Floats
     revenue: float
 
     def unscaled(self, problem: Problem, pairs: Ints, unit: float) -> "Clearing":
         """In the seconds and money of `problem`, where its pairs have the numbers `pairs`."""
         times = self.times * problem.duration[problem.block[pairs]]
-        return Clearing(pairs, times, self.rents * unit, self.revenue * unit)
+        return Clearing(pairs, times, self.block_duals * unit, self.revenue * unit)
 
 
 def clear(
@@ -54,13 +54,13 @@ def clear(
             break
         # The Illinois method, with a bisection now and then for nearly vertical demand.
         share = 0.5 if step % 4 == 3 else pull_low / np.maximum(pull_low + pull_high, 1e-300)
-        rent = low + share * (high - low)
+        dual = low + share * (high - low)
         if guess is not None and step < 2:
-            rent = np.clip(guess * (1 + (-1) ** step * 1e-6), low, high)
-        excess = total(part.times(rent)) - 1
+            dual = np.clip(guess * (1 + (-1) ** step * 1e-6), low, high)
+        excess = total(part.times(dual)) - 1
         up, down = unsettled & (excess > 0), unsettled & (excess <= 0)
-        low, over = np.where(up, rent, low), np.where(up, excess, over)
-        high, under = np.where(down, rent, high), np.where(down, excess, under)
+        low, over = np.where(up, dual, low), np.where(up, excess, over)
+        high, under = np.where(down, dual, high), np.where(down, excess, under)
         pull_low = np.where(up, excess, np.where(moved_low, pull_low, pull_low / 2))
         pull_high = np.where(down, -excess, np.where(moved_low, pull_high / 2, pull_high))
         moved_low = up

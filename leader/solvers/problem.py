@@ -56,17 +56,17 @@ class Problem:
         """The pairs that can earn anything."""
         return np.flatnonzero((self.peak > 0) & (self.max_blocks[self.company] > 0))
 
-    def times(self, rents: Floats) -> Floats:
+    def times(self, block_duals: Floats) -> Floats:
         """The best time for each pair, if all of block j's time costs the leader `rents[j]`."""
-        return np.minimum(self.curves.best_time(self._shadow(rents)), self.cap)
+        return np.minimum(self.curves.best_time(self._shadow(block_duals)), self.cap)
 
-    def surplus(self, rents: Floats) -> Floats:
+    def surplus(self, block_duals: Floats) -> Floats:
         """phi: the most that each pair earns above the rent of the time that it uses."""
-        return self.respond(rents)[1]
+        return self.respond(block_duals)[1]
 
-    def respond(self, rents: Floats) -> tuple[Floats, Floats]:
+    def respond(self, block_duals: Floats) -> tuple[Floats, Floats]:
         """`times` and `surplus` together."""
-        return self._respond(self._shadow(rents))
+        return self._respond(self._shadow(block_duals))
 
     def tangents(self, count: int) -> Iterator[tuple[Floats, Floats]]:
         """Lines over each pair's revenue, as slope and intercept, spread along its times."""
@@ -94,8 +94,8 @@ class Problem:
         times = np.minimum(self.curves.best_time(shadow), self.cap)
         return times, np.maximum(times * (self.curves.price(times) - shadow), 0.0)
 
-    def _shadow(self, rents: Floats) -> Floats:
-        return rents[self.block] / self.duration[self.block]
+    def _shadow(self, block_duals: Floats) -> Floats:
+        return block_duals[self.block] / self.duration[self.block]
 
 
 @dataclass(frozen=True)
@@ -107,13 +107,16 @@ class Bound:
 
     value: float
     source: Literal["certificate", "solver"]
-    rents: Floats
-    fees: Floats = field(default_factory=lambda: np.zeros(0))
+    block_duals: Floats
+    company_duals: Floats = field(default_factory=lambda: np.zeros(0))
 
     def times(self, unit: float) -> "Bound":
         """The same bound in another unit of money."""
         return replace(
-            self, value=self.value * unit, rents=self.rents * unit, fees=self.fees * unit
+            self,
+            value=self.value * unit,
+            block_duals=self.block_duals * unit,
+            company_duals=self.company_duals * unit,
         )
 
 

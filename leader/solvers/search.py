@@ -48,11 +48,11 @@ class Search:
         self.gap, self.seed, self.control = gap, seed, control
         self.start = None if start is None else start.times(1 / self.unit)
         self.iterations = 0
-        no_rents = np.zeros(problem.blocks)
-        self.best = Clearing(np.zeros(0, np.intp), np.zeros(0), no_rents, 0.0)
+        no_duals = np.zeros(problem.blocks)
+        self.best = Clearing(np.zeros(0, np.intp), np.zeros(0), no_duals, 0.0)
         peak = self.problem.peak
         alone = float(peak[largest(problem.company, peak, problem.max_blocks)].sum())
-        self.bound = self._certified = Bound(alone, "certificate", no_rents)
+        self.bound = self._certified = Bound(alone, "certificate", no_duals)
 
     @property
     def seconds_left(self) -> float:
@@ -87,7 +87,7 @@ class Search:
         if self.bound is certified or self.best.revenue >= (1 - self.gap) * certified.value:
             return certified
         value = max(self.bound.value, self.best.revenue)
-        return Bound(value, "solver", self.best.rents, certified.fees)
+        return Bound(value, "solver", self.best.block_duals, certified.company_duals)
 
     def trace(self) -> Trace:
         stride = len(self._moments) // _MAX_MOMENTS + 1

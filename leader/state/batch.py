@@ -39,7 +39,7 @@ def require(condition: object, otherwise: str) -> None:
 
 
 @dataclass
-class Round:
+class OpenRound:
     purpose: r.Purpose
     request: int
     asked: dict[str, Quote | Offer] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class OpenBatch:
         self._density: list[float] = pairs.density.tolist()
         self.learner = Learner(pairs, trust_fits)
         self.excluded: dict[str, str] = {}
-        self.round: Round | None = None
+        self.round: OpenRound | None = None
         self.rounds = 0
         self.seconds = 0.0
         self.solution: Solution | None = None
@@ -75,7 +75,7 @@ class OpenBatch:
         return self.round.waiting if self.round else set()
 
     @property
-    def ladders_left(self) -> int:
+    def sampling_rounds_left(self) -> int:
         return max(0, self._last_ladder - self.rounds)
 
     def apply(
@@ -84,7 +84,7 @@ class OpenBatch:
         match record:
             case r.Round():
                 self._go_on()
-                self.round = Round(record.purpose, record.request)
+                self.round = OpenRound(record.purpose, record.request)
                 if record.purpose == "ladder":
                     self.draft = self.solution or self.draft
                     self._forget_solution()
@@ -223,7 +223,7 @@ class OpenBatch:
         self.replies.pop("offer", None)
         self.replies.pop("check", None)
 
-    def _quotes(self, round_: Round, company: str) -> Quotes:
+    def _quotes(self, round_: OpenRound, company: str) -> Quotes:
         message = round_.asked[company]
         counts = np.array(list(map(len, message.prices)), np.intp)
         return Quotes(
@@ -238,8 +238,11 @@ class OpenBatch:
         require(np.isin(pairs, self.active()).all(), "it assigns a pair that cannot be booked")
         due = self.learner.known.reply(pairs, prices)
         require(not np.isnan(due).any(), "it offers a ladder a price that was never quoted")
-        rents, fees = np.array(record.rents, np.float64), np.array(record.fees, np.float64)
-        bound = Bound(record.upper_bound, record.bound_source, rents, fees)
+        block_duals, company_duals = (
+            np.array(record.block_duals, np.float64),
+            np.array(record.company_duals, np.float64),
+        )
+        bound = Bound(record.upper_bound, record.bound_source, block_duals, company_duals)
         before = () if self.draft is None else self.draft.trace
         trace = tuple((self.seconds + x.seconds, x.revenue, x.upper_bound) for x in record.trace)
         found = (pairs, prices, record.revenue, bound, record.iterations, record.seconds)

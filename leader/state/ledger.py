@@ -1,7 +1,7 @@
 """The leader's durable state. It changes only by records, so a log rebuilds it exactly."""
 
 from curbcast.base.text import quoted
-from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, Precedent
+from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, WarmStart
 from curbcast.leader.state.batch import Illegal, OpenBatch, require
 from curbcast.model.city import Batch
 from curbcast.protocol import records as r
@@ -21,7 +21,7 @@ class Ledger:
         self.interests: dict[str, Interest] = {}
         self.left: set[str] = set()
         self.batch: OpenBatch | None = None
-        self.precedent: Precedent | None = None
+        self.warm_start: WarmStart | None = None
         self.commits = 0
         self.request = 0
         self.closed = False
@@ -96,5 +96,5 @@ class Ledger:
             require(record.result.verdict != "refuted", "it commits a refuted batch")
             self.commits += 1
             if batch.solution is not None:
-                self.precedent = Precedent(batch.pairs.companies, batch.solution.bound)
+                self.warm_start = WarmStart(batch.pairs.companies, batch.solution.bound)
         self.batch = None

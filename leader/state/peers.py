@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from curbcast.protocol.messages import Join
-from curbcast.protocol.rate_limit import Allowance
+from curbcast.protocol.rate_limit import TokenBucket
 
 FIRST_RESEND = 2.0
 LONGEST_RESEND = 8.0
@@ -45,7 +45,7 @@ class Peer:
     noted_at: float = float("-inf")
     # However fast and long a company sends, it adds no more than this to the log.
     acknowledged: int = -1
-    restarts: Allowance = field(default_factory=lambda: Allowance(rate=1 / 20, burst=30))
-    notes: Allowance = field(default_factory=lambda: Allowance(rate=1 / 600, burst=30))
+    restarts: TokenBucket = field(default_factory=lambda: TokenBucket(rate=1 / 20, burst=30))
+    notes: TokenBucket = field(default_factory=lambda: TokenBucket(rate=1 / 600, burst=30))
     request: Retry = field(default_factory=Retry)
     commit: Retry = field(default_factory=Retry)

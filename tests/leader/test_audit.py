@@ -115,14 +115,19 @@ def test_a_finished_round_is_studied_with_the_company_that_it_excludes():
 
 def test_a_bound_that_its_certificate_does_not_prove_fails():
     k = places(r.Solved)[-1]
-    error = first_bad(changed(k, rents=[1e6] * len(PLAIN[k].rents)))
+    error = first_bad(changed(k, block_duals=[1e6] * len(PLAIN[k].block_duals)))
     assert error.number == places(r.Committed)[-1] + 1
     assert "the certificate proves" in str(error)
 
 
 @pytest.mark.parametrize(
     "fields",
-    [{"rents": []}, {"rents": [1.7e308] * 3}, {"revenue": 1e308}, {"pairs": [10**6] * 3}],
+    [
+        {"block_duals": []},
+        {"block_duals": [1.7e308] * 3},
+        {"revenue": 1e308},
+        {"pairs": [10**6] * 3},
+    ],
 )
 def test_an_absurd_solution_fails_cleanly(fields):
     first_bad(changed(places(r.Solved)[-1], **fields))

@@ -47,7 +47,11 @@ def test_the_sample_has_a_binding_floor_ladders_and_fees():
     assert [PLAIN[k].company for k in places(r.Unfitted)] == ["company-1", "company-3"]
     assert len(LADDERS) == 3
     solved = PLAIN[SOLVED]
-    assert (solved.method, solved.bound_source, len(solved.fees)) == ("fast", "certificate", 3)
+    assert (solved.method, solved.bound_source, len(solved.company_duals)) == (
+        "fast",
+        "certificate",
+        3,
+    )
 
 
 def test_it_replays_and_writes_its_allocations_byte_for_byte(tmp_path):
@@ -59,14 +63,17 @@ def test_it_replays_and_writes_its_allocations_byte_for_byte(tmp_path):
 @pytest.mark.parametrize(
     ("fees", "cause"),
     [
-        *(([fee] * 3, "the certificate proves") for fee in (0.0, 5e-324, 1e300, 1.7e308)),
+        *(
+            ([company_dual] * 3, "the certificate proves")
+            for company_dual in (0.0, 5e-324, 1e300, 1.7e308)
+        ),
         *(([1.0] * count, "not one fee") for count in (2, 4)),
-        *(([fee] * 3, "no valid record") for fee in (-1.0, math.nan, math.inf)),
+        *(([company_dual] * 3, "no valid record") for company_dual in (-1.0, math.nan, math.inf)),
         ([], "the certificate proves"),
     ],
 )
-def test_altered_fees_fail(fees, cause):
-    assert cause in failure(changed(SOLVED, fees=fees))
+def test_altered_fees_fail(company_duals, cause):
+    assert cause in failure(changed(SOLVED, company_duals=company_duals))
 
 
 @pytest.mark.parametrize("figure", [-1.0, 1e300, math.nan, math.inf])

@@ -10,7 +10,7 @@ from curbcast.leader.demand.pairs import Blocks, Interest, Pairs
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.proof.settlement import refutation, settle
 from curbcast.leader.proof.verification import Evidence, probe_prices
-from curbcast.leader.solvers.bounds import rent_bound
+from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Bound, Solution
 from curbcast.model.city import Batch, Block
@@ -24,9 +24,9 @@ def evidence(booked=(0, 3), times=(1.0, 1.0), floor=0.0):
     curves = Curves(np.ones(4), np.array([4.0, 1.0, 1.0, 3.0]))
     booked, times = np.array(booked), np.array(times)
     offer = Quotes(booked, curves.take(booked).price(times), times)
-    bound = rent_bound(pairs.problem(active, curves), np.zeros(2))
+    bound = block_dual_bound(pairs.problem(active, curves), np.zeros(2))
     solution = Solution("gbd", booked, offer.price, float(offer.price @ times), bound, 1, 0.0)
-    pair, price = probe_prices(pairs, Knowledge(curves), active, bound.rents, offer)
+    pair, price = probe_prices(pairs, Knowledge(curves), active, bound.block_duals, offer)
     probes = Quotes(pair, price, curves.take(pair).time(price))
     return Evidence(pairs, Knowledge(curves), active, solution, offer, probes)
 

@@ -109,7 +109,7 @@ async def test_a_link_that_is_never_read_holds_up_no_other():
 
 
 def test_the_budget_refills_and_a_refusal_costs_no_bytes():
-    allowed, size = rate_limit.Budget(), limits.MAX_MESSAGE_BYTES
+    allowed, size = rate_limit.RateLimit(), limits.MAX_MESSAGE_BYTES
     assert [allowed.admits(0, size) for _ in range(6)] == [True] * 4 + [False] * 2
     assert [allowed.admits(now, size) for now in (1, 2, 2)] == [False, True, False]
     assert sum(allowed.admits(1000, 50) for _ in range(20_000)) == 10_000

@@ -16,7 +16,7 @@ from curbcast.base.errors import BadInput
 from curbcast.model.city import Block
 from curbcast.model.results import Booking
 from curbcast.protocol.records import Committed
-from curbcast.schedule.plan import Options, Plan
+from curbcast.schedule.plan import Schedule, ScheduleOptions
 
 MADRID = ZoneInfo("Europe/Madrid")
 TICK = Fraction(1, 10**6)
@@ -30,7 +30,9 @@ def planned(times, duration=3600.0, labels=("1",), **options):
         for k, time in enumerate(times)
     ]
     said = []
-    plan = Plan([Block("b", duration)], list(labels), bookings, Options(**options), said.append)
+    plan = Schedule(
+        [Block("b", duration)], list(labels), bookings, ScheduleOptions(**options), said.append
+    )
     return list(csv.DictReader(plan.lines())), plan.totals, " ".join(said)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from curbcast.traffic.importing import import_traffic
-from curbcast.traffic.options import Options, named_columns
+from curbcast.traffic.options import TrafficOptions, named_columns
 from support.commands import rows
 
 
@@ -17,7 +17,7 @@ def imported(folder, content, *columns, sites=None, **options):
     if sites is not None:
         options["sites"] = folder / "sites.csv"
         options["sites"].write_text(sites, encoding="utf-8")
-    settings = Options(columns=named_columns(list(columns)), **options).checked()
+    settings = TrafficOptions(columns=named_columns(list(columns)), **options).checked()
     account = import_traffic(path, folder / "city", settings, overwrite=False)
     densities, totals = rows(folder / "city" / "density.csv"), {}
     for row in densities:

@@ -7,38 +7,38 @@ it, with equality at the assignment's own rent. So a cut is valid however inexac
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, largest
-from curbcast.leader.solvers.bounds import rent_bound
+from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.clearing import clear
 from curbcast.leader.solvers.methods import heuristic
 from curbcast.leader.solvers.methods.master import Cuts, Master
-from curbcast.leader.solvers.methods.primal import dual_rents
+from curbcast.leader.solvers.methods.primal import conic_duals
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Search
 
 _RELAXED_ROUNDS = 12
 
 
-def cuts_at(problem: Problem, rents: Floats) -> Cuts:
-    return Cuts(rents, problem.surplus(rents))
+def cuts_at(problem: Problem, block_duals: Floats) -> Cuts:
+    return Cuts(block_duals, problem.surplus(block_duals))
 
 
 def run(search: Search) -> None:
     problem = search.problem
     first = search.attempt(heuristic.assignment(problem))
-    search.prove(rent_bound(problem, first.rents))
+    search.prove(block_dual_bound(problem, first.block_duals))
     if search.start is not None:
-        rents = search.start.rents
-        search.attempt(largest(problem.company, problem.surplus(rents), problem.max_blocks))
-        search.prove(rent_bound(problem, rents))
+        block_duals = search.start.block_duals
+        search.attempt(largest(problem.company, problem.surplus(block_duals), problem.max_blocks))
+        search.prove(block_dual_bound(problem, block_duals))
     if search.over:
         return
     everyone = clear(problem, np.arange(problem.pairs))
-    ceilings = everyone.rents + np.bincount(
-        problem.block, problem.surplus(everyone.rents), problem.blocks
+    ceilings = everyone.block_duals + np.bincount(
+        problem.block, problem.surplus(everyone.block_duals), problem.blocks
     )
     master = Master(search, problem.block, ceilings)
-    for rents in (0 * first.rents, first.rents):
-        master.add(cuts_at(problem, rents))
+    for block_duals in (0 * first.block_duals, first.block_duals):
+        master.add(cuts_at(problem, block_duals))
     _relax(search, master)
     pairs: Ints | None = search.best.pairs
     first_iteration = search.iterations + 1  # `fast` may have come before
@@ -59,10 +59,10 @@ def _relax(search: Search, master: Master) -> None:
             return
         pairs = np.flatnonzero(weights > 0)
         relaxed = clear(problem, pairs, weights[pairs])
-        search.prove(rent_bound(problem, relaxed.rents))
-        cuts = cuts_at(problem, relaxed.rents)
+        search.prove(block_dual_bound(problem, relaxed.block_duals))
+        cuts = cuts_at(problem, relaxed.block_duals)
         rounding = largest(problem.company, weights + 1e-6 * cuts.slope, problem.max_blocks)
-        master.add(cuts_at(problem, search.attempt(rounding).rents), master.weights(rounding))
+        master.add(cuts_at(problem, search.attempt(rounding).block_duals), master.weights(rounding))
         if not master.add(cuts, weights) or relaxed.revenue > (1 - 1e-4) * search.bound.value:
             return
 
@@ -70,6 +70,6 @@ def _relax(search: Search, master: Master) -> None:
 def _cut_off(search: Search, master: Master, pairs: Ints) -> bool:
     """Cut with the primal's duals, then with exact rents wherever the duals left slack."""
     problem, weights = search.problem, master.weights(pairs)
-    duals = dual_rents(problem, pairs, search.seconds_left)
+    duals = conic_duals(problem, pairs, search.seconds_left)
     added = duals is not None and master.add(cuts_at(problem, duals), weights)
-    return master.add(cuts_at(problem, clear(problem, pairs).rents), weights) or added
+    return master.add(cuts_at(problem, clear(problem, pairs).block_duals), weights) or added

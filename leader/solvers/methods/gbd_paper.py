@@ -10,15 +10,15 @@ import numpy as np
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.methods import random
 from curbcast.leader.solvers.methods.master import Cuts, Master
-from curbcast.leader.solvers.methods.primal import dual_rents
+from curbcast.leader.solvers.methods.primal import conic_duals
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Search
 
 
-def cut_at(problem: Problem, pairs: Ints, rents: Floats) -> Cuts:
-    slope = np.maximum(problem.curves.choke - rents[problem.block], 0.0)
+def cut_at(problem: Problem, pairs: Ints, block_duals: Floats) -> Cuts:
+    slope = np.maximum(problem.curves.choke - block_duals[problem.block], 0.0)
     slope[pairs] = 0.0
-    return Cuts(np.array([rents.sum() + problem.surplus(rents)[pairs].sum()]), slope)
+    return Cuts(np.array([block_duals.sum() + problem.surplus(block_duals)[pairs].sum()]), slope)
 
 
 def run(search: Search) -> None:
@@ -27,10 +27,10 @@ def run(search: Search) -> None:
     pairs: Ints | None = random.assignment(problem, search.seed)
     while pairs is not None:
         search.iterations += 1
-        exact = search.attempt(pairs).rents
+        exact = search.attempt(pairs).block_duals
         if search.over:
             return
-        duals, weights = dual_rents(problem, pairs, search.seconds_left), master.weights(pairs)
+        duals, weights = conic_duals(problem, pairs, search.seconds_left), master.weights(pairs)
         # Exact rents stand in only where the duals fail to cut the assignment off.
         if not (
             (duals is not None and master.add(cut_at(problem, pairs, duals), weights))

@@ -93,5 +93,5 @@ class Master:
         return cuts.constant + sums(self._part, cuts.slope * weights, self._parts)
 
     def _assignment(self, outcome: highs.Outcome) -> Floats | None:
-        self._search.prove(Bound(outcome.bound / _SCALE, "solver", self._search.best.rents))
+        self._search.prove(Bound(outcome.bound / _SCALE, "solver", self._search.best.block_duals))
         return None if outcome.values is None else np.clip(outcome.values[: self._pairs], 0, 1)

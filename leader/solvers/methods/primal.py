@@ -22,7 +22,7 @@ _TANGENTS = 24
 warnings.filterwarnings("ignore", message="Solution may be inaccurate")
 
 
-def dual_rents(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
+def conic_duals(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
     """The rents of a scaled problem's assignment, or None where the conic solver gives up."""
     if not len(pairs):
         return np.zeros(problem.blocks)
@@ -44,9 +44,9 @@ def dual_rents(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
         return None
     if primal.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return None
-    rents = np.zeros(problem.blocks)
-    rents[used] = np.maximum(capacity.dual_value, 0.0)
-    return rents if np.isfinite(rents).all() else None
+    block_duals = np.zeros(problem.blocks)
+    block_duals[used] = np.maximum(capacity.dual_value, 0.0)
+    return block_duals if np.isfinite(block_duals).all() else None
 
 
 def _exponential(problem: Problem) -> tuple[Any, Any, list[Any]]:

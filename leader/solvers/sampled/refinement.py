@@ -6,7 +6,7 @@ from curbcast.leader.solvers.arrays import Floats, Ints, Mask, displaced, keyed,
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.sampled.offers import Offers
-from curbcast.leader.solvers.sampled.samples import Ladders
+from curbcast.leader.solvers.sampled.samples import Samples
 
 MAX_PARTS = 16  # of a span, in one round
 _MAX_JUMP_PARTS = 256
@@ -18,11 +18,11 @@ _COMPANY_PRICES = 200_000
 _ROUND_PRICES = 1_000_000
 
 
-class Cuts:
+class Subdivision:
     """Into how many parts each of the ladders' spans is to be cut."""
 
-    def __init__(self, ladders: Ladders) -> None:
-        self.ladders, self.spans = ladders, ladders.spans
+    def __init__(self, samples: Samples) -> None:
+        self.samples, self.spans = samples, samples.spans
         self.parts = np.ones(len(self.spans.pair))
 
     def cut(
@@ -37,7 +37,7 @@ class Cuts:
 
     def quotes(self, company: Ints) -> tuple[Ints, Floats]:
         """The pairs and prices, in order. A floor inside a span is quoted too."""
-        pair, floor = self.spans.pair, self.ladders.floor[self.spans.pair]
+        pair, floor = self.spans.pair, self.samples.floor[self.spans.pair]
         counts = self._affordable(self.parts - 1, company[pair])
         span = np.repeat(np.arange(len(pair)), counts)
         share = (spans(np.ones(len(pair), np.intp), counts)) / (counts + 1)[span]
@@ -51,28 +51,28 @@ class Cuts:
 
     def _affordable(self, counts: Floats, company: Ints) -> Ints:
         """Fewer prices for every span alike, where a message or the round would be too large."""
-        pair, pairs = self.spans.pair, len(self.ladders.has)
+        pair, pairs = self.spans.pair, len(self.samples.has)
         # Revenue that is flat over many decades, as from a fixed budget, would never be done.
         decades = np.log10(self.spans.high / self.spans.low) * (counts > 0)
         flat = sums(pair, decades * (decades < 0.3), pairs) > _FLAT_DECADES
         room = np.maximum(_FLAT_SPANS - np.bincount(pair, minlength=pairs), 2 * MAX_PARTS)
         share = np.minimum(room / np.maximum(sums(pair, counts, pairs), 1), 1.0)
         counts = counts * np.where(flat, share, 1.0)[pair]
-        budget = max(_ROUND_PRICES, MAX_PARTS * int(self.ladders.has.sum()))
+        budget = max(_ROUND_PRICES, MAX_PARTS * int(self.samples.has.sum()))
         each = _COMPANY_PRICES / np.maximum(np.bincount(company, counts), 1)
         counts = counts * np.minimum(min(1.0, budget / max(counts.sum(), 1)), each[company])
         return np.diff(np.floor(np.cumsum(counts) + 1e-6), prepend=0.0).astype(np.intp)
 
 
-def find_range(ladders: Ladders) -> Cuts:
+def find_range(samples: Samples) -> Subdivision:
     """The wide spans that hide where a pair earns most. Solving is pointless before they go."""
-    cuts, sales = Cuts(ladders), ladders.spans
-    wide = sales.high > 2 * np.maximum(sales.low, ladders.floor[sales.pair])
-    cuts.cut(wide & (sales.revenue > 1.5 * ladders.peak[sales.pair]))
+    cuts, sales = Subdivision(samples), samples.spans
+    wide = sales.high > 2 * np.maximum(sales.low, samples.floor[sales.pair])
+    cuts.cut(wide & (sales.revenue > 1.5 * samples.peak[sales.pair]))
     return cuts
 
 
-class Refinement(Cuts):
+class Refinement(Subdivision):
     """Around a result: the `booked` pairs' `shares` on the rungs' hulls, rounded to `offers`.
 
     Each booking may overstate its part of the bound by `tolerance`.
@@ -81,28 +81,28 @@ class Refinement(Cuts):
     def __init__(
         self,
         problem: Problem,
-        ladders: Ladders,
+        samples: Samples,
         booked: Ints,
         shares: Clearing,
         offers: Offers,
         tolerance: float,
     ) -> None:
-        super().__init__(ladders)
+        super().__init__(samples)
         self._problem, self._booked, self._tolerance = problem, booked, tolerance
         sales = self.spans
-        self._shadow, self._jumps = self._shadows(shares.rents), sales.jumps()
+        self._shadow, self._jumps = self._shadows(shares.block_duals), sales.jumps()
         # What a span's width in price, and its length in time, can cost.
         self._looseness = (sales.high - sales.low) * sales.most
         self._coarseness = self._shadow[sales.pair] * (sales.most - sales.least) * ~self._jumps
         target = np.full(problem.pairs, np.nan)
         target[shares.pairs] = shares.times
         self._between = (sales.least < target[sales.pair]) & (target[sales.pair] < sales.most)
-        self.overhangs = ladders.overhang(sales) & np.isin(sales.pair, booked)
+        self.overhangs = samples.overhang(sales) & np.isin(sales.pair, booked)
         self.dents = self._dents(shares, offers)
 
-    def near(self, rents: Floats) -> None:
+    def near(self, block_duals: Floats) -> None:
         """Cut what beats the pair's rungs at these rents. Pairs not booked get more leeway."""
-        shadow = self._shadows(rents)
+        shadow = self._shadows(block_duals)
         known = self._known(shadow)
         leeway = np.maximum(_LEEWAY * self._tolerance, self._behind(known) / 2)
         leeway[self._booked] = self._tolerance
@@ -110,7 +110,7 @@ class Refinement(Cuts):
 
     def peaks(self) -> None:
         """Keep every pair that might be booked roughly right, also for the heuristic's ranking."""
-        peak = self.ladders.peak
+        peak = self.samples.peak
         self._beyond(0 * peak, peak + np.maximum(0.02 * peak + self._tolerance, self._behind(peak)))
 
     def fill(self) -> None:
@@ -141,8 +141,8 @@ class Refinement(Cuts):
 
     def _dents(self, shares: Clearing, offers: Offers) -> Floats:
         """What each block's hulls promise that finer rungs would not bring."""
-        problem, ladders, sales = self._problem, self.ladders, self.spans
-        curves = problem.curves.with_hulls(ladders.has, ladders.quoted).take(shares.pairs)
+        problem, samples, sales = self._problem, self.samples, self.spans
+        curves = problem.curves.with_hulls(samples.has, samples.quoted).take(shares.pairs)
         excess = sales.surplus(self._shadow) - self._known(self._shadow)[sales.pair]
         parts = [
             (shares.pairs, shares.times * curves.price(shares.times)),
@@ -154,7 +154,7 @@ class Refinement(Cuts):
 
     def _known(self, shadow: Floats) -> Floats:
         """Each ladder's best surplus on a rung."""
-        offers = self.ladders.offers
+        offers = self.samples.offers
         return maxima(offers.pair, offers.surplus(shadow), self._problem.pairs)
 
     def _behind(self, surplus: Floats) -> Floats:
@@ -168,10 +168,10 @@ class Refinement(Cuts):
         share = 1 - excess / np.maximum(self._looseness, 1e-300)
         self.cut(excess > 0, 1.5 / np.maximum(share, 1e-3))
 
-    def _shadows(self, rents: Floats) -> Floats:
-        return rents[self._problem.block] / self.ladders.duration
+    def _shadows(self, block_duals: Floats) -> Floats:
+        return block_duals[self._problem.block] / self.samples.duration
 
     def _dominated(self) -> Floats:
         """What a rung earns with no more time than each span's least."""
-        price, time = self.ladders.offer_within(self.spans.pair, self.spans.least)
+        price, time = self.samples.offer_within(self.spans.pair, self.spans.least)
         return price * time

@@ -53,7 +53,7 @@ class Sales:
 
 
 @dataclass(frozen=True)
-class Ladders:
+class Samples:
     """The first three have an entry for each pair, and the next three for each rung, in order.
 
     `sceptical` leaves out the overhangs. That is a better guess, and proves no bound.
@@ -67,7 +67,7 @@ class Ladders:
     time: Floats = field(default_factory=lambda: np.zeros(0))
     sceptical: bool = False
 
-    def take(self, pairs: Ints) -> "Ladders":
+    def take(self, pairs: Ints) -> "Samples":
         """`pairs` are in order, and become the pairs 0, 1, ..."""
         if len(pairs) == len(self.has):
             return self
@@ -75,11 +75,11 @@ class Ladders:
         number[pairs] = np.arange(len(pairs))
         own = number[self.pair] >= 0
         rungs = number[self.pair[own]], self.price[own], self.time[own]
-        return Ladders(
+        return Samples(
             self.has[pairs], self.duration[pairs], self.floor[pairs], *rungs, self.sceptical
         )
 
-    def plus(self, pair: Ints, price: Floats, time: Floats) -> tuple["Ladders", "Ladders"]:
+    def plus(self, pair: Ints, price: Floats, time: Floats) -> tuple["Samples", "Samples"]:
         """With more rungs; and, two rungs at a time, the replies that cannot both be true."""
         pair = np.append(self.pair, pair)
         price, time = np.append(self.price, price), np.append(self.time, time)

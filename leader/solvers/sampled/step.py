@@ -15,9 +15,9 @@ from curbcast.leader import solvers
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.bounds import shortfalls
 from curbcast.leader.solvers.problem import Bound, Problem, Solution
-from curbcast.leader.solvers.sampled.offers import Offers, cleared_on_rungs, on_rungs, priced
+from curbcast.leader.solvers.sampled.offers import Offers, cleared_on_samples, on_samples, priced
 from curbcast.leader.solvers.sampled.refinement import Refinement
-from curbcast.leader.solvers.sampled.samples import Ladders, Sales
+from curbcast.leader.solvers.sampled.samples import Sales, Samples
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE, Search
 
 if TYPE_CHECKING:
@@ -49,12 +49,12 @@ class Step:
     def __init__(
         self,
         problem: Problem,
-        ladders: Ladders,
+        samples: Samples,
         task: solvers.Task,
         draft: Draft | None,
         rounds: int,
     ) -> None:
-        self._problem, self._ladders, self._rounds = problem, ladders, rounds
+        self._problem, self._ladders, self._rounds = problem, samples, rounds
         self._last, self.overhung = rounds <= 0, False
         # What a method earns on the hulls is no revenue, so only the step's own result is reported.
         self._report, quiet = task.control.report, task.control.muted()
@@ -67,7 +67,7 @@ class Step:
         self._bound = Bound(np.inf, "solver", np.zeros(0)) if draft is None else draft.bound
         if draft is not None and self._free:
             self._keep(draft.offers)
-            self._keep(priced(problem, ladders, draft.offers.pairs))
+            self._keep(priced(problem, samples, draft.offers.pairs))
 
     def run(self) -> tuple[Solution, tuple[Ints, Floats] | None]:
         """The solution, and the pairs and prices of the quotes that would improve it."""
@@ -105,20 +105,20 @@ class Step:
             self._best = offers
 
     def _on_hulls(self, gap: float) -> Refinement:
-        problem, ladders, task = self._problem, self._ladders, self._task
+        problem, samples, task = self._problem, self._ladders, self._task
         plan = solvers.plan(problem, replace(task, gap=gap, time_limit=self._seconds))
         self._bound = min(plan.bound, self._bound, key=lambda bound: bound.value)
         self._iterations += plan.iterations
         self._assignment = plan.best.pairs
-        self._shares = shares = cleared_on_rungs(problem, ladders, plan.best.pairs)
-        self._keep(offers := on_rungs(problem, ladders, shares.pairs, shares.times))
+        self._shares = shares = cleared_on_samples(problem, samples, plan.best.pairs)
+        self._keep(offers := on_samples(problem, samples, shares.pairs, shares.times))
         # The rents still move while the hulls are far off, so accuracy comes by degrees.
-        optimism, bookings = plan.best.revenue - shares.revenue, ladders.has[plan.best.pairs].sum()
+        optimism, bookings = plan.best.revenue - shares.revenue, samples.has[plan.best.pairs].sum()
         aim = max(_LADDER_SHARE * task.gap * shares.revenue, optimism / _RATE)
         tolerance = max(aim, 1e-9 * plan.best.revenue, 1e-300) / max(bookings, 1)
-        cuts = Refinement(problem, ladders, plan.best.pairs, shares, offers, float(tolerance))
-        for rents in (shares.rents, plan.best.rents):
-            cuts.near(rents)
+        cuts = Refinement(problem, samples, plan.best.pairs, shares, offers, float(tolerance))
+        for block_duals in (shares.block_duals, plan.best.block_duals):
+            cuts.near(block_duals)
         cuts.peaks()
         cuts.fill()
         if cuts.dents.sum() > aim / 2:
@@ -126,19 +126,19 @@ class Step:
         return cuts
 
     def _on_sales(self, cuts: Refinement) -> None:
-        problem, ladders = self._problem, self._ladders
+        problem, samples = self._problem, self._ladders
         if cuts.dents.sum() <= 1e-9 * self._best.revenue:
             return
         usable = problem.usable
         for pairs in (self._assignment, usable)[: 1 + self._free]:
-            self._choose(ladders.offers, pairs)
-        if self._free and (choice := self._choose(ladders.spans.plus(ladders.offers), usable)):
+            self._choose(samples.offers, pairs)
+        if self._free and (choice := self._choose(samples.spans.plus(samples.offers), usable)):
             revenue = self._best.revenue
             if revenue * (1 - SOLVER_TOLERANCE) <= choice.bound < self._bound.value:
                 self._bound = replace(
                     self._bound, value=max(choice.bound, revenue), source="solver"
                 )
-            cuts.used(choice.sales[choice.sales < len(ladders.spans.pair)])
+            cuts.used(choice.sales[choice.sales < len(samples.spans.pair)])
 
     def _choose(self, sales: Sales, pairs: Ints) -> "Choice | None":
         from curbcast.leader.solvers.sampled.knapsack import choose
@@ -152,7 +152,7 @@ class Step:
         choice = choose(self._search(), self._problem, sales.take(kept), formulas)
         if choice is None:
             return None
-        self._keep(on_rungs(self._problem, self._ladders, choice.pairs, choice.times))
+        self._keep(on_samples(self._problem, self._ladders, choice.pairs, choice.times))
         return replace(choice, sales=kept[choice.sales])
 
     def _search(self) -> Search:
@@ -164,14 +164,16 @@ class Step:
 
     def _hopeful(self, sales: Sales, pairs: Ints) -> tuple[Ints, Ints]:
         """The sales and formulas of `pairs` with which the rents' bound reaches the best result."""
-        problem, rents = self._problem, self._shares.rents
+        problem, block_duals = self._problem, self._shares.block_duals
         part = problem.take(pairs)
-        bound, needed = shortfalls(part, rents)
+        bound, needed = shortfalls(part, block_duals)
         room = bound - self._best.revenue * (1 - 1e-9)
         wanted = np.full(problem.pairs, np.inf)
         wanted[pairs] = needed
-        loss = wanted[sales.pair] - sales.surplus(rents[problem.block] / self._ladders.duration)
+        loss = wanted[sales.pair] - sales.surplus(
+            block_duals[problem.block] / self._ladders.duration
+        )
         price, seconds = self._ladders.offer_within(sales.pair, sales.least * (1 - 1e-15))
         kept = np.flatnonzero((loss <= room) & (sales.revenue > price * seconds))
-        formulas = pairs[~self._ladders.has[pairs] & (needed - part.surplus(rents) <= room)]
+        formulas = pairs[~self._ladders.has[pairs] & (needed - part.surplus(block_duals) <= room)]
         return kept, formulas

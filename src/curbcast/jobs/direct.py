@@ -8,7 +8,7 @@ import numpy as np
 from curbcast.base.progress import Bounds, Note, Watcher
 from curbcast.base.settings import Settings
 from curbcast.leader.demand.knowledge import Knowledge
-from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, Precedent
+from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, WarmStart
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.settlement import settle
@@ -56,16 +56,16 @@ def solve_batches(
     market: Market, settings: Settings, watch: Watcher
 ) -> Iterator[tuple[BatchResult, list[Booking]]]:
     demand = KnownDemand(market)
-    precedent = None
+    warm_start = None
     for batch in market.city.batches:
         pairs, curves = demand.of(batch)
-        evidence = _evidence(pairs, curves, settings, watch, precedent)
-        precedent = Precedent(pairs.companies, evidence.solution.bound)
+        evidence = _evidence(pairs, curves, settings, watch, warm_start)
+        warm_start = WarmStart(pairs.companies, evidence.solution.bound)
         yield settle(evidence, settings.gap, "known", {}, rounds=0)
 
 
 def _evidence(
-    pairs: Pairs, curves: Curves, settings: Settings, watch: Watcher, precedent: Precedent | None
+    pairs: Pairs, curves: Curves, settings: Settings, watch: Watcher, warm_start: WarmStart | None
 ) -> Evidence:
     def respond(pair: Ints, price: Floats) -> Quotes:
         return Quotes(pair, price, curves.take(pair).time(price))
@@ -76,7 +76,7 @@ def _evidence(
     )
     active = np.arange(len(pairs))
     known = Knowledge(curves)
-    solution, _ = solve_pairs(pairs, known, active, task_for(pairs, settings, control, precedent))
+    solution, _ = solve_pairs(pairs, known, active, task_for(pairs, settings, control, warm_start))
     offer = respond(solution.pairs, solution.prices)
-    probes = respond(*probe_prices(pairs, known, active, solution.bound.rents, offer))
+    probes = respond(*probe_prices(pairs, known, active, solution.bound.block_duals, offer))
     return Evidence(pairs, known, active, solution, offer, probes)

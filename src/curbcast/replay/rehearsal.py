@@ -61,7 +61,7 @@ class Rehearsal:
         for action in self._machine.handle(event):
             if isinstance(action, machine.Compute):
                 return self._sent(machine.Computed(self._answer(action.request)))
-            if isinstance(action, machine.Send):
+            if isinstance(action, machine.SendToLeader):
                 return action.message
         return None
 

@@ -21,7 +21,7 @@ from curbcast.protocol.log import NEGOTIATION, Reader, Storage
 
 
 @dataclass
-class Totals:
+class ReplayTotals:
     """Of the committed batches."""
 
     batches: int = 0
@@ -43,7 +43,7 @@ class Replay:
         self, log: Storage, out: Path | None = None, note: Callable[[str], None] = lambda text: None
     ) -> None:
         self.reader = Reader(log, NEGOTIATION)
-        self.totals = Totals()
+        self.totals = ReplayTotals()
         self._name, self._out, self._note = log.name, out, note
         self._output: Output | None = None
         self._refuted: BatchResult | None = None
@@ -67,7 +67,7 @@ class Replay:
         match record:
             case r.Started() if self._out is not None:
                 self._output = Output(self._out, record.settings.gap, "replies", record.blocks)
-            case r.Solved() if record.fees:
+            case r.Solved() if record.company_duals:
                 solvers.prepared("fast", self._note)
             case r.Committed():
                 self.totals.add(record.result)

@@ -27,7 +27,7 @@ class Gain(NamedTuple):
     batches: int
 
 
-class Company(NamedTuple):
+class CompanyFacts(NamedTuple):
     name: str
     spend: float
     utility: float | None
@@ -105,15 +105,15 @@ def blocks_for_half(run: Run) -> int:
     return next((k for k, total in enumerate(sums, 1) if total >= sums[-1] / 2), 0)
 
 
-def companies(run: Run) -> list[Company]:
+def companies(run: Run) -> list[CompanyFacts]:
     """Largest spend first. A utility that is unknown in one batch is unknown."""
-    totals: dict[str, Company] = {}
+    totals: dict[str, CompanyFacts] = {}
     for batch in run.committed:
         for account in batch.companies:
             name, spend, utility = totals.get(account.company, (account.company, 0.0, 0.0))
             if utility is not None:
                 utility = None if account.utility is None else utility + account.utility
-            totals[name] = Company(name, spend + account.spend, utility)
+            totals[name] = CompanyFacts(name, spend + account.spend, utility)
     return sorted(totals.values(), key=lambda company: -company.spend)
 
 

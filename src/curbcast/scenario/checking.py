@@ -9,7 +9,7 @@ from curbcast.model.market import Market
 from curbcast.scenario.city import city_in
 from curbcast.scenario.companies import companies_in
 from curbcast.scenario.folder import SCENARIO_FILES, Folder
-from curbcast.tables.problems import LISTED, InputWarning, Problem, Problems
+from curbcast.tables.problems import LISTED, InputProblem, InputProblems, InputWarning
 from curbcast.tables.spelling import heading
 
 
@@ -17,7 +17,7 @@ from curbcast.tables.spelling import heading
 class Findings:
     """`unlisted` counts the further problems of a file and column. A market needs none at all."""
 
-    problems: list[Problem]
+    problems: list[InputProblem]
     unlisted: list[tuple[str, str | None, int]]
     warnings: list[str]
     market: Market | None
@@ -28,7 +28,7 @@ class Findings:
 
 
 def check(path: Path) -> Findings:
-    problems = Problems(keep=True)
+    problems = InputProblems(keep=True)
     folder = Folder(path, SCENARIO_FILES, problems)
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         city = city_in(folder)

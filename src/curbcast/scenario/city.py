@@ -8,7 +8,7 @@ from curbcast.model.city import Batch, Block, City
 from curbcast.model.fields import HIGHEST_CHOKE
 from curbcast.scenario.folder import CITY_FILES, Folder
 from curbcast.tables.limits import MAX_BLOCKS, MAX_DENSITIES
-from curbcast.tables.problems import Problem, warn
+from curbcast.tables.problems import InputProblem, warn
 from curbcast.tables.table import Table
 from curbcast.tables.writing import Cell, write_table
 
@@ -41,7 +41,7 @@ def city_in(folder: Folder) -> City:
     table = folder.table("density.csv", DENSITY_COLUMNS)
     if table.columns and not table.rows:
         folder.problems.report(
-            Problem(table.name, None, "it has no rows; add some, or remove the file")
+            InputProblem(table.name, None, "it has no rows; add some, or remove the file")
         )
     names = [block.block for block in blocks]
     return City(blocks, _batches(table, names, folder.source("blocks.csv")))
@@ -81,7 +81,7 @@ def _batches(table: Table, blocks: list[str], source: str) -> list[Batch]:
             f"{len(rows):,} batches x {len(blocks):,} blocks is past the limit of "
             f"{MAX_DENSITIES:,}; split the scenario by time"
         )
-        table.problems.report(Problem(table.name, None, cause))
+        table.problems.report(InputProblem(table.name, None, cause))
         return []
     return [
         Batch(label, [densities[found[j]] if j in found else 0.0 for j in range(len(blocks))])

@@ -10,7 +10,7 @@ from curbcast.base.text import printable, quoted
 from curbcast.tables.encoding import agreed_names, foreign_cells
 from curbcast.tables.limits import MAX_FILE_BYTES, MAX_ROWS
 from curbcast.tables.locating import find_table, has_table, spellings
-from curbcast.tables.problems import FIRST, Problem, Problems
+from curbcast.tables.problems import FIRST, InputProblem, InputProblems
 from curbcast.tables.sheet import open_file
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table, read_table
@@ -24,7 +24,7 @@ class Folder:
     """Only `files` are opened. Those in a code page are taken to share it."""
 
     def __init__(
-        self, path: Path, files: Sequence[str] = SCENARIO_FILES, problems: Problems = FIRST
+        self, path: Path, files: Sequence[str] = SCENARIO_FILES, problems: InputProblems = FIRST
     ) -> None:
         self.path, self.problems, self._files = path, problems, files
         self._known = cache(self._names)
@@ -46,7 +46,7 @@ class Folder:
         table = Table(printable(self.path / file), [], {}, self.problems)
         with self.problems.catching():
             if not self.has(file):
-                raise Problem(
+                raise InputProblem(
                     table.name, None, f"the file is missing; {self._remedy(file, required)}"
                 )
             table = read_table(
@@ -85,7 +85,7 @@ class Folder:
         legacy: dict[str, list[bytes]] = {}
         for path in (path for file in self._files for path in spellings(self.path / file)):
             # A file's faults are reported when its turn comes.
-            with suppress(Problem), open_file(path) as file:
+            with suppress(InputProblem), open_file(path) as file:
                 if path.stat().st_size > MAX_FILE_BYTES:
                     continue
                 if file.read(2) == b"PK":

@@ -20,7 +20,7 @@ MAX_ROWS = 5_000_000
 
 
 @dataclass(frozen=True)
-class Options:
+class ScheduleOptions:
     spot: float | None = None
     batch_length: float | None = None
     zone: tzinfo | None = None
@@ -33,7 +33,7 @@ class Options:
 
 
 @dataclass
-class Totals:
+class ScheduleTotals:
     """In ticks. What is `booked` is `scheduled`, `cut` at a batch's end, or lost to rounding."""
 
     rows: int = 0
@@ -58,16 +58,16 @@ class _Cell(NamedTuple):
     times: list[int]
 
 
-class Plan:
+class Schedule:
     def __init__(
         self,
         blocks: list[Block],
         labels: list[str],
         bookings: Iterable[Booking],
-        options: Options,
+        options: ScheduleOptions,
         warn: Callable[[str], None],
     ) -> None:
-        self.totals = Totals()
+        self.totals = ScheduleTotals()
         self._spot, self._length = ticks(options.spot or 0), ticks(options.batch_length or 0)
         self._durations = {block.block: block.duration for block in blocks}
         self._periods = periods(labels, options.zone, warn)

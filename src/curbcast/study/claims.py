@@ -38,7 +38,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Finding:
+class ClaimOutcome:
     """`percent` has a row for each of `densities` and a column for each of `durations`."""
 
     claim: Claim
@@ -155,7 +155,7 @@ CLAIMS = (
 )
 
 
-def examine(claim: Claim, sweep: Sweep) -> Finding | Untested:
+def examine(claim: Claim, sweep: Sweep) -> ClaimOutcome | Untested:
     plan = sweep.plan
     methods = [(plan.optimum or m) if m == _OPTIMUM else m for m in claim.methods]
     if missing := [method for method in methods if method not in plan.methods]:
@@ -174,4 +174,4 @@ def examine(claim: Claim, sweep: Sweep) -> Finding | Untested:
         durations = [plan.durations[-2:]]
         doublings = np.log2(plan.durations[-1] / plan.durations[-2])
     percent = claim.measure(*(figures[method] for method in methods)) / doublings
-    return Finding(claim, densities, durations, interval(percent))
+    return ClaimOutcome(claim, densities, durations, interval(percent))

@@ -15,7 +15,7 @@ from curbcast.base.progress import Note
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
 from curbcast.model.market import Market
-from curbcast.study.plan import Key, Plan
+from curbcast.study.plan import Key, StudyPlan
 from curbcast.study.points import Point, solve_point
 
 _AT_ONCE = 1000  # points handed over in one go; twice as many may be outstanding
@@ -99,7 +99,7 @@ def _count_workers(client: Any) -> int:
 
 def solve_on(
     client: Any,
-    plan: Plan,
+    plan: StudyPlan,
     scenario: Market | None,
     keys: Sequence[Key],
     keep: Callable[[Point], None],
@@ -120,5 +120,5 @@ def solve_on(
         top_up()
 
 
-def _solve(key: Key, shared: tuple[Plan, Market | None]) -> Point:
+def _solve(key: Key, shared: tuple[StudyPlan, Market | None]) -> Point:
     return solve_point(*shared, key)

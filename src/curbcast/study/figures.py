@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from curbcast.base.text import counted, printable
 from curbcast.leader.solvers.arrays import Floats
 from curbcast.study import style
-from curbcast.study.claims import CLOSE, Finding, examine
+from curbcast.study.claims import CLOSE, ClaimOutcome, examine
 from curbcast.study.store import FIGURES
 from curbcast.study.style import DENSITY, DURATION, PENS, WIDTH, Pen
 from curbcast.study.sweep import CONFIDENCE, Interval, Sweep, interval
@@ -44,7 +44,7 @@ def drawn(sweep: Sweep, scenario_name: str | None) -> Iterator[Figure]:
     yield _panels(sweep.revenue, densities, plan.durations, (DURATION, _REVENUE), note)
     yield _panels(sweep.utility, densities, plan.durations, (DURATION, _UTILITY), note)
     yield _panels(turned, durations, plan.densities, (DENSITY, _REVENUE), note)
-    if isinstance(loss := examine(CLOSE, sweep), Finding):
+    if isinstance(loss := examine(CLOSE, sweep), ClaimOutcome):
         yield _heuristic_loss(sweep, loss, note.partition("\n")[0])  # it has no random assignment
 
 
@@ -101,7 +101,7 @@ def _panels(
     return figure
 
 
-def _heuristic_loss(sweep: Sweep, loss: Finding, note: str) -> Figure:
+def _heuristic_loss(sweep: Sweep, loss: ClaimOutcome, note: str) -> Figure:
     figure = _canvas(3.3, note)
     curves, cells = figure.subplots(1, 2, width_ratios=(1, 1.2))
     best = "GBD's" if sweep.plan.optimum == "gbd" else "the best"
@@ -132,7 +132,7 @@ def _loss_curves(axes: Axes, sweep: Sweep, loss: Interval) -> None:
     axes.set_title(f"(a) Loss by duration (dashed: {CLOSE.threshold:g}%)", loc="left")
 
 
-def _loss_cells(axes: Axes, sweep: Sweep, loss: Finding) -> None:
+def _loss_cells(axes: Axes, sweep: Sweep, loss: ClaimOutcome) -> None:
     plan, means = sweep.plan, loss.percent.mean
     for axis, values in ((axes.xaxis, plan.durations), (axes.yaxis, plan.densities)):
         ticks = range(0, len(values), math.ceil(len(values) / _MAX_PANELS))
@@ -153,7 +153,7 @@ def _loss_cells(axes: Axes, sweep: Sweep, loss: Finding) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _border(axes: Axes, loss: Finding) -> None:
+def _border(axes: Axes, loss: ClaimOutcome) -> None:
     """Outline the cells in which the claim holds."""
     places = product(*map(range, loss.percent.mean.shape))
     close = {place for place in places if loss.outcome(*place) == "holds"}

@@ -16,7 +16,7 @@ from multiprocessing.process import BaseProcess
 
 from curbcast.base.errors import CurbcastError, RunFailed
 from curbcast.model.market import Market
-from curbcast.study.plan import Key, Plan
+from curbcast.study.plan import Key, StudyPlan
 from curbcast.study.points import Point, solve_point
 
 # The last keeps a file such as `random.py` in the working folder from being imported.
@@ -37,7 +37,7 @@ def cores() -> int:
 
 
 def solve_locally(
-    plan: Plan,
+    plan: StudyPlan,
     scenario: Market | None,
     keys: Sequence[Key],
     keep: Callable[[Point], None],

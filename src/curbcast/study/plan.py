@@ -54,7 +54,7 @@ class Key(NamedTuple):
         )
 
 
-class Plan(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class StudyPlan(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """`scenario` is a digest of the user's market, or None for the paper's random markets."""
 
     sizes: tuple[Size, ...]
@@ -91,7 +91,7 @@ class Plan(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def settings(self, method: str, seed: int) -> Settings:
         return Settings(method=method, gap=self.gap, time_limit=self.time_limit, seed=seed)
 
-    def checked(self) -> "Plan":
+    def checked(self) -> "StudyPlan":
         for name in ("sizes", "durations", "densities", "methods"):
             if not 1 <= len(getattr(self, name)) <= MAX_STEPS:
                 raise BadInput(f"--{name} takes 1 to {MAX_STEPS} values, separated by commas")
@@ -129,7 +129,7 @@ def make_plan(
     methods: list[str] | None = None,
     seeds: int | None = None,
     settings: Settings,
-) -> Plan:
+) -> StudyPlan:
     """What is left out follows the paper, or else the scenario. Order and repeats are ignored."""
     if scenario is None:
         sizes = sizes or [PAPER_SIZE]
@@ -147,7 +147,7 @@ def make_plan(
             [d for b in city.batches for d in b.densities], "densities"
         )
     usual_seeds = SEEDS if scenario is None else SCENARIO_SEEDS
-    return Plan(
+    return StudyPlan(
         sizes=tuple(sorted(set(sizes))),
         durations=tuple(sorted(set(durations))),
         densities=tuple(sorted(set(densities))),

@@ -17,7 +17,7 @@ from curbcast.model.market import Market
 from curbcast.model.results import Verdict
 from curbcast.scenario.city import ONLY_BATCH
 from curbcast.scenario.generating import generate
-from curbcast.study.plan import Key, Plan, Size
+from curbcast.study.plan import Key, Size, StudyPlan
 
 # A Dask worker may have many threads, and cvxpy keeps global state.
 _ONE_AT_A_TIME = threading.Lock()
@@ -41,7 +41,7 @@ class Point(Struct, frozen=True, kw_only=True):
         return Key(self.size, self.seed, self.density, self.duration, self.method)
 
 
-def solve_point(plan: Plan, scenario: Market | None, key: Key) -> Point:
+def solve_point(plan: StudyPlan, scenario: Market | None, key: Key) -> Point:
     base = _drawn(key.size, key.seed) if scenario is None else scenario
     market = uniform(base, key.density, key.duration)
     with _ONE_AT_A_TIME, _thread_pools(key.method).limit(limits=1):

@@ -11,8 +11,8 @@ from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
 from curbcast.model.market import Market
 from curbcast.study import cluster, local, store, tables, wording
-from curbcast.study.claims import CLAIMS, Finding, examine
-from curbcast.study.plan import Key, Plan
+from curbcast.study.claims import CLAIMS, ClaimOutcome, examine
+from curbcast.study.plan import Key, StudyPlan
 from curbcast.study.points import Point
 from curbcast.study.sweep import sweep_of
 
@@ -27,7 +27,7 @@ class Machines:
 
 
 def run_study(
-    plan: Plan,
+    plan: StudyPlan,
     scenario: Market | None,
     folder: Path,
     machines: Machines,
@@ -61,7 +61,7 @@ def run_study(
 
 
 def _conclude(
-    plan: Plan, points: Mapping[Key, Point], folder: Path, scenario_name: str | None
+    plan: StudyPlan, points: Mapping[Key, Point], folder: Path, scenario_name: str | None
 ) -> Iterator[str]:
     from curbcast.study.figures import write_figures  # Bad input need not wait for matplotlib.
 
@@ -69,7 +69,7 @@ def _conclude(
     findings = [(sweep.size, examine(claim, sweep)) for sweep in sweeps for claim in CLAIMS]
     tables.write_points(folder / store.POINTS, points.values())
     tables.write_means(folder / store.MEANS, sweeps)
-    tested = [(size, each) for size, each in findings if isinstance(each, Finding)]
+    tested = [(size, each) for size, each in findings if isinstance(each, ClaimOutcome)]
     tables.write_claims(folder / store.CLAIMS, tested)
     for sweep in sweeps:
         write_figures(folder, sweep, scenario_name)

@@ -13,7 +13,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.files import File, writing
 from curbcast.base.text import printable
 from curbcast.base.version import VERSION
-from curbcast.study.plan import Key, Plan
+from curbcast.study.plan import Key, StudyPlan
 from curbcast.study.points import Point
 
 FORMAT = 1
@@ -33,13 +33,13 @@ class _Versioned(Struct):
 
 class _Header(_Versioned):
     software: str
-    plan: Plan
+    plan: StudyPlan
 
 
-class Store:
+class StudyFile:
     """`software` is the version that began the study."""
 
-    def __init__(self, file: File, plan: Plan) -> None:
+    def __init__(self, file: File, plan: StudyPlan) -> None:
         self._file = file
         self.points: dict[Key, Point] = {}
         self.software = VERSION
@@ -59,7 +59,7 @@ class Store:
         self._file.append(msgspec.json.encode(point) + b"\n")
         self.points[point.key] = point
 
-    def _read(self, lines: list[bytes], plan: Plan) -> None:
+    def _read(self, lines: list[bytes], plan: StudyPlan) -> None:
         name = self._file.name
         if (found := self._decode(lines[0], 1, _Versioned).format) > FORMAT:
             raise BadInput(f"{name} has the newer format {found}; upgrade curbcast")
@@ -84,12 +84,12 @@ class Store:
             raise BadInput(f"{self._file.name}, line {number}: {error}; {remedy}") from None
 
 
-def _differences(old: Plan, new: Plan) -> str:
+def _differences(old: StudyPlan, new: StudyPlan) -> str:
     if old.scenario != new.scenario:
         return "another scenario" if old.scenario else "no scenario"
     return "; ".join(
         f"--{name.replace('_', '-')} {_spelt(getattr(old, name))}"
-        for name in Plan.__struct_fields__
+        for name in StudyPlan.__struct_fields__
         if getattr(old, name) != getattr(new, name)
     )
 
@@ -99,7 +99,7 @@ def _spelt(value: object) -> str:
 
 
 @contextmanager
-def opened(folder: Path, plan: Plan, *, overwrite: bool) -> Iterator[Store]:
+def opened(folder: Path, plan: StudyPlan, *, overwrite: bool) -> Iterator[StudyFile]:
     """Begin or resume the study in `folder`, which is locked meanwhile."""
     shown = printable(folder)
     with writing(folder):
@@ -115,7 +115,7 @@ def opened(folder: Path, plan: Plan, *, overwrite: bool) -> Iterator[Store]:
                 for path in found:
                     path.unlink(missing_ok=True)
             file.truncate(0)
-        yield Store(file, plan)
+        yield StudyFile(file, plan)
 
 
 def _products(folder: Path) -> list[Path]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from curbcast.leader.solvers.arrays import Floats
-from curbcast.study.plan import Key, Plan, Size
+from curbcast.study.plan import Key, Size, StudyPlan
 from curbcast.study.points import Point
 
 CONFIDENCE = 0.95
@@ -34,13 +34,13 @@ def interval(samples: Floats) -> Interval:
 class Sweep:
     """One size of market. For each method, an array by density, duration and seed."""
 
-    plan: Plan
+    plan: StudyPlan
     size: Size
     revenue: dict[str, Floats]
     utility: dict[str, Floats]
 
 
-def sweep_of(plan: Plan, size: Size, points: Mapping[Key, Point]) -> Sweep:
+def sweep_of(plan: StudyPlan, size: Size, points: Mapping[Key, Point]) -> Sweep:
     def table(method: str, figure: str) -> Floats:
         values = [
             getattr(points[Key(size, seed, density, duration, method)], figure)

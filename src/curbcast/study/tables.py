@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from pathlib import Path
 
-from curbcast.study.claims import Finding
+from curbcast.study.claims import ClaimOutcome
 from curbcast.study.plan import Size
 from curbcast.study.points import Point
 from curbcast.study.sweep import Interval, Sweep, interval
@@ -41,13 +41,13 @@ def _means(sweep: Sweep) -> Iterator[tuple[Cell, ...]]:
             yield (*place, *_cells(revenue, i, j), *_cells(utility, i, j))
 
 
-def write_claims(path: Path, findings: Iterable[tuple[Size, Finding]]) -> None:
+def write_claims(path: Path, findings: Iterable[tuple[Size, ClaimOutcome]]) -> None:
     place = ("claim", "density", "next_density", "duration", "next_duration")
     header = (*Size._fields, *place, "percent", "low", "high", "side", "threshold", "outcome")
     write_table(path, header, ((*size, *row) for size, each in findings for row in _places(each)))
 
 
-def _places(finding: Finding) -> Iterator[tuple[Cell, ...]]:
+def _places(finding: ClaimOutcome) -> Iterator[tuple[Cell, ...]]:
     claim = finding.claim
     for i, density in enumerate(finding.densities):
         for j, duration in enumerate(finding.durations):

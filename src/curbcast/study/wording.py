@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from itertools import groupby, product
 
 from curbcast.base.text import counted
-from curbcast.study.claims import Finding, Span, Untested
-from curbcast.study.plan import Plan, Size
+from curbcast.study.claims import ClaimOutcome, Span, Untested
+from curbcast.study.plan import Size, StudyPlan
 from curbcast.study.points import Point
 from curbcast.study.sweep import CONFIDENCE
 
@@ -18,7 +18,7 @@ def market_words(size: Size) -> str:
     )
 
 
-def preamble(plan: Plan) -> Iterator[str]:
+def preamble(plan: StudyPlan) -> Iterator[str]:
     yield (
         f"Each rule is paired over {counted(plan.seeds, 'seed')}, and undecided where its "
         f"{CONFIDENCE:.0%} interval spans the threshold."
@@ -29,7 +29,7 @@ def preamble(plan: Plan) -> Iterator[str]:
         yield f"The method {plan.optimum} stands for GBD."
 
 
-def finding_lines(finding: Finding | Untested) -> Iterator[str]:
+def finding_lines(finding: ClaimOutcome | Untested) -> Iterator[str]:
     claim = finding.claim
     if isinstance(finding, Untested):
         yield f"{claim.statement}: not tested; it needs {finding.needs}"
@@ -45,7 +45,7 @@ def finding_lines(finding: Finding | Untested) -> Iterator[str]:
         yield f"  density {_range([finding.densities[row] for row in rows])}: {words}"
 
 
-def _row(finding: Finding, row: int) -> str:
+def _row(finding: ClaimOutcome, row: int) -> str:
     runs = groupby(range(len(finding.durations)), lambda column: finding.outcome(row, column))
     return "; ".join(
         f"{outcome} at {_range([finding.durations[column] for column in columns])} s"
@@ -58,7 +58,7 @@ def _range(spans: list[Span]) -> str:
     return f"{first:g}" if first == last else f"{first:g} to {last:g}"
 
 
-def verdict_lines(plan: Plan, points: Collection[Point]) -> Iterator[str]:
+def verdict_lines(plan: StudyPlan, points: Collection[Point]) -> Iterator[str]:
     for method in plan.methods:
         own = [point for point in points if point.method == method]
         proven = sum(point.verdict == "equilibrium" for point in own)

@@ -11,7 +11,7 @@ from curbcast.base.text import quoted
 from curbcast.model.fields import MAX_NAME
 from curbcast.tables import numbers
 from curbcast.tables.numbers import Ambiguous, NotANumber, Style
-from curbcast.tables.problems import FIRST, Problem, Problems, warn
+from curbcast.tables.problems import FIRST, InputProblem, InputProblems, warn
 from curbcast.tables.spelling import closest, heading
 from curbcast.tables.workbook import Typed, Unusable
 from curbcast.tables.writing import unescape
@@ -36,13 +36,13 @@ class Table:
     name: str
     rows: Sequence[int]
     columns: dict[str, list[str]]
-    problems: Problems = FIRST
+    problems: InputProblems = FIRST
     lone_dot_is_decimal: bool = True
     typed: bool = False  # from a workbook
     earlier: Sequence[str] = ()  # numbers from rows of the file that are not here
 
-    def error(self, index: int, cause: str, column: str | None = None) -> Problem:
-        return Problem(self.name, self.rows[index], cause, column)
+    def error(self, index: int, cause: str, column: str | None = None) -> InputProblem:
+        return InputProblem(self.name, self.rows[index], cause, column)
 
     def report(self, index: int, column: str, cause: str, kind: str = "") -> None:
         self.problems.add(self.name, column, kind, partial(self.error, index, cause, column))
@@ -82,7 +82,7 @@ class Table:
             )
         return names
 
-    def repeated(self, index: int, first: int, what: str) -> Problem:
+    def repeated(self, index: int, first: int, what: str) -> InputProblem:
         return self.error(index, f"{what} is a duplicate of row {self.rows[first]}; keep one")
 
     def report_repeat(self, index: int, first: int, column: str, what: str) -> None:
@@ -99,7 +99,7 @@ class Table:
         spaced = {name.translate(_SPACES): position for name, position in positions.items()}
         found = [positions.get(name, spaced.get(name.translate(_SPACES), -1)) for name in names]
 
-        def unknown(index: int) -> Problem:
+        def unknown(index: int) -> InputProblem:
             close = closest(names[index], positions)
             remedy = f"did you mean {quoted(close)}?" if close else "add it there, or correct it"
             cause = f"{column} {quoted(names[index])} is not in {source}; {remedy}"

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import IO
 
 from curbcast.base.text import listed
-from curbcast.tables.problems import Problem, warn
+from curbcast.tables.problems import InputProblem, warn
 
 SAVE_AS = "save it as CSV UTF-8"
 
@@ -96,9 +96,9 @@ def marked(head: bytes) -> str | None:
     return None
 
 
-def undecodable(file: IO[bytes], name: str, codec: str) -> Problem:
+def undecodable(file: IO[bytes], name: str, codec: str) -> InputProblem:
     cause = f"it is not {codec.upper()} like the rest of the file; retype it, and save as UTF-8"
-    return Problem(name, undecodable_row(file, codec), cause)
+    return InputProblem(name, undecodable_row(file, codec), cause)
 
 
 def undecodable_row(file: IO[bytes], codec: str) -> int | None:

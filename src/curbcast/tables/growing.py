@@ -11,7 +11,7 @@ from curbcast.base.text import printable
 from curbcast.tables.encoding import Known, encoding_of, marked
 from curbcast.tables.locating import find_table
 from curbcast.tables.numbers import telling
-from curbcast.tables.problems import Problem
+from curbcast.tables.problems import InputProblem
 from curbcast.tables.sheet import Layout, Sheet, layout_of, naming, records, refuse_binary
 from curbcast.tables.table import Table, read_table, table_of
 
@@ -40,7 +40,9 @@ class GrowingTable:
         except FileNotFoundError:
             return None
         except OSError as error:
-            raise Problem(self._name, None, f"{error.strerror}; give a readable file") from None
+            raise InputProblem(
+                self._name, None, f"{error.strerror}; give a readable file"
+            ) from None
         text = self._whole_lines(chunk)
         return self._table(text) if text else None
 
@@ -82,10 +84,12 @@ class GrowingTable:
         except UnicodeDecodeError as error:
             row = self._rows + 1 + chunk[: error.start].decode(codec).count("\n")
             cause = f"it is not {codec.upper()} like the rows above; save the file as UTF-8"
-            raise Problem(self._name, row, cause) from None
+            raise InputProblem(self._name, row, cause) from None
         text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
         if not text and len(chunk) == _CHUNK_BYTES:
-            raise Problem(self._name, self._rows + 1, "the line has no end; end it, or delete it")
+            raise InputProblem(
+                self._name, self._rows + 1, "the line has no end; end it, or delete it"
+            )
         lines = text.encode(codec)
         self._offset += len(lines)
         self._last_line = lines[-200:] or self._last_line
@@ -94,9 +98,11 @@ class GrowingTable:
     def _decoded(self, lines: bytes) -> str:
         try:
             return lines.decode(encoding_of(io.BytesIO(lines), self._name, self._known))
-        except (Problem, UnicodeDecodeError) as error:
+        except (InputProblem, UnicodeDecodeError) as error:
             row = self._rows + (getattr(error, "row", None) or 1)
-            raise Problem(self._name, row, "it mixes encodings; save the file as UTF-8") from None
+            raise InputProblem(
+                self._name, row, "it mixes encodings; save the file as UTF-8"
+            ) from None
 
     def _table(self, text: str) -> Table | None:
         # One line end may come in two reads.

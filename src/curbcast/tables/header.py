@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 
 from curbcast.base.text import listed, quoted
-from curbcast.tables.problems import Problem, Problems, warn
+from curbcast.tables.problems import InputProblem, InputProblems, warn
 from curbcast.tables.sheet import Sheet
 from curbcast.tables.spelling import closest, heading
 
 
 def places(
-    sheet: Sheet, required: Sequence[str], optional: Sequence[str], problems: Problems
+    sheet: Sheet, required: Sequence[str], optional: Sequence[str], problems: InputProblems
 ) -> dict[str, int]:
     """Where each column stands. A near miss is never taken: `duration (min)` is not `duration`."""
     header, row = sheet.layout.header, sheet.layout.header_row
     if not any(header):
-        raise Problem(
+        raise InputProblem(
             sheet.name, None, f"it is empty; begin it with the header {','.join(required)}"
         )
     headings = [heading(cell[:100]) for cell in header]
@@ -37,7 +37,7 @@ def places(
                 f"if {column} is meant, rename it"
             )
         if cause:
-            problems.report(Problem(sheet.name, row, f"the column {column} {cause}", column))
+            problems.report(InputProblem(sheet.name, row, f"the column {column} {cause}", column))
     return found
 
 

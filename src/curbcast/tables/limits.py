@@ -2,7 +2,7 @@
 
 from typing import IO
 
-from curbcast.tables.problems import Problem
+from curbcast.tables.problems import InputProblem
 
 MAX_FILE_BYTES = 2**29
 MAX_ROWS = 10_000_000
@@ -17,7 +17,9 @@ def refuse_large(file: IO[bytes], name: str) -> None:
     """By counting bytes, which is a hundred times as fast as finding out by reading the rows."""
     if file.seek(0, 2) > MAX_FILE_BYTES:
         limit = f"{MAX_FILE_BYTES // 2**20} MiB"
-        raise Problem(name, None, f"it is larger than the limit of {limit}; split the scenario")
+        raise InputProblem(
+            name, None, f"it is larger than the limit of {limit}; split the scenario"
+        )
     file.seek(0)
     if file.read(2) != b"PK":
         feeds = returns = 0
@@ -26,11 +28,13 @@ def refuse_large(file: IO[bytes], name: str) -> None:
             feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
             if feeds + returns == before and len(chunk) == MAX_LINE_BYTES:
                 cause = "the line is longer than the limit of 1 MiB; save the table as CSV"
-                raise Problem(name, max(feeds, returns) + 1, cause)
+                raise InputProblem(name, max(feeds, returns) + 1, cause)
             if max(feeds, returns) > MAX_ROWS + _ABOVE:
                 raise too_many_rows(name, MAX_ROWS)
     file.seek(0)
 
 
-def too_many_rows(name: str, limit: int) -> Problem:
-    return Problem(name, None, f"it has more rows than the limit of {limit:,}; split the scenario")
+def too_many_rows(name: str, limit: int) -> InputProblem:
+    return InputProblem(
+        name, None, f"it has more rows than the limit of {limit:,}; split the scenario"
+    )

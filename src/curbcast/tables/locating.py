@@ -6,7 +6,7 @@ from pathlib import Path
 
 from curbcast.base.files import writing
 from curbcast.base.text import printable
-from curbcast.tables.problems import Problem
+from curbcast.tables.problems import InputProblem
 
 
 def spellings(path: Path) -> list[Path]:
@@ -40,5 +40,5 @@ def find_table(path: Path) -> Path:
     found = spellings(path)
     if len(found) > 1:
         cause = f"{printable(found[1].name)} stands beside it, and they may differ; keep one"
-        raise Problem(printable(found[0]), None, cause)
+        raise InputProblem(printable(found[0]), None, cause)
     return found[0] if found else path

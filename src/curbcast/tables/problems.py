@@ -18,7 +18,7 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
-class Problem(BadInput):
+class InputProblem(BadInput):
     """A fault in a file. `cause` names the column, if there is one, and ends with the remedy."""
 
     def __init__(self, file: str, row: int | None, cause: str, column: str | None = None) -> None:
@@ -29,16 +29,18 @@ class Problem(BadInput):
         return f"{self.file}{f', row {self.row}' if self.row else ''}: {self.cause}"
 
 
-class Problems:
+class InputProblems:
     """Raises the first problem, unless told to keep them. Readers go on if `add` returns."""
 
     def __init__(self, *, keep: bool = False) -> None:
         self._keep = keep
         self.unread: set[str] = set()  # files whose names are unknown, so none can be missed
-        self.listed: list[Problem] = []
+        self.listed: list[InputProblem] = []
         self.counts: Counter[tuple[str, str | None, str]] = Counter()
 
-    def add(self, file: str, column: str | None, kind: str, make: Callable[[], Problem]) -> None:
+    def add(
+        self, file: str, column: str | None, kind: str, make: Callable[[], InputProblem]
+    ) -> None:
         """`make` runs only for a problem that is shown, as a suggestion takes time."""
         if not self._keep:
             raise make() from None
@@ -46,7 +48,7 @@ class Problems:
         if self.counts[file, column, kind] <= LISTED:
             self.listed.append(make())
 
-    def report(self, problem: Problem, kind: str = "") -> None:
+    def report(self, problem: InputProblem, kind: str = "") -> None:
         self.add(problem.file, problem.column, kind, lambda: problem)
 
     @contextmanager
@@ -54,8 +56,8 @@ class Problems:
         """For a problem that ends the reading of one file, and not of the others."""
         try:
             yield
-        except Problem as problem:
+        except InputProblem as problem:
             self.report(problem, "file")
 
 
-FIRST = Problems()
+FIRST = InputProblems()

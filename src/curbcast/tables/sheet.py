@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 
 from curbcast.base.text import listed, printable
 from curbcast.tables.encoding import SAVE_AS, Known, encoding_of, marked, undecodable
-from curbcast.tables.problems import Problem
+from curbcast.tables.problems import InputProblem
 from curbcast.tables.spelling import heading
 from curbcast.tables.workbook import Workbook
 
@@ -70,13 +70,13 @@ def open_file(path: Path) -> Iterator[IO[bytes]]:
     try:
         # A pipe or a device may never end.
         if path.exists() and not path.is_file():
-            raise Problem(name, None, "it is not a regular file; save the table as one")
+            raise InputProblem(name, None, "it is not a regular file; save the table as one")
         with path.open("rb") as file:
             yield file
     except FileNotFoundError:
-        raise Problem(name, None, "the file is missing; check its name and folder") from None
+        raise InputProblem(name, None, "the file is missing; check its name and folder") from None
     except OSError as error:
-        raise Problem(name, None, f"{error.strerror or error}; give a readable file") from None
+        raise InputProblem(name, None, f"{error.strerror or error}; give a readable file") from None
 
 
 def read_sheet(file: IO[bytes], name: str, score: Score, known: Known = tuple) -> Sheet:
@@ -92,9 +92,9 @@ def read_sheet(file: IO[bytes], name: str, score: Score, known: Known = tuple) -
 def refuse_binary(head: bytes, name: str) -> None:
     for magic, kind in _NOT_TEXT.items():
         if head.startswith(magic):
-            raise Problem(name, None, f"it is {kind}; {SAVE_AS}, or as .xlsx")
+            raise InputProblem(name, None, f"it is {kind}; {SAVE_AS}, or as .xlsx")
     if head[:64].count(0) > 4 and not marked(head[:4096]):
-        raise Problem(name, None, f"it is not text; {SAVE_AS}")
+        raise InputProblem(name, None, f"it is not text; {SAVE_AS}")
 
 
 def layout_of(head: bytes, encoding: str, name: str, score: Score) -> Layout:
@@ -102,7 +102,7 @@ def layout_of(head: bytes, encoding: str, name: str, score: Score) -> Layout:
     text = head.decode(encoding, "replace").lstrip("\ufeff")
     lines = list(islice(io.StringIO(text, newline=""), 10 * HEAD_ROWS))
     if len(head) >= HEAD_BYTES and len(lines) < 2:
-        raise Problem(name, 1, f"the line has no end; {SAVE_AS}")
+        raise InputProblem(name, 1, f"the line has no end; {SAVE_AS}")
     stated = _SEP_LINE.fullmatch(lines[0]) if lines else None
     best, layout = (-1.0, 0), Layout([], 1, 0, 0, ",", "\n", encoding)
     for delimiter in stated[1] if stated else _DELIMITERS:
@@ -134,7 +134,7 @@ def records(lines: Iterable[str], name: str, delimiter: str, first: int) -> Rows
             cause = 'text follows a closing quote; quote the whole cell, and write " in it as ""'
         else:
             cause = 'a cell has no end, or is far too long; look for a " that is never closed'
-        raise Problem(name, number + 1, cause) from None
+        raise InputProblem(name, number + 1, cause) from None
 
 
 def _unpadded(lines: Iterable[str], delimiter: str) -> Iterator[str]:
@@ -169,12 +169,12 @@ def _tab(book: Workbook, name: str, score: Score) -> Sheet:
         row = head.index(header) + 1
         found.append((score(header), Layout(list(map(str, header)), row, tab=tab)))
     if not found:
-        raise Problem(name, None, "the workbook has no visible sheet; add the table")
+        raise InputProblem(name, None, "the workbook has no visible sheet; add the table")
     top = max(points for points, _ in found)
     best = [layout for points, layout in found if points == top]
     best = [each for each in best if heading(each.tab or "") == heading(Path(name).stem)] or best
     if len(best) > 1 and top:
         tabs = listed([layout.tab or "" for layout in best])
-        raise Problem(name, None, f"the sheets {tabs} each hold such a table; keep one")
+        raise InputProblem(name, None, f"the sheets {tabs} each hold such a table; keep one")
     rows = enumerate(book.rows(best[0].tab or ""), start=1)
     return Sheet(name, best[0], islice(rows, best[0].header_row, None))

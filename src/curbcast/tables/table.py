@@ -12,7 +12,7 @@ from curbcast.tables.columns import Table
 from curbcast.tables.encoding import Known
 from curbcast.tables.header import places
 from curbcast.tables.limits import MAX_ROWS, refuse_large, too_many_rows
-from curbcast.tables.problems import FIRST, Problem, Problems, warn
+from curbcast.tables.problems import FIRST, InputProblem, InputProblems, warn
 from curbcast.tables.sheet import Layout, Sheet, naming, open_file, read_sheet
 from curbcast.tables.spelling import heading
 
@@ -26,7 +26,7 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     *,
-    problems: Problems = FIRST,
+    problems: InputProblems = FIRST,
     known: Known = tuple,
     max_rows: int | None = MAX_ROWS,
 ) -> Table:
@@ -52,7 +52,7 @@ def table_of(
     sheet: Sheet,
     required: Sequence[str],
     optional: Sequence[str] = (),
-    problems: Problems = FIRST,
+    problems: InputProblems = FIRST,
     max_rows: int | None = None,
 ) -> Table:
     found, layout = places(sheet, required, optional, problems), sheet.layout
@@ -70,7 +70,7 @@ def _cells(
     sheet: Sheet,
     found: dict[str, int],
     required: Sequence[str],
-    problems: Problems,
+    problems: InputProblems,
     max_rows: int | None,
 ) -> tuple[list[int], list[str]]:
     """The row numbers, and the wanted cells in one list, which spares the garbage collector."""
@@ -120,8 +120,8 @@ def _shifted(cells: list[str], width: int, layout: Layout, required: Sequence[st
     return free and split and cells[last].replace(".", "").isdigit()
 
 
-def _too_wide(sheet: Sheet, row: int) -> Problem:
+def _too_wide(sheet: Sheet, row: int) -> InputProblem:
     mark = sheet.layout.delimiter
     example = ', such as "1,5"' if mark == "," else ""
     remedy = f"put quotes around a cell that holds {mark!r}{example}, or name the extra column"
-    return Problem(sheet.name, row, f"it has more cells than the header; {remedy}")
+    return InputProblem(sheet.name, row, f"it has more cells than the header; {remedy}")

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import IO, Any
 
 from curbcast.tables.numbers import is_doubtful
-from curbcast.tables.problems import Problem
+from curbcast.tables.problems import InputProblem
 
 MAX_UNPACKED_BYTES = 2**28
 MAX_CELLS = 20_000_000  # empty ones between others count
@@ -39,7 +39,9 @@ class Workbook:
                 > MAX_UNPACKED_BYTES
             ):
                 limit = f"the limit of {MAX_UNPACKED_BYTES // 2**20} MiB"
-                raise Problem(name, None, f"it unpacks to more than {limit}; save it as CSV UTF-8")
+                raise InputProblem(
+                    name, None, f"it unpacks to more than {limit}; save it as CSV UTF-8"
+                )
         self._book = self._load(values=False)
         sheets = self._book.worksheets
         self.tabs: list[str] = [tab.title for tab in sheets if tab.sheet_state == "visible"]
@@ -55,7 +57,7 @@ class Workbook:
             count += len(row)
             if count > MAX_CELLS or number > _LAST_ROW:
                 cause = f"it is past the limit of {MAX_CELLS:,} cells; save it as CSV UTF-8"
-                raise Problem(self._name, number, cause)
+                raise InputProblem(self._name, number, cause)
             if any(cell.data_type == "f" for cell in row):
                 # openpyxl gives formulas or results, so only a tab with formulas is read twice.
                 results = results or enumerate(self._cells(self._results, tab), start=1)
@@ -84,10 +86,12 @@ class Workbook:
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except Problem:
+        except InputProblem:
             raise
         except Exception:  # damage surfaces from zipfile, zlib, expat and openpyxl alike
-            raise Problem(self._name, None, f"it is not a readable workbook; {_AGAIN}") from None
+            raise InputProblem(
+                self._name, None, f"it is not a readable workbook; {_AGAIN}"
+            ) from None
 
 
 def _result(cell: Any, saved: Any) -> str:

@@ -13,7 +13,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 
-class Account:
+class ImportAccount:
     def __init__(self, name: str) -> None:
         self.name = name
         self.rows = 0

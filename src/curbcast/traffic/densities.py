@@ -1,4 +1,4 @@
-"""Densities by batch and cell, and writing them as a scenario's public half."""
+"""CellDensities by batch and cell, and writing them as a scenario's public half."""
 
 import shutil
 import tempfile
@@ -12,9 +12,9 @@ from curbcast.base.files import writing
 from curbcast.base.text import counted, printable
 from curbcast.tables.limits import MAX_DENSITIES, MAX_ROWS
 from curbcast.tables.writing import write_table
-from curbcast.traffic.account import SECOND, Account, lasting
+from curbcast.traffic.account import SECOND, ImportAccount, lasting
 from curbcast.traffic.grid import Grid
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.times.batches import Batches
 
 MAX_BLOCKS = 100_000  # as many as one company may care about
@@ -23,7 +23,7 @@ _COMPANIES = ("companies.csv", "demand.csv")
 
 
 @dataclass(frozen=True)
-class Densities:
+class CellDensities:
     table: pl.DataFrame  # batch, cell, density
     grid: Grid
     batches: Batches
@@ -58,7 +58,9 @@ def _held(folder: Path, names: tuple[str, ...]) -> bool:
     return any(path.exists() or path.with_suffix(".xlsx").exists() for path in paths)
 
 
-def write(densities: Densities, folder: Path, options: Options, account: Account) -> None:
+def write(
+    densities: CellDensities, folder: Path, options: TrafficOptions, account: ImportAccount
+) -> None:
     """Both files are whole before either replaces an older one."""
     table = densities.table.drop_nulls().sort("batch", "cell")
     if not table.height:

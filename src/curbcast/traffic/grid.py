@@ -9,7 +9,7 @@ from pyproj.exceptions import ProjError
 from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
 from curbcast.model.city import Block
-from curbcast.traffic.account import Account
+from curbcast.traffic.account import ImportAccount
 
 METRES, DEGREES = "metres", "degrees"
 REACH = 1_000_000  # metres from the centre; squares are true to 0.4% within it
@@ -35,7 +35,7 @@ class Grid:
         x, y = (pl.col(name).round().cast(pl.Int32) for name in "xy")
         return rows.group_by((x + 180) % 360 - 180, y).len()
 
-    def place(self, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+    def place(self, rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
         """Replace `x` and `y` by `cell`, dropping strays."""
         if self._map:
             rows = _transformed(rows, self._map)

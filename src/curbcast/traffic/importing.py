@@ -4,14 +4,14 @@ from pathlib import Path
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import counted, printable, quoted
-from curbcast.traffic.account import Account
+from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.density import from_counts
 from curbcast.traffic.counts.readings import holds_numbers
 from curbcast.traffic.counts.sites import counter_columns
 from curbcast.traffic.counts.wide import time_columns
-from curbcast.traffic.densities import Densities, check_folder, write
-from curbcast.traffic.options import Options
+from curbcast.traffic.densities import CellDensities, check_folder, write
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.source import Source, open_source
 from curbcast.traffic.sumo.density import from_simulation
 from curbcast.traffic.sumo.fcd import is_fcd
@@ -24,9 +24,11 @@ _OF_FIXES = ("speed", "heading", "bearing", "altitude", "accuracy")
 _OF_SITES = ("site", "lat", "lon", "position")
 
 
-def import_traffic(path: Path, folder: Path, options: Options, *, overwrite: bool) -> Account:
+def import_traffic(
+    path: Path, folder: Path, options: TrafficOptions, *, overwrite: bool
+) -> ImportAccount:
     check_folder(folder, [path, options.sites or path], overwrite=overwrite)
-    account = Account(printable(path))
+    account = ImportAccount(printable(path))
     if is_fcd(path):
         kind = "SUMO's floating-car output"
         _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, "max_gap"), kind, account)
@@ -39,7 +41,9 @@ def import_traffic(path: Path, folder: Path, options: Options, *, overwrite: boo
     return account
 
 
-def _from_table(source: Source, options: Options, account: Account) -> tuple[str, Densities]:
+def _from_table(
+    source: Source, options: TrafficOptions, account: ImportAccount
+) -> tuple[str, CellDensities]:
     elsewhere = _OF_SITES if options.sites else ()
     columns = Columns(source, {r: n for r, n in options.columns.items() if r not in elsewhere})
     for role, names in columns.named.items():
@@ -57,7 +61,7 @@ def _from_table(source: Source, options: Options, account: Account) -> tuple[str
     return "GPS traces", from_traces(columns, vehicle, options, account)
 
 
-def _vehicle_column(columns: Columns, options: Options) -> int | None:
+def _vehicle_column(columns: Columns, options: TrafficOptions) -> int | None:
     """None for a table of counts."""
     if "vehicle" in columns.named:
         return columns.find("vehicle")
@@ -90,7 +94,9 @@ def _moves(columns: Columns, key: int) -> bool:
     return sample.select(str(key), *places).n_unique() > 1.5 * sample[str(key)].n_unique()
 
 
-def _refuse(options: Options, names: tuple[str, ...], kind: str, account: Account) -> None:
+def _refuse(
+    options: TrafficOptions, names: tuple[str, ...], kind: str, account: ImportAccount
+) -> None:
     for name in names:
         if getattr(options, name):
             flag = "--" + name.replace("_", "-").replace("columns", "column")

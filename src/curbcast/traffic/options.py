@@ -19,7 +19,7 @@ _MINUTES_A_DAY = 1440
 
 
 @dataclass(frozen=True)
-class Options:
+class TrafficOptions:
     block_size: float = 500.0  # metres
     batch: float = 60.0  # minutes
     dwell: float | None = None  # seconds
@@ -37,7 +37,7 @@ class Options:
     count_per: str | None = None
     max_gap: float | None = None  # seconds
 
-    def checked(self) -> "Options":
+    def checked(self) -> "TrafficOptions":
         _within("--block-size", self.block_size, 1, 1e6)
         _within("--batch", self.batch, 1 / 60, _MINUTES_A_DAY)
         _within("--dwell", self.dwell, 0.001, 86400)

@@ -7,10 +7,10 @@ import polars as pl
 
 from curbcast.base.text import quoted
 from curbcast.tables.numbers import NotANumber, Style
-from curbcast.traffic.account import Account
+from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.grid import METRES, to_degrees
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.source import cell
 from curbcast.traffic.vocabulary import words
 
@@ -29,7 +29,7 @@ _SEXAGESIMAL = re.compile(
 class Positions:
     """`read` gives each row `x` and `y`: longitude and latitude, unless it is on a `plane`."""
 
-    def __init__(self, columns: Columns, options: Options) -> None:
+    def __init__(self, columns: Columns, options: TrafficOptions) -> None:
         self._columns, self._source, self._crs = columns, columns.source, options.crs
         self.plane = options.crs == METRES
         self.used = self._find()
@@ -39,7 +39,7 @@ class Positions:
         if options.crs is None:
             self._check_degrees()
 
-    def read(self, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+    def read(self, rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
         """Rows without a usable position are dropped."""
         x, y = pl.col("x"), pl.col("y")
         rows = rows.hstack(self._numbers(rows))

@@ -3,7 +3,7 @@
 import polars as pl
 
 from curbcast.base.text import counted
-from curbcast.traffic.account import SECOND, Account, lasting
+from curbcast.traffic.account import SECOND, ImportAccount, lasting
 from curbcast.traffic.densities import check_size
 from curbcast.traffic.times.batches import Batches
 
@@ -31,7 +31,7 @@ class Presence:
         self._parts, self._unmerged, self._merged = [total], 0, total.height
         return total
 
-    def densities(self, recorded: pl.DataFrame, account: Account) -> pl.DataFrame:
+    def densities(self, recorded: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
         """`recorded` has a `start` and an `end` for each stretch of the recording."""
         if not self._parts:
             raise account.nothing_left()

@@ -17,7 +17,7 @@ import polars as pl
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable
 from curbcast.tables.encoding import encoding_of
-from curbcast.tables.problems import Problem
+from curbcast.tables.problems import InputProblem
 from curbcast.tables.sheet import Layout, Rows, read_sheet, records
 from curbcast.traffic.options import ROLES
 from curbcast.traffic.times.spellings import heading
@@ -53,12 +53,12 @@ class Source:
             self.layout = _headless(self.layout)
         self.header = self.layout.header
         if len(self.header) > MAX_COLUMNS:
-            raise Problem(name, None, f"it is past the limit of {MAX_COLUMNS:,} columns")
+            raise InputProblem(name, None, f"it is past the limit of {MAX_COLUMNS:,} columns")
         everything = list(range(len(self.header)))
         self._whole = None if self.layout.tab is None else self._framed(rows, everything)
         sample = next(self.chunks(everything, _SAMPLE_BYTES), None) if everything else None
         if sample is None:
-            raise Problem(name, None, "it has no rows; give a table with a header and data")
+            raise InputProblem(name, None, "it has no rows; give a table with a header and data")
         self.sample = sample.head(10_000)
         self.cells = cache(self._cells)
 
@@ -94,7 +94,9 @@ class Source:
                 rows = self._parsed(block, columns, row)
                 row += rows.height
                 if row > MAX_ROWS:
-                    raise Problem(self.name, None, f"it is past the limit of {MAX_ROWS:,} rows")
+                    raise InputProblem(
+                        self.name, None, f"it is past the limit of {MAX_ROWS:,} rows"
+                    )
                 yield rows
 
     @contextmanager
@@ -119,7 +121,7 @@ class Source:
     def _rest_of_row(self, block: bytes, line: Callable[[int], bytes], row: int) -> list[bytes]:
         rest = [line(_LINE_BYTES)]
         if len(rest[0]) >= _LINE_BYTES:
-            raise Problem(self.name, None, f"a line after row {row - 1} has no end")
+            raise InputProblem(self.name, None, f"a line after row {row - 1} has no end")
         quotes = (block.count(b'"') if b'"' in block else 0) + rest[0].count(b'"')
         while quotes % 2 and len(rest) < 100:  # a quoted cell may hold line ends
             rest.append(line(_LINE_BYTES))
@@ -174,7 +176,7 @@ class Source:
         for number, cells in rows:
             if self.layout.tab is None and any(text.strip() for text in cells[width:]):
                 cause = "it has more cells than the header; quote any cell that holds the separator"
-                raise Problem(self.name, number, cause)
+                raise InputProblem(self.name, number, cause)
             table.append([number, *(_text(cells[c]) if c < len(cells) else None for c in columns)])
         schema = {"row": pl.UInt32} | {str(column): pl.String for column in columns}
         return pl.DataFrame(table, schema, orient="row")
@@ -216,7 +218,7 @@ def open_source(path: Path, named: dict[str, list[str]]) -> Iterator[Source]:
     try:
         with path.open("rb") as raw:
             if path.stat().st_size > MAX_BYTES:
-                raise Problem(name, None, f"it is past the limit of {MAX_BYTES // 2**30} GiB")
+                raise InputProblem(name, None, f"it is past the limit of {MAX_BYTES // 2**30} GiB")
             packed = raw.peek(2).startswith(b"\x1f\x8b")
             file = cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if packed else raw
             yield Source(file, name, [header for names in named.values() for header in names])

@@ -18,7 +18,7 @@ from support.solving import problem_of, solved
 from curbcast.leader import solvers
 from curbcast.leader.audit.auditor import audit
 from curbcast.leader.solvers.methods.fast import pricing
-from curbcast.leader.solvers.methods.fast.layout import Layout
+from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.search import Control
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Reader
@@ -85,13 +85,17 @@ def test_gbd_takes_over_where_branching_ends(tmp_path, monkeypatch):
     assert (batch.verdict, batch.bound_source) == ("equilibrium", "solver")
 
 
-def enumerated_fee_bound(case, fees):
-    total = sum(limit * fee for limit, fee in zip(case.max_blocks, fees, strict=True))
+def enumerated_fee_bound(case, company_duals):
+    total = sum(
+        limit * company_dual
+        for limit, company_dual in zip(case.max_blocks, company_duals, strict=True)
+    )
     for j, duration in enumerate(case.durations):
         own = [pair for pair in case.demand if pair[1] == j]
         sets = chain.from_iterable(combinations(own, size) for size in range(len(own) + 1))
         total += max(
-            block_revenue(tuple(map(case.buyer, each)), duration) - sum(fees[i] for i, _ in each)
+            block_revenue(tuple(map(case.buyer, each)), duration)
+            - sum(company_duals[i] for i, _ in each)
             for each in sets
         )
     return total
@@ -100,13 +104,13 @@ def enumerated_fee_bound(case, fees):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_at_any_fees_is_the_enumerated_one_and_holds_when_cut_short(seed):
     case = random_case(seed, decades=0.2 * seed + 0.1, companies=8, blocks=2)
-    problem, fees = problem_of(case), np.random.default_rng(seed).exponential(0.2, 8)
-    truth = enumerated_fee_bound(case, fees)
-    assert pricing.fee_bound(problem, fees, 0.0) == pytest.approx(truth, rel=1e-9)
+    problem, company_duals = problem_of(case), np.random.default_rng(seed).exponential(0.2, 8)
+    truth = enumerated_fee_bound(case, company_duals)
+    assert pricing.company_dual_bound(problem, company_duals, 0.0) == pytest.approx(truth, rel=1e-9)
     scaled, unit = problem.scaled()
-    hurried = pricing.Pricer(Layout(scaled))
+    hurried = pricing.Pricer(KernelLayout(scaled))
     hurried.effort = 0
-    priced = hurried.price(fees / unit)
+    priced = hurried.price(company_duals / unit)
     assert priced.bound.value - priced.looseness <= truth / unit * (1 + 1e-9)
     assert priced.bound.value >= truth / unit * (1 - 1e-9)
 
@@ -163,7 +167,7 @@ def test_auto_gives_a_larger_market_to_fast_and_replay_recomputes_its_bound(run)
 @pytest.mark.parametrize("change", [lambda f: [2 * x for x in f], lambda f: f[1:], lambda f: []])
 def test_other_fees_do_not_prove_the_bound(run, change):
     records = [
-        structs.replace(record, fees=change(record.fees))
+        structs.replace(record, company_duals=change(record.company_duals))
         if isinstance(record, r.Solved)
         else record
         for *_, record in Reader(Bytes((run / "negotiation.log").read_bytes()), NEGOTIATION)

@@ -12,7 +12,7 @@ from curbcast.leader.solvers import highs
 from curbcast.leader.solvers.clearing import clear
 from curbcast.leader.solvers.methods import gbd, gbd_paper
 from curbcast.leader.solvers.methods.master import Cuts, Master
-from curbcast.leader.solvers.methods.primal import dual_rents
+from curbcast.leader.solvers.methods.primal import conic_duals
 from curbcast.leader.solvers.search import Control, Search
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -102,14 +102,17 @@ def test_cuts_hold_everywhere_at_any_rents_and_touch_at_the_right_ones(seed):
     truth = np.array([case.block_revenues(each) for each in every]) / unit
     for k in rng.choice(len(every), 8):
         pairs = np.flatnonzero(weights[k])
-        exact = clear(problem, pairs).rents
-        for rents in (exact, 0 * exact, rng.exponential(size=3), exact + 100):
-            cuts, cut = gbd.cuts_at(problem, rents), gbd_paper.cut_at(problem, pairs, rents)
+        exact = clear(problem, pairs).block_duals
+        for block_duals in (exact, 0 * exact, rng.exponential(size=3), exact + 100):
+            cuts, cut = (
+                gbd.cuts_at(problem, block_duals),
+                gbd_paper.cut_at(problem, pairs, block_duals),
+            )
             by_block = cuts.constant + (weights * cuts.slope) @ np.eye(3)[problem.block]
             whole = cut.constant + weights @ cut.slope
             assert np.all(by_block >= truth - 1e-10)
             assert np.all(whole >= truth.sum(axis=1) - 1e-10)
-            if rents is exact:
+            if block_duals is exact:
                 assert by_block[k] == pytest.approx(truth[k], abs=1e-10)
                 assert whole[k] == pytest.approx(truth[k].sum(), abs=1e-10)
 
@@ -121,19 +124,21 @@ def test_clearing_meets_the_optimality_conditions_and_the_conic_duals(seed):
     clearing = clear(problem, pairs)
     used, x = np.bincount(problem.block, clearing.times), clearing.times / curves.width
     assert np.all(used <= 1 + 1e-12)
-    assert clearing.rents * (1 - used) == pytest.approx(0, abs=1e-10)
-    excess = curves.choke * (1 - x) * np.exp(-x) - clearing.rents[problem.block]
+    assert clearing.block_duals * (1 - used) == pytest.approx(0, abs=1e-10)
+    excess = curves.choke * (1 - x) * np.exp(-x) - clearing.block_duals[problem.block]
     shared = clearing.times < 1 - 1e-9
     assert excess[shared & (x > 0)] == pytest.approx(0, abs=1e-5)
     assert np.all(excess[x == 0] <= 1e-5)
     # A block sold whole to one company has a range of right rents.
     unique = np.bincount(problem.block, ~shared) == 0
-    assert dual_rents(problem, pairs, 60)[unique] == pytest.approx(clearing.rents[unique], abs=2e-3)
+    assert conic_duals(problem, pairs, 60)[unique] == pytest.approx(
+        clearing.block_duals[unique], abs=2e-3
+    )
 
 
 def test_an_unfinished_conic_solve_gives_no_duals():
     problem, _ = problem_of(BASE).scaled()
-    assert dual_rents(problem, np.arange(problem.pairs), 0.0) is None
+    assert conic_duals(problem, np.arange(problem.pairs), 0.0) is None
 
 
 @pytest.mark.parametrize("value", [1e-10, 1e16, np.nan])

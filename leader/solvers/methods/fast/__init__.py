@@ -16,9 +16,9 @@ import numpy as np
 
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.methods.fast.compiling import announced
-from curbcast.leader.solvers.methods.fast.dual_search import Descent
-from curbcast.leader.solvers.methods.fast.layout import Layout
-from curbcast.leader.solvers.methods.fast.local_search import Mover
+from curbcast.leader.solvers.methods.fast.dual_search import DualSearch
+from curbcast.leader.solvers.methods.fast.layout import KernelLayout
+from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import OutOfTime, Pricer
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search
@@ -37,14 +37,14 @@ def prepare(note: Callable[[str], None]) -> None:
 def _call_every_kernel() -> None:
     one, first = np.ones(1), np.zeros(1, np.intp)
     problem = Problem(first, first, Curves(one, one), one, first + 1)
-    search, layout = Search(problem, 0.0, np.inf, 0, Control()), Layout(problem)
-    Mover(search, layout).attempt(np.zeros(1, np.bool_))
+    search, layout = Search(problem, 0.0, np.inf, 0, Control()), KernelLayout(problem)
+    LocalSearch(search, layout).attempt(np.zeros(1, np.bool_))
     Pricer(layout).price(one)
 
 
 def run(search: Search) -> None:
     with suppress(OutOfTime):
-        Descent(search).run()
+        DualSearch(search).run()
     worthwhile = search.problem.pairs <= _MAX_HANDOVER and search.seconds_left > _HANDOVER_SECONDS
     if worthwhile and not search.closed:
         from curbcast.leader.solvers.methods import gbd

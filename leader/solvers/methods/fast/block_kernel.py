@@ -23,33 +23,35 @@ _ROOT_STEPS = 30
 _TIE = 1e-12
 _FIRST_TOLERANCE = 1e-7
 _CURVE_COST = 3  # in nodes
-BOUND, CUTOFF, RENT = range(3)
+BOUND, CUTOFF, DUAL = range(3)
 
 
 @routine
-def _root(curves: Floats, fee: Floats, pairs: Ints, count: int) -> tuple[float, float, float]:
+def _root(
+    curves: Floats, company_dual: Floats, pairs: Ints, count: int
+) -> tuple[float, float, float]:
     """Rents on both sides of the one with the lowest cut, and the better of the two."""
     low, at_low, over, many = 0.0, 0.0, 0.0, 0
     high, at_high, under, few = np.inf, np.inf, -1.0, 0
-    rent = 0.0
+    dual = 0.0
     for _ in range(_ROOT_STEPS):
-        total, excess, gainers = rent, -1.0, 0
+        total, excess, gainers = dual, -1.0, 0
         for k in range(count):
-            time, surplus, _ = respond(curves, pairs[k], rent)
-            if surplus > fee[pairs[k]]:
-                total, excess = total + surplus - fee[pairs[k]], excess + time
+            time, surplus, _ = respond(curves, pairs[k], dual)
+            if surplus > company_dual[pairs[k]]:
+                total, excess = total + surplus - company_dual[pairs[k]], excess + time
                 gainers += 1
         if excess > 0:
-            low, at_low, over, many = rent, total, excess, gainers
+            low, at_low, over, many = dual, total, excess, gainers
         else:
-            high, at_high, under, few = rent, total, excess, gainers
+            high, at_high, under, few = dual, total, excess, gainers
         if high == np.inf:
-            rent = (rent + total) / 2
+            dual = (dual + total) / 2
             continue
         if high - low <= 1e-3 * high / (1 + few) or (many - few <= 1 and low >= 0.8 * high):
             break
-        rent = low + (at_low - at_high - under * (high - low)) / (over - under)
-        rent = min(max(rent, low + 0.1 * (high - low)), high - 0.1 * (high - low))
+        dual = low + (at_low - at_high - under * (high - low)) / (over - under)
+        dual = min(max(dual, low + 0.1 * (high - low)), high - 0.1 * (high - low))
     if high == np.inf:
         return low, low, low
     return low, high, low if at_low < at_high else high
@@ -57,24 +59,30 @@ def _root(curves: Floats, fee: Floats, pairs: Ints, count: int) -> tuple[float, 
 
 @routine
 def _cut(
-    curves: Floats, fee: Floats, pairs: Ints, count: int, rent: float, cut: int, table: Floats
+    curves: Floats,
+    company_dual: Floats,
+    pairs: Ints,
+    count: int,
+    dual: float,
+    cut: int,
+    table: Floats,
 ) -> None:
     """`table[0]` gets each pair's gain, and `table[1]` the most that it and those after add."""
     table[1, count, cut] = 0.0
     for k in range(count - 1, -1, -1):
-        gain = respond(curves, pairs[k], rent)[1] - fee[pairs[k]]
+        gain = respond(curves, pairs[k], dual)[1] - company_dual[pairs[k]]
         table[0, k, cut], table[1, k, cut] = gain, table[1, k + 1, cut] + max(gain, 0.0)
-    table[2, 0, cut] = rent
+    table[2, 0, cut] = dual
 
 
 @routine
 def _worth(
-    curves: Floats, fee: Floats, members: Ints, size: int, guess: float
+    curves: Floats, company_dual: Floats, members: Ints, size: int, guess: float
 ) -> tuple[float, float]:
-    worth, rent = clear(curves, members, size, guess)
+    worth, dual = clear(curves, members, size, guess)
     for k in range(size):
-        worth -= fee[members[k]]
-    return worth, rent
+        worth -= company_dual[members[k]]
+    return worth, dual
 
 
 @routine
@@ -95,7 +103,13 @@ def _keep(sets: Mask, worths: Floats, first: int, members: Ints, size: int, wort
 
 @routine
 def _shortlist(
-    curves: Floats, fee: Floats, pairs: Ints, count: int, rent: float, least: float, rank: Floats
+    curves: Floats,
+    company_dual: Floats,
+    pairs: Ints,
+    count: int,
+    dual: float,
+    least: float,
+    rank: Floats,
 ) -> int:
     """Keep the pairs that gain more than `least`, the most profitable first.
 
@@ -105,11 +119,11 @@ def _shortlist(
     kept = 0
     for k in range(count):
         pair = pairs[k]
-        surplus = respond(curves, pair, rent)[1]
-        if surplus - fee[pair] > least:
-            mine = -1 - rent / curves[pair, PEAK]
+        surplus = respond(curves, pair, dual)[1]
+        if surplus - company_dual[pair] > least:
+            mine = -1 - dual / curves[pair, PEAK]
             if surplus > 0:
-                mine = (surplus - fee[pair]) / (surplus + fee[pair] + 1e-2 * rent)
+                mine = (surplus - company_dual[pair]) / (surplus + company_dual[pair] + 1e-2 * dual)
             place = kept
             while place > 0 and rank[place - 1] < mine:
                 pairs[place], rank[place] = pairs[place - 1], rank[place - 1]
@@ -123,7 +137,7 @@ def _shortlist(
 def search_blocks(
     curves: Floats,
     starts: Ints,
-    fee: Floats,
+    company_dual: Floats,
     group: Ints,
     slack: float,
     effort: int,
@@ -151,34 +165,36 @@ def search_blocks(
         own, kept = sets[first:last], worths[block]
         count = size = depth = 0
         for pair in range(first, last):
-            if curves[pair, PEAK] > fee[pair] - slack:
+            if curves[pair, PEAK] > company_dual[pair] - slack:
                 pairs[count] = pair
                 count += 1
-        low, high, root = _root(curves, fee, pairs, count)
+        low, high, root = _root(curves, company_dual, pairs, count)
 
         # The pairs that gain on either side of the root make a good first set.
-        best = best_rent = 0.0
+        best = best_dual = 0.0
         threshold = _keep(own, kept, first, members, size, best)
-        for rent in (high, low):
+        for dual in (high, low):
             before, size = size, 0
             for k in range(count):
-                if respond(curves, pairs[k], rent)[1] > fee[pairs[k]]:
+                if respond(curves, pairs[k], dual)[1] > company_dual[pairs[k]]:
                     members[size] = pairs[k]
                     size += 1
             if size > before:
-                worth, rent = _worth(curves, fee, members, size, rent)
+                worth, dual = _worth(curves, company_dual, members, size, dual)
                 if worth > best:
-                    best, best_rent = worth, rent
+                    best, best_dual = worth, dual
                     threshold = _keep(own, kept, first, members, size, worth)
         ceiling = root
         for k in range(count):
-            ceiling += max(respond(curves, pairs[k], root)[1] - fee[pairs[k]], 0.0)
-        tie = _TIE * (ceiling + best_rent)
+            ceiling += max(respond(curves, pairs[k], root)[1] - company_dual[pairs[k]], 0.0)
+        tie = _TIE * (ceiling + best_dual)
         threshold = max(threshold, best - slack) + tie
-        count = _shortlist(curves, fee, pairs, count, root, min(threshold - ceiling, 0.0), rank)
+        count = _shortlist(
+            curves, company_dual, pairs, count, root, min(threshold - ceiling, 0.0), rank
+        )
         cuts = 0
-        for rent in (root, best_rent):
-            _cut(curves, fee, pairs, count, rent, cuts, table)
+        for dual in (root, best_dual):
+            _cut(curves, company_dual, pairs, count, dual, cuts, table)
             cuts += 1
 
         spent = cleared = 0
@@ -198,7 +214,9 @@ def search_blocks(
                 # Its twin was left out, and would have done as well.
                 pair, twin = pairs[k], pairs[k - 1]
                 if group[pair] == group[twin] or (
-                    slack == 0 and fee[pair] >= fee[twin] and same_curve(curves, pair, twin)
+                    slack == 0
+                    and company_dual[pair] >= company_dual[twin]
+                    and same_curve(curves, pair, twin)
                 ):
                     continue
             alone = reach = np.inf
@@ -216,21 +234,21 @@ def search_blocks(
             if alone <= threshold:
                 continue
 
-            worth, rent = _worth(curves, fee, members, depth, guess)
+            worth, dual = _worth(curves, company_dual, members, depth, guess)
             spent += _CURVE_COST * (count + 3 * depth)
             cut = _PINNED - 1
             if worth > best:
-                best, best_rent = worth, rent
+                best, best_dual = worth, dual
             else:
                 cut, cleared = _PINNED + cleared % (_CUTS - _PINNED), cleared + 1
                 cuts = max(cuts, cut + 1)
-            _cut(curves, fee, pairs, count, rent, cut, table)
+            _cut(curves, company_dual, pairs, count, dual, cut, table)
             idle = False
             for level in range(depth):
                 table[2, level + 1, cut] = table[2, level, cut] + table[0, path[level], cut]
                 # On a straight edge a company buys at its choke price itself.
-                idle |= rent > 1.001 * curves[members[level], CHOKE]
+                idle |= dual > 1.001 * curves[members[level], CHOKE]
             if worth == best or (worth > threshold and not idle):
                 threshold = max(_keep(own, kept, first, members, depth, worth), best - slack) + tie
         found[block, BOUND], found[block, CUTOFF] = max(best + tie, threshold), threshold
-        found[block, RENT] = best_rent
+        found[block, DUAL] = best_dual

@@ -3,14 +3,14 @@
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask, largest, sums
-from curbcast.leader.solvers.methods.fast.layout import Layout
+from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.pricing import Pricing
 
 
-class Pool:
+class ColumnPool:
     """Set `owner[k]` has the pair `member[k]`. Each block has the empty set from the start."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: KernelLayout) -> None:
         self.layout = layout
         self.block, self.revenue = np.arange(layout.blocks), np.zeros(layout.blocks)
         self.owner = self.member = np.zeros(0, np.intp)
@@ -23,13 +23,15 @@ class Pool:
         return len(self.block)
 
     def add(self, pricing: Pricing) -> None:
-        sets, worths, fees = pricing.sets, pricing.worths, pricing.fees
+        sets, worths, company_duals = pricing.sets, pricing.worths, pricing.company_duals
         layout, slots = self.layout, worths.shape[1]
         member, slot = np.nonzero(sets)
         places, owner = np.unique(layout.block[member] * slots + slot, return_inverse=True)
         keys = np.zeros(len(places), np.int64)
         np.add.at(keys, owner, self._pair_keys[member])
-        revenue = worths.ravel()[places] + sums(owner, fees[layout.group[member]], len(places))
+        revenue = worths.ravel()[places] + sums(
+            owner, company_duals[layout.group[member]], len(places)
+        )
         _, firsts = np.unique(np.concatenate((self._keys, keys)), return_index=True)
         new = np.zeros(len(places), np.bool_)
         new[firsts[firsts >= len(self)] - len(self)] = True
@@ -40,8 +42,10 @@ class Pool:
         self.revenue = np.concatenate((self.revenue, revenue[new]))
         self._keys = np.concatenate((self._keys, keys[new]))
 
-    def worths(self, fees: Floats) -> Floats:
-        return self.revenue - sums(self.owner, fees[self.layout.group[self.member]], len(self))
+    def worths(self, company_duals: Floats) -> Floats:
+        return self.revenue - sums(
+            self.owner, company_duals[self.layout.group[self.member]], len(self)
+        )
 
     def best(self, scores: Floats) -> Ints:
         """For each block, in order, its set with the highest score."""

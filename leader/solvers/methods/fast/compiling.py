@@ -41,7 +41,7 @@ def announced(note: Callable[[str], None]) -> Iterator[None]:
     """Say so, once, if anything inside has to be compiled."""
     news = ["compiling the fast method for this machine; later runs skip this"]
 
-    class Listener(event.Listener):  # type: ignore[misc]
+    class Announcer(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
             if news:
                 note(news.pop())
@@ -49,5 +49,5 @@ def announced(note: Callable[[str], None]) -> Iterator[None]:
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener("numba:compile", Announcer()):
         yield

@@ -34,9 +34,9 @@ def curve_rows(problem: Problem) -> Floats:
     return np.vstack((rows, corners))
 
 
-def _respond_otherwise(curves: Floats, pair: int, rent: float) -> tuple[float, float, float]:
+def _respond_otherwise(curves: Floats, pair: int, dual: float) -> tuple[float, float, float]:
     width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
-    shadow = max(rent / choke, 1e-200)
+    shadow = max(dual / choke, 1e-200)
     if curves[pair, KIND] == LOG:
         price = np.sqrt(shadow)
         time, fall = 1 / price - 1, 0.5 / (shadow * price)
@@ -53,26 +53,26 @@ def _respond_otherwise(curves: Floats, pair: int, rent: float) -> tuple[float, f
         surplus = max(curves[low, REVENUE] - shadow * time, 0.0)
     if width * time < cap:
         return width * time, width * choke * surplus, fall * width / choke
-    return cap, max(curves[pair, PEAK] - rent * cap, 0.0), 0.0
+    return cap, max(curves[pair, PEAK] - dual * cap, 0.0), 0.0
 
 
 _otherwise = routine(_respond_otherwise, inline=False)
 
 
 @routine
-def respond(curves: Floats, pair: int, rent: float) -> tuple[float, float, float]:
+def respond(curves: Floats, pair: int, dual: float) -> tuple[float, float, float]:
     """The pair's time, its surplus, and how fast the time falls as the rent rises."""
     width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
-    if rent >= choke:
+    if dual >= choke:
         return 0.0, 0.0, 0.0
     if curves.shape[1] > KIND and curves[pair, KIND] != EXPONENTIAL:
-        return _otherwise(curves, pair, rent)
-    if rent > 1e-200 * choke:
-        share = _lambert(np.e * rent / choke)  # the rent's share of the best price
+        return _otherwise(curves, pair, dual)
+    if dual > 1e-200 * choke:
+        share = _lambert(np.e * dual / choke)  # the rent's share of the best price
         time = width * max(1 - share, 0.0)
         if time < cap:
-            return time, time * (rent / share - rent), width * share / (rent * (1 + share))
-    return cap, max(curves[pair, PEAK] - rent * cap, 0.0), 0.0
+            return time, time * (dual / share - dual), width * share / (dual * (1 + share))
+    return cap, max(curves[pair, PEAK] - dual * cap, 0.0), 0.0
 
 
 @routine
@@ -98,24 +98,24 @@ def clear(curves: Floats, members: Ints, count: int, guess: float) -> tuple[floa
         return at_low, 0.0
     high, at_high, under = at_low, at_low, -1.0  # revenue is at least the rent
     least, best = at_low, 0.0
-    rent = guess if 0 < guess < high else high / 2
+    dual = guess if 0 < guess < high else high / 2
     for _ in range(_MAX_STEPS):
-        total, excess, fall = rent, -1.0, 0.0
+        total, excess, fall = dual, -1.0, 0.0
         for k in range(count):
-            time, surplus, slope = respond(curves, members[k], rent)
+            time, surplus, slope = respond(curves, members[k], dual)
             total, excess, fall = total + surplus, excess + time, fall + slope
         if total <= least:
-            least, best = total, rent
+            least, best = total, dual
         if excess > 0:
-            low, at_low, over = rent, total, excess
+            low, at_low, over = dual, total, excess
         else:
-            high, at_high, under = rent, total, excess
+            high, at_high, under = dual, total, excess
         crossing = low + (at_low - at_high - under * (high - low)) / (over - under)
         if least - (at_low - over * (crossing - low)) <= PRECISION * least:
             break
         if abs(excess) < 1e-6 and excess * excess <= PRECISION * least * fall:
             break
-        rent = rent + excess / fall if fall > 0 else crossing
-        if not low < rent < high:
-            rent = crossing if low < crossing < high else (low + high) / 2
+        dual = dual + excess / fall if fall > 0 else crossing
+        if not low < dual < high:
+            dual = crossing if low < crossing < high else (low + high) / 2
     return least, best

@@ -11,7 +11,7 @@ from curbcast.leader.solvers.methods.fast.curve_kernel import curve_rows
 from curbcast.leader.solvers.problem import Problem
 
 
-class Layout:
+class KernelLayout:
     """Pairs are numbered afresh, and `original` gives their numbers in the problem.
 
     Companies with the same curves and max_blocks form a group. They pay one fee and share one

@@ -22,10 +22,10 @@ def _cleared(
 
 
 @kernel
-def clear_blocks(curves: Floats, starts: Ints, taken: Mask, revenue: Floats, rent: Floats) -> None:
+def clear_blocks(curves: Floats, starts: Ints, taken: Mask, revenue: Floats, dual: Floats) -> None:
     members = np.empty(len(taken), np.intp)
     for j in range(len(revenue)):
-        revenue[j], rent[j] = _cleared(curves, starts, j, taken, members, rent[j])
+        revenue[j], dual[j] = _cleared(curves, starts, j, taken, members, dual[j])
 
 
 @kernel
@@ -37,7 +37,7 @@ def move_company(
     max_blocks: int,
     taken: Mask,
     revenue: Floats,
-    rent: Floats,
+    dual: Floats,
     members: Ints,
 ) -> float:
     """Give the company of `pairs` the `max_blocks` where it adds most, and return the least."""
@@ -50,10 +50,10 @@ def move_company(
             if taken[pair] != booked:
                 continue
             bar = gain[top[count - 1]] if count == max_blocks else _STAY * revenue[j]
-            if not booked and respond(curves, pair, rent[j])[1] <= bar:
+            if not booked and respond(curves, pair, dual[j])[1] <= bar:
                 continue  # a newcomer adds no more than its surplus
             taken[pair] = not booked
-            other[k, 0], other[k, 1] = _cleared(curves, starts, j, taken, members, rent[j])
+            other[k, 0], other[k, 1] = _cleared(curves, starts, j, taken, members, dual[j])
             taken[pair] = booked
             change = other[k, 0] - revenue[j]
             gain[k] = _STAY * revenue[j] - change if booked else change
@@ -68,5 +68,5 @@ def move_company(
     for k in range(len(pairs)):
         if wanted[k] != taken[pairs[k]]:
             j = block[pairs[k]]
-            taken[pairs[k]], revenue[j], rent[j] = wanted[k], other[k, 0], other[k, 1]
+            taken[pairs[k]], revenue[j], dual[j] = wanted[k], other[k, 0], other[k, 1]
     return float(gain[top[count - 1]]) if count == max_blocks < len(pairs) else 0.0

@@ -14,8 +14,8 @@ from itertools import pairwise
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Mask
-from curbcast.leader.solvers.methods.fast.block_kernel import BOUND, CUTOFF, RENT, search_blocks
-from curbcast.leader.solvers.methods.fast.layout import Layout
+from curbcast.leader.solvers.methods.fast.block_kernel import BOUND, CUTOFF, DUAL, search_blocks
+from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.problem import Bound, Problem
 
 # A hard block's search takes about ten times its effort in nodes: 2 ms at the first.
@@ -38,7 +38,7 @@ class Pricing:
     would lower the bound by at most `looseness`.
     """
 
-    fees: Floats
+    company_duals: Floats
     sets: Mask
     worths: Floats
     bound: Bound
@@ -49,16 +49,16 @@ class Pricing:
 class Pricer:
     """Each block's result depends on nothing but the fees, so the number of cores changes none."""
 
-    def __init__(self, layout: Layout, late: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, layout: KernelLayout, late: Callable[[], bool] = lambda: False) -> None:
         self._layout, self._late = layout, late
         self.effort = EFFORTS[0]
 
-    def price(self, fees: Floats, *, keep: int = 1, slack: float = 0.0) -> Pricing:
+    def price(self, company_duals: Floats, *, keep: int = 1, slack: float = 0.0) -> Pricing:
         """`fees` are by group. Keeps a block's `keep` best sets within `slack` of its best."""
         layout = self._layout
         sets = np.zeros((layout.pairs, keep), np.bool_)
         worths, found = np.full((layout.blocks, keep), -np.inf), np.zeros((layout.blocks, 3))
-        market = (layout.curves, layout.starts, fees[layout.group], layout.group)
+        market = (layout.curves, layout.starts, company_duals[layout.group], layout.group)
 
         def search(span: tuple[int, int]) -> None:
             if self._late():
@@ -70,11 +70,11 @@ class Pricer:
         else:
             with ThreadPoolExecutor(_CORES) as threads:
                 list(threads.map(search, spans))
-        value = float(layout.limit @ fees + found[:, BOUND].sum())
-        bound = Bound(value, "certificate", found[:, RENT], fees[layout.group_of])
+        value = float(layout.limit @ company_duals + found[:, BOUND].sum())
+        bound = Bound(value, "certificate", found[:, DUAL], company_duals[layout.group_of])
         depth = float(np.min(found[:, BOUND] - found[:, CUTOFF]))
         looseness = float(np.sum(found[:, BOUND] - worths.max(axis=1)))
-        return Pricing(fees, sets, worths, bound, depth, looseness)
+        return Pricing(company_duals, sets, worths, bound, depth, looseness)
 
     def try_harder(self) -> bool:
         """Raise the effort, and say whether it could be raised."""
@@ -91,12 +91,12 @@ class Pricer:
         return list(pairwise([*firsts.tolist(), layout.blocks]))
 
 
-def fee_bound(problem: Problem, fees: Floats, claimed: float) -> float:
+def company_dual_bound(problem: Problem, company_duals: Floats, claimed: float) -> float:
     """The bound that each company's fee proves, searched until it settles what was `claimed`."""
     scaled, unit = problem.scaled()
-    layout = Layout(scaled, apart=fees)
+    layout = KernelLayout(scaled, apart=company_duals)
     by_group = np.zeros(layout.groups)
-    by_group[layout.group_of] = fees / unit
+    by_group[layout.group_of] = company_duals / unit
     pricer = Pricer(layout)
     # The last effort is above any solver's, since rounding can send a search another way.
     for pricer.effort in (*EFFORTS, _CHECKING_EFFORT):

@@ -6,7 +6,7 @@ import numpy as np
 
 from curbcast.leader.solvers import highs
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask, spans, sums
-from curbcast.leader.solvers.methods.fast.columns import Pool
+from curbcast.leader.solvers.methods.fast.columns import ColumnPool
 from curbcast.leader.solvers.search import Search
 
 # Money in the model is scaled up, so that HiGHS's absolute tolerances stay far below any gap.
@@ -18,11 +18,11 @@ class Relaxed:
     """The linear program's rounded choice, its fees, and the bound that it expects of them."""
 
     taken: Mask
-    fees: Floats
+    company_duals: Floats
     value: float
 
 
-class Packing:
+class RestrictedMaster:
     """Each block starts with its best set at `fees`, and may change to one that is `slack` worse.
 
     Revenue is then `ceiling` less the worth given up and the fees of unused max_blocks. In this
@@ -31,10 +31,15 @@ class Packing:
     """
 
     def __init__(
-        self, search: Search, pool: Pool, fees: Floats, slack: float, most: int | None = None
+        self,
+        search: Search,
+        pool: ColumnPool,
+        company_duals: Floats,
+        slack: float,
+        most: int | None = None,
     ) -> None:
-        self._search, self._pool, self._fees = search, pool, fees
-        worths = pool.worths(fees)
+        self._search, self._pool, self._fees = search, pool, company_duals
+        worths = pool.worths(company_duals)
         self._base = base = pool.best(worths)
         loss = worths[base][pool.block] - worths
         loss[base] = np.inf
@@ -44,7 +49,7 @@ class Packing:
         self._changes = np.flatnonzero(loss < self.slack)
         self._loss = loss[self._changes]
         self._spare = pool.layout.spare(pool.taken(base))
-        self._ceiling = float(pool.layout.limit @ fees + worths[base].sum())
+        self._ceiling = float(pool.layout.limit @ company_duals + worths[base].sum())
 
     def relaxed(self, box: Floats) -> Relaxed | None:
         """The best fees that differ by no more than `box`."""
@@ -53,8 +58,10 @@ class Packing:
         outcome = model.solve()
         if outcome.values is None:
             return None
-        fees = np.maximum(self._fees + model.duals()[: len(box)] / _SCALE, 0.0)
-        return Relaxed(self._taken(outcome.values), fees, self._ceiling + outcome.bound / _SCALE)
+        company_duals = np.maximum(self._fees + model.duals()[: len(box)] / _SCALE, 0.0)
+        return Relaxed(
+            self._taken(outcome.values), company_duals, self._ceiling + outcome.bound / _SCALE
+        )
 
     def integral(self, penalty: float, tolerance: float) -> tuple[Mask | None, float]:
         """The best choice, and a bound on all of them. A block too many costs `penalty` more."""

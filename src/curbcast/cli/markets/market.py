@@ -16,6 +16,7 @@ from curbcast.cli.markets.report import report_on
 from curbcast.cli.summary import show_result
 from curbcast.jobs.running import negotiate_into, solve_into
 from curbcast.jobs.strategies import by_company
+from curbcast.scenario import generating
 from curbcast.scenario import market as markets
 
 app = typer.Typer()
@@ -110,11 +111,11 @@ def generate(
 ) -> None:
     """Write the paper's random market, or add random companies to a folder that has blocks."""
     name = printable(folder)
-    if not markets.holds_traffic(folder):
+    if not generating.holds_traffic(folder):
         sizes: dict[str, Any] = o.given(
             companies=companies, blocks=blocks, max_blocks=max_blocks, duration=duration
         )
-        market = markets.generate(seed=seed, **sizes)
+        market = generating.generate(seed=seed, **sizes)
         market.save(folder, overwrite=overwrite)
         count = len(market.companies)
         typer.echo(f"wrote {count} companies and {len(market.city.blocks)} blocks to {name}")
@@ -124,7 +125,7 @@ def generate(
             f"{name} has its own blocks, which generate never replaces; leave out "
             f"--{' and --'.join(flags)} to add companies to them, or choose another folder"
         )
-    market = markets.add_companies(
+    market = generating.add_companies(
         folder, companies=companies, max_blocks=max_blocks, seed=seed, overwrite=overwrite
     )
     wanted = {block for company in market.companies for block in company.blocks}

@@ -12,7 +12,7 @@ from typer import Argument, Option, Typer
 from curbcast.base.errors import BadInput, CheckFailed, RunFailed
 from curbcast.base.text import listed, printable
 from curbcast.cli.display import drop_output, warn
-from curbcast.schedule.plan import MAX_ROWS, Options, Plan, Totals
+from curbcast.schedule.plan import MAX_ROWS, Schedule, ScheduleOptions, ScheduleTotals
 from curbcast.schedule.saving import check_target, save
 from curbcast.schedule.ticks import decimal
 
@@ -49,12 +49,12 @@ def schedule(
     ] = False,
 ) -> None:
     """Export when each company is booked in each block, as CSV for the roadside units."""
-    options = Options(spot, batch_length, _zone(timezone), max_rows)
+    options = ScheduleOptions(spot, batch_length, _zone(timezone), max_rows)
     if out is not None:
         check_target(out, source, overwrite=overwrite)
     run = _read(source)
     bookings = (booking for batch in run.bookings.values() for booking in batch)
-    plan = Plan(run.city.blocks, list(run.bookings), bookings, options, warn)
+    plan = Schedule(run.city.blocks, list(run.bookings), bookings, options, warn)
     if out is None:
         _print(plan.lines())
     else:
@@ -108,7 +108,7 @@ def _print(lines: Iterable[str]) -> None:
             raise RunFailed(f"cannot write the output: {error.strerror}") from None
 
 
-def _account(totals: Totals) -> str:
+def _account(totals: ScheduleTotals) -> str:
     def part(time: int) -> str:
         return f"{decimal(time)} s ({time / (totals.booked or 1):.2%})"
 

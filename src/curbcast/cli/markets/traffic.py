@@ -8,10 +8,10 @@ from typer import Argument, Option
 
 from curbcast.base.text import printable
 from curbcast.cli import options as o
-from curbcast.traffic.options import DWELL, ROLES, Options, named_columns, range_limit
+from curbcast.traffic.options import DWELL, ROLES, TrafficOptions, named_columns, range_limit
 
 app = typer.Typer()
-_DEFAULT = Options()
+_DEFAULT = TrafficOptions()
 
 
 def _hint(metavar: str, text: str, *names: str) -> object:
@@ -82,7 +82,7 @@ def traffic(
     ] = None,
 ) -> None:
     """Turn counts or traces into a scenario's blocks and densities."""
-    options = Options(
+    options = TrafficOptions(
         block_size=block_size,
         batch=batch,
         dwell=dwell,

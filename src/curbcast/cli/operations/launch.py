@@ -14,7 +14,7 @@ from curbcast.cli import options as o
 from curbcast.deploy.hosts import launch
 from curbcast.deploy.hosts import systemd as unit_files
 from curbcast.deploy.hosts.arguments import strategy_names
-from curbcast.deploy.hosts.deployment import Deployment, Market, Member, State
+from curbcast.deploy.hosts.deployment import Deployment, MarketStatus, Member, State
 from curbcast.deploy.hosts.fetch import fetch as fetch_output
 from curbcast.deploy.hosts.remote import host_label
 from curbcast.deploy.site.folders import read_site
@@ -80,13 +80,13 @@ def up(
     if strategy and no_strategies:
         raise BadInput("give --strategy or --no-strategies, not both")
     strategies = [] if no_strategies else strategy or None
-    options = launch.Options(
+    options = launch.LaunchOptions(
         leader_host, command, python, live, wheel, join_timeout, log_json, lead, strategies
     )
     echo(launch.Launch(Deployment(site, ssh_config), options, _say).run())
 
 
-def _headline(leader: State, market: Market) -> str:
+def _headline(leader: State, market: MarketStatus) -> str:
     if leader.finished:
         now = "the market has closed"
     elif not leader.pid:
@@ -207,7 +207,7 @@ def systemd(
     found, there = read_site(site), root or site.resolve()
     elsewhere = {company.name for company in found.companies if root or company.host}
     strategies = strategy_names(strategy or [], found, there, elsewhere)
-    options = unit_files.Options(
+    options = unit_files.UnitOptions(
         there, words, prefix, user, leader_memory, follower_memory, live, lead, strategies
     )
     units, folder = unit_files.units(found, options), out or site / "systemd"

@@ -3,13 +3,13 @@
 import polars as pl
 
 from curbcast.base.text import counted, listed, quoted
-from curbcast.traffic.account import DAY, HOUR, SECOND, Account
+from curbcast.traffic.account import DAY, HOUR, SECOND, ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.intervals import timed
 from curbcast.traffic.counts.readings import Readings
-from curbcast.traffic.densities import Densities, check_size
+from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import METRES, Grid
-from curbcast.traffic.options import DWELL, Options
+from curbcast.traffic.options import DWELL, TrafficOptions
 from curbcast.traffic.times.batches import Batches
 from curbcast.traffic.times.spellings import Clock
 from curbcast.traffic.times.zones import Zone
@@ -17,8 +17,12 @@ from curbcast.traffic.vocabulary import MAYBE_HOURLY, folded, says_hourly
 
 
 def from_counts(
-    columns: Columns, wide: dict[int, Clock], each: list[int], options: Options, account: Account
-) -> Densities:
+    columns: Columns,
+    wide: dict[int, Clock],
+    each: list[int],
+    options: TrafficOptions,
+    account: ImportAccount,
+) -> CellDensities:
     """`wide` has the columns for times of day, and `each` those for counters, if either exist."""
     zone = Zone(options.timezone)
     readings = Readings(columns, wide, each, options, account)
@@ -47,16 +51,18 @@ def from_counts(
     density = pl.col("flow").sum() * dwell
     table = flows.sort("series").group_by("batch", "cell").agg(density=density)
     names = series.drop_nulls("name").group_by("cell").agg(pl.col("name").min())
-    return Densities(table, grid, batches, dict(names.iter_rows()))
+    return CellDensities(table, grid, batches, dict(names.iter_rows()))
 
 
-def _placed(rows: pl.DataFrame, options: Options, account: Account) -> tuple[Grid, pl.DataFrame]:
+def _placed(
+    rows: pl.DataFrame, options: TrafficOptions, account: ImportAccount
+) -> tuple[Grid, pl.DataFrame]:
     """A series stands where most of its rows put it."""
     rows = rows.with_columns(series=pl.struct("counter", "lane").rank("dense"))
     places = rows.group_by("series", "x", "y").len().sort("len", "x", "y")
     every, places = places, places.unique("series", keep="last").drop("len")
     grid = Grid(options.block_size, None if options.crs == METRES else Grid.tally(places))
-    cells = grid.place(every, Account("")).group_by("series").agg(pl.col("cell").n_unique())
+    cells = grid.place(every, ImportAccount("")).group_by("series").agg(pl.col("cell").n_unique())
     if (moved := rows.join(cells.filter(pl.col("cell") > 1), "series", "semi")["counter"]).len():
         account.say(
             "moved",
@@ -67,7 +73,7 @@ def _placed(rows: pl.DataFrame, options: Options, account: Account) -> tuple[Gri
     return grid, grid.place(rows, account)
 
 
-def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: Options) -> bool:
+def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: TrafficOptions) -> bool:
     header = columns.source.header[count]
     if options.count_per or says_hourly(header):
         return options.count_per != "interval"
@@ -79,7 +85,7 @@ def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: Options
     return False
 
 
-def _flows(rows: pl.DataFrame, batches: Batches, options: Options) -> pl.DataFrame:
+def _flows(rows: pl.DataFrame, batches: Batches, options: TrafficOptions) -> pl.DataFrame:
     """Each series' mean flow over the part of each batch that it counted, or null."""
     pieces = (rows["length"] // (options.batch_seconds * SECOND)).sum()
     check_size(1, int(pieces))
@@ -93,7 +99,11 @@ def _flows(rows: pl.DataFrame, batches: Batches, options: Options) -> pl.DataFra
 
 
 def _filled(
-    flows: pl.DataFrame, series: pl.DataFrame, batches: Batches, options: Options, account: Account
+    flows: pl.DataFrame,
+    series: pl.DataFrame,
+    batches: Batches,
+    options: TrafficOptions,
+    account: ImportAccount,
 ) -> pl.DataFrame:
     """A missing flow is the series' mean at that time of day, or else lies on the line between
     its neighbours. In a survey, a block is sold only on the days on which it was counted.
@@ -119,7 +129,7 @@ def _filled(
     return table.with_columns(flow=pl.coalesce(flow, flow.mean().over("series", "at"), between))
 
 
-def _say_missing(table: pl.DataFrame, options: Options, account: Account) -> None:
+def _say_missing(table: pl.DataFrame, options: TrafficOptions, account: ImportAccount) -> None:
     missing = table["flow"].null_count()
     partial = int(table["seconds"].is_between(1e-3, options.batch_seconds - 1e-3).sum())
     notes = []

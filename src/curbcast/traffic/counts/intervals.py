@@ -3,9 +3,9 @@
 import polars as pl
 
 from curbcast.base.text import counted, listed, quoted
-from curbcast.traffic.account import DAY, HOUR, MINUTE, Account, lasting
+from curbcast.traffic.account import DAY, HOUR, MINUTE, ImportAccount, lasting
 from curbcast.traffic.columns import Columns
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.times.zones import Zone
 
 _READING = ("series", "time")
@@ -16,8 +16,8 @@ def timed(
     columns: Columns,
     ending: bool,
     zone: Zone,
-    options: Options,
-    account: Account,
+    options: TrafficOptions,
+    account: ImportAccount,
 ) -> pl.DataFrame:
     """One row for each series and `time`, the start of its `length`. A series is one lane."""
     # Hours 1 to 24 number the hours of the local day, so they move before the zone applies.
@@ -41,7 +41,7 @@ def _rounded(clock: pl.Expr, ending: bool) -> pl.Expr:
     return pl.when(pl.col("length") >= 5 * MINUTE).then(minute).otherwise(clock)
 
 
-def _with_lengths(rows: pl.DataFrame, columns: Columns, options: Options) -> pl.DataFrame:
+def _with_lengths(rows: pl.DataFrame, columns: Columns, options: TrafficOptions) -> pl.DataFrame:
     """The commonest step of the file, or a series' own where it clearly has another."""
     if options.interval:
         return rows.with_columns(length=pl.lit(round(options.interval * MINUTE), pl.Int64))
@@ -103,13 +103,13 @@ def _usual(tally: pl.DataFrame) -> int:
     return int(parts["step"].sort()[0] if rare else commonest)
 
 
-def _say_interval(rows: pl.DataFrame, ending: bool, account: Account) -> None:
+def _say_interval(rows: pl.DataFrame, ending: bool, account: ImportAccount) -> None:
     lengths = rows["length"].value_counts().sort("count", "length", descending=True)["length"]
     mark = "end" if ending and not rows["ranged"].all() else "start"
     account.say("interval", f"{', '.join(map(lasting, lengths[:4]))}; a time marks its {mark}")
 
 
-def _after_clock_change(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+def _after_clock_change(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
     """Of two readings for a time that the clock shows twice, the second is the later one."""
     twice = rows.filter(pl.col("later").is_not_null()).sort("row")
     if not twice.height:
@@ -127,7 +127,7 @@ def _after_clock_change(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
     return pl.concat([rows.filter(pl.col("later").is_null()), twice.with_columns(time=time)])
 
 
-def _without_repeats(rows: pl.DataFrame, columns: Columns, account: Account) -> pl.DataFrame:
+def _without_repeats(rows: pl.DataFrame, columns: Columns, account: ImportAccount) -> pl.DataFrame:
     repeated = pl.struct(_READING).is_duplicated()
     again = rows.filter(repeated).sort("row")
     if not again.height:

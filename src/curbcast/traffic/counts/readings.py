@@ -6,11 +6,11 @@ import polars as pl
 
 from curbcast.base.text import counted, listed, quoted
 from curbcast.tables.numbers import Ambiguous, NotANumber, Style, is_doubtful, number_style
-from curbcast.tables.problems import Problem
-from curbcast.traffic.account import Account
+from curbcast.tables.problems import InputProblem
+from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.sites import as_name, locate, names
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import Source, cell
 from curbcast.traffic.times.spellings import Clock
@@ -30,8 +30,8 @@ class Readings:
         columns: Columns,
         wide: dict[int, Clock],
         each: list[int],
-        options: Options,
-        account: Account,
+        options: TrafficOptions,
+        account: ImportAccount,
     ) -> None:
         self._source, self._account = columns.source, account
         self._each = [columns.take("counters", column) for column in each]
@@ -65,7 +65,7 @@ class Readings:
             rows = rows.with_columns(stated=self._stated.lengths(rows))
             if account.rows * each_row > MAX_READINGS:
                 cause = f"it is past the limit of {MAX_READINGS:,} readings; split it by date"
-                raise Problem(account.name, None, cause)
+                raise InputProblem(account.name, None, cause)
             rows = self._positions.read(rows, account) if self._positions else rows
             rows = rows.with_columns(counter=self._counter_of(rows), name=names(rows, self._name))
             rows = account.without(rows, pl.col("counter").is_null(), "no counter")
@@ -101,7 +101,7 @@ class Readings:
             except Ambiguous as error:
                 row, column = self._first(rows, [text])
                 cause = f"{quoted(self._source.header[column])} is {quoted(text)}, {error}"
-                raise Problem(self._source.name, row, cause) from None
+                raise InputProblem(self._source.name, row, cause) from None
             except NotANumber:
                 numbers[text] = None
         self._say_unusable(rows, [t for t in numbers if numbers[t] is None and t.strip()])
@@ -125,7 +125,9 @@ class Readings:
         found = ((rows["row"].filter(rows[str(c)].is_in(texts)), c) for c in self.counts)
         return min((int(numbers[0]), column) for numbers, column in found if len(numbers))
 
-    def _by_counter(self, rows: pl.DataFrame, columns: Columns, options: Options) -> pl.DataFrame:
+    def _by_counter(
+        self, rows: pl.DataFrame, columns: Columns, options: TrafficOptions
+    ) -> pl.DataFrame:
         header = self._source.header
         if spare := [header[c] for c in columns.free() if holds_numbers(columns, c)]:
             self._account.say("ignored", f"columns that name no site: {listed(spare, 5)}")

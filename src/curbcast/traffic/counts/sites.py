@@ -8,11 +8,11 @@ from pyproj import Geod
 
 from curbcast.base.text import counted, listed, quoted
 from curbcast.model.fields import MAX_NAME
-from curbcast.tables.problems import Problem
+from curbcast.tables.problems import InputProblem
 from curbcast.tables.writing import unescape
-from curbcast.traffic.account import Account
+from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import cell, open_source
 from curbcast.traffic.vocabulary import TOTALS, folded
@@ -29,7 +29,9 @@ def names(rows: pl.DataFrame, column: int | None) -> pl.Expr:
     return cell(column).replace(clean) if clean else cell(column)
 
 
-def locate(rows: pl.DataFrame, header: str, options: Options, account: Account) -> pl.DataFrame:
+def locate(
+    rows: pl.DataFrame, header: str, options: TrafficOptions, account: ImportAccount
+) -> pl.DataFrame:
     """Give each row its counter's `x`, `y` and `name`. `header` heads the counts' ids."""
     sites = _read(header, options, account)
     counters = rows["counter"].unique().sort().to_list()
@@ -37,7 +39,7 @@ def locate(rows: pl.DataFrame, header: str, options: Options, account: Account) 
     lost = [counter for counter in counters if counter not in found]
     if not found:
         cause = f"it has none of the counters, such as {listed(lost, 3)}"
-        raise Problem(str(options.sites), None, f"{cause}; check --column site= and counter=")
+        raise InputProblem(str(options.sites), None, f"{cause}; check --column site= and counter=")
     if lost:
         account.say("unplaced", f"{counted(len(lost), 'counter')}: {listed(lost, 5)}")
     rows = rows.with_columns(pl.col("counter").replace_strict(found, default=None))
@@ -46,7 +48,7 @@ def locate(rows: pl.DataFrame, header: str, options: Options, account: Account) 
     return rows.drop("name").join(_merged(used, options), "counter", maintain_order="left")
 
 
-def counter_columns(columns: Columns, options: Options) -> list[int]:
+def counter_columns(columns: Columns, options: TrafficOptions) -> list[int]:
     """The columns headed by a counter's id, in a table with a row for each time."""
     header = columns.source.header
     if not options.sites or {"count", "counter", "vehicle"} & set(columns.named):
@@ -57,7 +59,7 @@ def counter_columns(columns: Columns, options: Options) -> list[int]:
     if keys or not (clocked or "time" in columns.named or columns.best("time")):
         return []
     ids = [as_name(text) for text in header]
-    found = _matched(ids, _read("", options, Account(""))["counter"].to_list())
+    found = _matched(ids, _read("", options, ImportAccount(""))["counter"].to_list())
     places = [column for column, text in enumerate(ids) if text in found]
     for column in places:
         if ids.count(ids[column]) > 1:
@@ -69,11 +71,11 @@ def as_name(text: str) -> str:
     return unicodedata.normalize("NFC", unescape(text.strip()))[:MAX_NAME]
 
 
-def _read(header: str, options: Options, account: Account) -> pl.DataFrame:
+def _read(header: str, options: TrafficOptions, account: ImportAccount) -> pl.DataFrame:
     assert options.sites is not None
     named = {r: n for r, n in options.columns.items() if r in ("site", "lat", "lon", "position")}
     with open_source(options.sites, named | {"counter": [header]}) as source:
-        columns, own = Columns(source, named), Account(source.name)
+        columns, own = Columns(source, named), ImportAccount(source.name)
         positions = Positions(columns, options)
         key = _key(columns, header)
         name = next(iter(columns.best("name")), None)
@@ -115,7 +117,7 @@ def _loose(name: str) -> str:
     return re.sub(r"^0+(?=\d)|(?<=\d)[.,]0$", "", name).casefold()
 
 
-def _merged(sites: pl.DataFrame, options: Options) -> pl.DataFrame:
+def _merged(sites: pl.DataFrame, options: TrafficOptions) -> pl.DataFrame:
     """A counter that is listed twice is one counter, at the position listed first."""
     first = sites.unique("counter", keep="first", maintain_order=True)
     pairs = sites.join(first, "counter", suffix="0", maintain_order="left")
@@ -126,7 +128,7 @@ def _merged(sites: pl.DataFrame, options: Options) -> pl.DataFrame:
         apart = abs(complex(x - x0, y - y0)) if plane else earth.inv(x, y, x0, y0)[2]
         if apart > SAME_SITE:
             cause = f"counter {quoted(site['counter'])} is {apart:,.0f} m from its listing"
-            raise Problem(
+            raise InputProblem(
                 str(options.sites), site["row"], f"{cause} in row {site['row0']}; keep one"
             )
     return first.drop("row")

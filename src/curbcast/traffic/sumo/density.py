@@ -5,10 +5,10 @@ from pathlib import Path
 import polars as pl
 
 from curbcast.base.errors import BadInput
-from curbcast.traffic.account import DAY, SECOND, Account, lasting
-from curbcast.traffic.densities import Densities, check_size
+from curbcast.traffic.account import DAY, SECOND, ImportAccount, lasting
+from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import DEGREES, METRES, Grid, to_degrees
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.presence import Presence
 from curbcast.traffic.sumo.fcd import read_fcd
 from curbcast.traffic.times.batches import Batches
@@ -17,7 +17,7 @@ from curbcast.traffic.times.zones import Zone
 _SCHEMA = {"seconds": pl.Float64, "x": pl.Float64, "y": pl.Float64}
 
 
-def from_simulation(path: Path, options: Options, account: Account) -> Densities:
+def from_simulation(path: Path, options: TrafficOptions, account: ImportAccount) -> CellDensities:
     fcd = read_fcd(path)
     crs = options.crs or {True: DEGREES, False: METRES, None: None}[fcd.degrees]
     if crs is None:
@@ -42,7 +42,7 @@ def from_simulation(path: Path, options: Options, account: Account) -> Densities
     presence = Presence(batches)
     presence.add(tally.stays(step))
     table = presence.densities(pl.DataFrame({"start": [start], "end": [end]}), account)
-    return Densities(table, tally.grid, batches)
+    return CellDensities(table, tally.grid, batches)
 
 
 class _Tally:
@@ -51,12 +51,12 @@ class _Tally:
     Only the last step of a batch can reach into the next, so that one is kept apart.
     """
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: TrafficOptions) -> None:
         self._options = options
         self._parts: list[pl.DataFrame] = []
         self.grid: Grid | None = None
 
-    def add(self, rows: pl.DataFrame, crs: str, account: Account) -> None:
+    def add(self, rows: pl.DataFrame, crs: str, account: ImportAccount) -> None:
         rows = rows if crs == METRES else to_degrees(rows, crs)
         x, y = pl.col("x").abs(), pl.col("y").abs()
         off = x + y > 1e9 if crs == METRES else (x > 360) | (y > 90)

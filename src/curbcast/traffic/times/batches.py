@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta, timezone
 import polars as pl
 
 from curbcast.base.errors import BadInput
-from curbcast.traffic.account import DAY, HOUR, MINUTE, SECOND, Account
-from curbcast.traffic.options import Options
+from curbcast.traffic.account import DAY, HOUR, MINUTE, SECOND, ImportAccount
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.times.zones import Zone
 
 MAX_PERIODS = 5_000_000
@@ -18,7 +18,9 @@ class Batches:
     `wall` time and `batch`. Pooling gives periods one batch; those out of range have none.
     """
 
-    def __init__(self, times: pl.Series, zone: Zone, options: Options, *, dated: bool) -> None:
+    def __init__(
+        self, times: pl.Series, zone: Zone, options: TrafficOptions, *, dated: bool
+    ) -> None:
         self._zone, self._dated, self._pool = zone, dated, options.pool
         self._length = options.batch_seconds * SECOND
         if not dated and (options.since or options.until or options.timezone):
@@ -98,7 +100,7 @@ class Batches:
             return [self._clock(time) for time in times]
         return [self._iso(*pair) for pair in zip(times, self._zone.offsets(times), strict=True)]
 
-    def say_span(self, start: int, end: int, account: Account) -> None:
+    def say_span(self, start: int, end: int, account: ImportAccount) -> None:
         account.say("span", " to ".join(self.moments(pl.Series([start, end]))))
         if self._dated:
             account.say("zone", self._zone.described())

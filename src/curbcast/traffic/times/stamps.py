@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from curbcast.base.text import quoted
-from curbcast.traffic.account import DAY, MINUTE, SECOND, Account
+from curbcast.traffic.account import DAY, MINUTE, SECOND, ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.source import cell
 from curbcast.traffic.times.spellings import ORDERS, Clock, clock, days
@@ -34,7 +34,7 @@ class Stamps:
         self._iso = self.used == self._date[:1] != [] and columns.mostly(self.used[0], is_iso)
         self._order = order or self._settle_order()
 
-    def read(self, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+    def read(self, rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
         """Rows without a readable time are dropped."""
         account.rows += rows.height
         times = self._read_iso(rows) if self._iso else self._read(rows)
@@ -43,7 +43,7 @@ class Stamps:
         unread = pl.col("day").is_null() | pl.col("clock").is_null()
         return account.without(rows.hstack(times), unread, _UNREAD)
 
-    def check(self, account: Account) -> None:
+    def check(self, account: ImportAccount) -> None:
         """After the last row: a few unreadable times are dirt, but many are a misunderstanding."""
         if 2 * account.dropped[_UNREAD] > account.rows or not account.rows:
             example = " ".join(cell for c in self.used for cell in self._source.cells(c)[:1])

@@ -8,7 +8,7 @@ import polars as pl
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
-from curbcast.traffic.account import DAY, MINUTE, Account
+from curbcast.traffic.account import DAY, MINUTE, ImportAccount
 
 _QUARTER = 15 * MINUTE  # Clocks change on a quarter of an hour.
 
@@ -32,7 +32,7 @@ class Zone:
             return "UTC, as in the file; --timezone gives local batches"
         return "the offsets in the file"
 
-    def instants(self, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+    def instants(self, rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
         """Add `time`. In an hour that the clock repeats, `later` is its second meaning."""
         wall, offset = pl.col("day") + pl.col("clock"), pl.col("offset")
         rows = rows.with_columns(time=wall - offset.fill_null(0), later=pl.lit(None, pl.Int64))
@@ -67,7 +67,7 @@ class Zone:
             pl.Int64
         )
 
-    def _learn(self, rows: pl.DataFrame, bare: int, account: Account) -> None:
+    def _learn(self, rows: pl.DataFrame, bare: int, account: ImportAccount) -> None:
         self._bare |= bare > 0
         if bare < rows.height:
             self._seen.append(_quarters(rows))

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import polars as pl
 
 from curbcast.base.text import counted
-from curbcast.traffic.account import HOUR, MINUTE, SECOND, Account, lasting
+from curbcast.traffic.account import HOUR, MINUTE, SECOND, ImportAccount, lasting
 from curbcast.traffic.columns import Columns
-from curbcast.traffic.densities import Densities
-from curbcast.traffic.options import Options
+from curbcast.traffic.densities import CellDensities
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.presence import Presence
 from curbcast.traffic.times.batches import Batches
 from curbcast.traffic.times.zones import Zone
@@ -29,7 +29,9 @@ _SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift(-1)
 _TO_NEXT = pl.when(_SAME_VEHICLE).then(_TIME.shift(-1) - _TIME)
 
 
-def from_traces(columns: Columns, vehicle: int, options: Options, account: Account) -> Densities:
+def from_traces(
+    columns: Columns, vehicle: int, options: TrafficOptions, account: ImportAccount
+) -> CellDensities:
     zone = Zone(options.timezone)
     fixes = read_fixes(columns, vehicle, zone, options, account)
     if not fixes.shares:
@@ -57,7 +59,7 @@ def from_traces(columns: Columns, vehicle: int, options: Options, account: Accou
     account.say("interval", f"a fix about every {lasting(usual)}")
     account.say("gaps", f"{counted(gaps, 'long gap')}, in which a vehicle counts as absent")
     batches.say_span(marks[0], marks[-1], account)
-    return Densities(presence.densities(recorded, account), fixes.grid, batches)
+    return CellDensities(presence.densities(recorded, account), fixes.grid, batches)
 
 
 def _steps(rows: pl.DataFrame) -> pl.DataFrame:
@@ -113,7 +115,7 @@ def _with_slow_stretches(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _stays(
-    rows: pl.DataFrame, steps: pl.DataFrame, recorded: pl.DataFrame, options: Options
+    rows: pl.DataFrame, steps: pl.DataFrame, recorded: pl.DataFrame, options: TrafficOptions
 ) -> pl.DataFrame:
     opens, closes = recorded.row(0)
     if recorded.height > 1:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from curbcast.traffic.account import Account
+from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.grid import Grid
-from curbcast.traffic.options import Options
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import cell
 from curbcast.traffic.times.stamps import Stamps
@@ -27,7 +27,7 @@ class Fixes:
 
 
 def read_fixes(
-    columns: Columns, vehicle: int, zone: Zone, options: Options, account: Account
+    columns: Columns, vehicle: int, zone: Zone, options: TrafficOptions, account: ImportAccount
 ) -> Fixes:
     stamps = Stamps(columns, options.date_order, wide=False, counts=False)
     positions = Positions(columns, options)
@@ -70,7 +70,7 @@ def _deal(rows: pl.DataFrame, shares: dict[object, list[pl.DataFrame]]) -> None:
         shares.setdefault(key, []).append(part)
 
 
-def _after_clock_change(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+def _after_clock_change(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
     """In a repeated hour, a vehicle's fixes are the later ones once its clock has run back."""
     rows = rows.with_columns(
         jumps=(pl.col("time").diff() < 0).fill_null(False).cum_sum().over("vehicle")
@@ -81,7 +81,7 @@ def _after_clock_change(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
     return rows.with_columns(time=time).drop("jumps")
 
 
-def _ordered(rows: pl.DataFrame, grid: Grid, account: Account) -> pl.DataFrame:
+def _ordered(rows: pl.DataFrame, grid: Grid, account: ImportAccount) -> pl.DataFrame:
     rows = grid.place(rows.rechunk(), account)
     rows = rows[
         rows.with_row_index("at").group_by("vehicle").agg(at=pl.col("at")).explode("at")["at"]
