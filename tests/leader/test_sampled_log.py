@@ -61,7 +61,7 @@ def test_it_replays_and_writes_its_allocations_byte_for_byte(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fees", "cause"),
+    ("company_duals", "cause"),
     [
         *(
             ([company_dual] * 3, "the certificate proves")
