@@ -18,7 +18,7 @@ from typing import NamedTuple
 from common import MEGABYTE, hardware, within
 from markets import SHAPES, market
 
-from curbcast.leader import solvers
+from curbcast.leader.solvers import dispatch
 
 # The most pairs that each is given: larger markets would only repeat a time-out.
 METHODS = {
@@ -50,7 +50,7 @@ def measure(name, method, scenarios):
 
             return scip.solve(problem, gap, TIME_LIMIT)
         limit = PAPER_LIMIT if method == "gbd-paper" else TIME_LIMIT
-        solution = solvers.solve(problem, solvers.Task(method, gap, limit))
+        solution = dispatch.solve(problem, dispatch.Task(method, gap, limit))
         return solution.seconds, solution.revenue, solution.bound.value
 
     runs = [solve()]
@@ -69,7 +69,7 @@ def in_process(name, method, scenarios):
 
 def loading_seconds():
     """Loading `fast` with an empty cache, and then again."""
-    code = "from curbcast.leader import solvers; solvers.prepared('fast', len)"
+    code = "from curbcast.leader.solvers import dispatch; dispatch.prepared('fast', len)"
     with tempfile.TemporaryDirectory() as cache:
         for _ in range(2):
             began, env = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}

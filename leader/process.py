@@ -13,11 +13,11 @@ from curbcast.base.settings import Settings
 from curbcast.base.tasks import Tasks, allow_many_files, in_thread
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
-from curbcast.leader import solvers
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
 from curbcast.leader.proof.settlement import refutation
+from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state import events as e
 from curbcast.leader.state.journal import Journal
@@ -114,8 +114,8 @@ class Leader:
     async def _load_method(self) -> None:
         """While the followers start."""
         most_pairs = len(self._roster) * len(self._config.city.blocks)
-        method = solvers.chosen(self._config.settings.method, most_pairs)
-        await in_thread(lambda: solvers.load(method))
+        method = dispatch.chosen(self._config.settings.method, most_pairs)
+        await in_thread(lambda: dispatch.load(method))
 
     async def _tick(self) -> None:
         while True:

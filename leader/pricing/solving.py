@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from curbcast.base.settings import Settings
-from curbcast.leader import solvers
 from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.pairs import Pairs, WarmStart
+from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.methods import heuristic, random
+from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Problem, Solution
-from curbcast.leader.solvers.sampled.offers import Offers, priced
+from curbcast.leader.solvers.sampled.offers import priced
 from curbcast.leader.solvers.sampled.samples import Samples
 from curbcast.leader.solvers.sampled.step import Draft, Step
 from curbcast.leader.solvers.search import Control
@@ -22,17 +23,17 @@ Prices = tuple[Ints, Floats]
 
 def task_for(
     pairs: Pairs, settings: Settings, control: Control, warm_start: WarmStart | None = None
-) -> solvers.Task:
+) -> dispatch.Task:
     start = None if warm_start is None else warm_start.start(pairs)
     limits = (settings.gap, settings.time_limit, settings.seed)
-    return solvers.Task(settings.method, *limits, control, start)
+    return dispatch.Task(settings.method, *limits, control, start)
 
 
 def solve_pairs(
     pairs: Pairs,
     known: Knowledge,
     active: Ints,
-    task: solvers.Task,
+    task: dispatch.Task,
     draft: Solution | None = None,
     *,
     rounds: int = 0,
@@ -60,13 +61,13 @@ def _solve(
     pairs: Pairs,
     known: Knowledge,
     active: Ints,
-    task: solvers.Task,
+    task: dispatch.Task,
     draft: Solution | None,
     rounds: int,
 ) -> tuple[Solution, list[Prices], bool]:
     problem, samples = pairs.problem(active, known.curves.take(active)), known.samples_of(active)
     if samples is None:
-        solution = solvers.solve(problem, task)
+        solution = dispatch.solve(problem, task)
         return replace(solution, pairs=active[solution.pairs]), [], False
     before = None
     if draft is not None:

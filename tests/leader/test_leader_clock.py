@@ -6,8 +6,8 @@ import pytest
 from support.three_batches import BATCHES, DEMAND, JOIN, MARKET, ME
 
 from curbcast.base.settings import Settings
-from curbcast.leader import solvers
 from curbcast.leader.pricing import planner
+from curbcast.leader.solvers import dispatch
 from curbcast.leader.state import events as e
 from curbcast.leader.state.ledger import Ledger
 from curbcast.leader.state.machine import LeaderMachine, Phase
@@ -21,7 +21,7 @@ class Driven:
 
     def __init__(self):
         settings = Settings(method="heuristic")
-        solvers.load(settings.method)
+        dispatch.load(settings.method)
         ledger = Ledger(r.Started("n", "0", settings, MARKET.city.blocks, list(DEMAND)))
         self.machine, self.now, self.actions = LeaderMachine(ledger), 0.0, []
         self.tick(0)

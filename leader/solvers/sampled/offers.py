@@ -1,49 +1,18 @@
 """From an assignment to prices whose replies fit: a formula's price, or a rung of a ladder."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, largest, sums
-from curbcast.leader.solvers.clearing import Clearing, clear
+from curbcast.leader.solvers.clearing import Clearing
+from curbcast.leader.solvers.offers import TIME_MARGIN, Offers, by_formula, cleared
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.sampled.samples import Samples
 
-# Offers leave this much of a block, and lie this much above the exact price, so that the replies
-# still fit after the rounding in the leader's fit and in the company's own arithmetic.
-_TIME_MARGIN = 1e-11
-_PRICE_MARGIN = 4e-15
 # Spots that fill a block exactly may add up to a little more.
 _OVERFILL = 1e-13
 _MAX_TOP_UPS = 20
-
-
-@dataclass(frozen=True)
-class Offers:
-    """Offer `prices` to `pairs`, which are in order, and they buy `times`."""
-
-    pairs: Ints
-    prices: Floats
-    times: Floats
-
-    @property
-    def revenue(self) -> float:
-        return float(self.prices @ self.times)
-
-
-def by_formula(problem: Problem, pairs: Ints, times: Floats) -> Offers:
-    curves = problem.curves.take(pairs)
-    prices = curves.price(times * (1 - _TIME_MARGIN)) * (1 + _PRICE_MARGIN)
-    if problem.floor is not None:
-        prices = np.maximum(prices, problem.floor[problem.block[pairs]])
-    times = curves.time(prices)
-    return Offers(pairs[times > 0], prices[times > 0], times[times > 0])
-
-
-def cleared(problem: Problem, pairs: Ints) -> Clearing:
-    """In seconds and money."""
-    scaled, unit = problem.take(pairs).scaled()
-    return clear(scaled, np.arange(len(pairs))).unscaled(problem, pairs, unit)
 
 
 def cleared_on_samples(problem: Problem, samples: Samples, pairs: Ints) -> Clearing:
@@ -66,7 +35,7 @@ def on_samples(problem: Problem, samples: Samples, pairs: Ints, times: Floats) -
     others = pairs[~on & (room > 1e-8 * duration)[problem.block[pairs]]]
     rest = by_formula(problem, others, cleared(replace(problem, duration=room), others).times)
     room -= sums(problem.block[rest.pairs], rest.times, problem.blocks)
-    room[problem.block[rest.pairs]] -= 10 * _TIME_MARGIN * duration[problem.block[rest.pairs]]
+    room[problem.block[rest.pairs]] -= 10 * TIME_MARGIN * duration[problem.block[rest.pairs]]
     for _ in range(_MAX_TOP_UPS):
         better, longer = samples.offer_within(rungs, time + (room + _OVERFILL * duration)[block])
         gain = better * longer - price * time

@@ -4,8 +4,8 @@ import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask, displaced, keyed, maxima, spans, sums
 from curbcast.leader.solvers.clearing import Clearing
+from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Problem
-from curbcast.leader.solvers.sampled.offers import Offers
 from curbcast.leader.solvers.sampled.samples import Samples
 
 MAX_PARTS = 16  # of a span, in one round

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from curbcast.leader import solvers
+from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.bounds import shortfalls
+from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Bound, Problem, Solution
-from curbcast.leader.solvers.sampled.offers import Offers, cleared_on_samples, on_samples, priced
+from curbcast.leader.solvers.sampled.offers import cleared_on_samples, on_samples, priced
 from curbcast.leader.solvers.sampled.refinement import Refinement
 from curbcast.leader.solvers.sampled.samples import Sales, Samples
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE, Search
@@ -50,7 +51,7 @@ class Step:
         self,
         problem: Problem,
         samples: Samples,
-        task: solvers.Task,
+        task: dispatch.Task,
         draft: Draft | None,
         rounds: int,
     ) -> None:
@@ -58,9 +59,9 @@ class Step:
         self._last, self.overhung = rounds <= 0, False
         # What a method earns on the hulls is no revenue, so only the step's own result is reported.
         self._report, quiet = task.control.report, task.control.muted()
-        method = solvers.chosen(task.method, problem.pairs)
+        method = dispatch.chosen(task.method, problem.pairs)
         self._task = task = replace(task, method=method, control=quiet)
-        solvers.prepared(task.method, task.control.note)
+        dispatch.prepared(task.method, task.control.note)
         self._began, self._iterations = time.monotonic(), 0 if draft is None else draft.iterations
         self._free = task.method not in _BASELINES  # to choose the assignment
         self._best = Offers(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))
@@ -106,7 +107,7 @@ class Step:
 
     def _on_hulls(self, gap: float) -> Refinement:
         problem, samples, task = self._problem, self._ladders, self._task
-        plan = solvers.plan(problem, replace(task, gap=gap, time_limit=self._seconds))
+        plan = dispatch.plan(problem, replace(task, gap=gap, time_limit=self._seconds))
         self._bound = min(plan.bound, self._bound, key=lambda bound: bound.value)
         self._iterations += plan.iterations
         self._assignment = plan.best.pairs

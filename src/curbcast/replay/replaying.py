@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable
-from curbcast.leader import solvers
 from curbcast.leader.audit.auditor import Audited, Incomplete, audit
 from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.settlement import refutation
+from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.problem import Solution
 from curbcast.leader.solvers.search import Control
 from curbcast.model.results import BatchResult
@@ -68,7 +68,7 @@ class Replay:
             case r.Started() if self._out is not None:
                 self._output = Output(self._out, record.settings.gap, "replies", record.blocks)
             case r.Solved() if record.company_duals:
-                solvers.prepared("fast", self._note)
+                dispatch.prepared("fast", self._note)
             case r.Committed():
                 self.totals.add(record.result)
             case r.Refuted():

@@ -161,7 +161,7 @@ def make_plan(
 
 
 def _usual_methods(pairs: int) -> list[str]:
-    from curbcast.leader.solvers import chosen  # `--help` must not load numpy.
+    from curbcast.leader.solvers.dispatch import chosen  # `--help` must not load numpy.
 
     return [chosen("auto", pairs), "heuristic", "random"]
 

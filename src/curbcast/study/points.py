@@ -10,8 +10,8 @@ from threadpoolctl import ThreadpoolController
 from curbcast.base.errors import CheckFailed
 from curbcast.base.progress import ignore
 from curbcast.jobs.direct import solve_batches
-from curbcast.leader import solvers
 from curbcast.leader.proof.settlement import refutation
+from curbcast.leader.solvers import dispatch
 from curbcast.model.city import Batch, City
 from curbcast.model.market import Market
 from curbcast.model.results import Verdict
@@ -77,5 +77,5 @@ def _drawn(size: Size, seed: int) -> Market:
 def _thread_pools(method: str) -> ThreadpoolController:
     """A sum's last digits depend on how many BLAS threads share it, so every worker uses one."""
     for name in ("gbd", "fast") if method == "auto" else (method,):
-        solvers.load(name)
+        dispatch.load(name)
     return ThreadpoolController()

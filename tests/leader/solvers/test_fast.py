@@ -15,8 +15,8 @@ from support.oracle import Case, block_revenue, random_case
 from support.rewriting import Bytes, rechained
 from support.solving import problem_of, solved
 
-from curbcast.leader import solvers
 from curbcast.leader.audit.auditor import audit
+from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.methods.fast import pricing
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.search import Control
@@ -38,7 +38,7 @@ SHAPES = {
 
 
 def solve(problem, method, **options):
-    return solvers.solve(problem, solvers.Task(method, **options))
+    return dispatch.solve(problem, dispatch.Task(method, **options))
 
 
 def shaped(shape, seed, companies, blocks, max_blocks, duration=0.1):

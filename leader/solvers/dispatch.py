@@ -1,0 +1,93 @@
+"""The methods that choose assignments and prices. Each is a module with `run(search)`.
+
+It may also have `prepare(note)`, for work that is done once and is no part of solving.
+"""
+
+import importlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from types import ModuleType
+
+from curbcast.leader.solvers.clearing import Clearing
+from curbcast.leader.solvers.offers import by_formula
+from curbcast.leader.solvers.problem import Bound, Problem, Solution, Trace
+from curbcast.leader.solvers.search import Control, Search
+
+# The most pairs that `auto` gives to gbd; see docs/methods.md.
+SMALL = 150
+
+
+@dataclass(frozen=True)
+class Task:
+    """`start` is the bound of the batch before, whose rents and fees are a first guess."""
+
+    method: str = "auto"
+    gap: float = 1e-4
+    time_limit: float = 60.0
+    seed: int = 0
+    control: Control = field(default_factory=Control)
+    start: Bound | None = None
+
+
+@dataclass(frozen=True)
+class MethodResult:
+    """The best assignment that a method found, in seconds and money, and a valid bound."""
+
+    method: str
+    best: Clearing
+    bound: Bound
+    iterations: int
+    seconds: float
+    trace: Trace
+
+
+def chosen(method: str, pairs: int) -> str:
+    if method != "auto":
+        return method
+    return "gbd" if pairs <= SMALL else "fast"
+
+
+def load(method: str) -> ModuleType:
+    """Import a method and its libraries, which takes up to two seconds."""
+    return importlib.import_module(f"{__package__}.methods.{method.replace('-', '_')}")
+
+
+def prepared(method: str, note: Callable[[str], None]) -> ModuleType:
+    module = load(method)
+    if hasattr(module, "prepare"):
+        module.prepare(note)
+    return module
+
+
+def plan(problem: Problem, task: Task) -> MethodResult:
+    method = chosen(task.method, problem.pairs)
+    module = prepared(method, task.control.note)
+    began = time.monotonic()
+    usable = problem.usable
+    # The offers' margins cost a little revenue, so the search aims just inside the gap.
+    limits = (0.95 * task.gap, task.time_limit, task.seed)
+    search = Search(problem.take(usable), *limits, task.control, task.start)
+    if len(usable):
+        module.run(search)
+    best = search.best.unscaled(problem, usable[search.best.pairs], search.unit)
+    bound = search.final_bound().times(search.unit)
+    return MethodResult(
+        method, best, bound, search.iterations, time.monotonic() - began, search.trace()
+    )
+
+
+def solve(problem: Problem, task: Task) -> Solution:
+    """The best offers found within the time limit, where every curve has a formula."""
+    found = plan(problem, task)
+    offers = by_formula(problem, found.best.pairs, found.best.times)
+    return Solution(
+        found.method,
+        offers.pairs,
+        offers.prices,
+        offers.revenue,
+        found.bound,
+        found.iterations,
+        found.seconds,
+        found.trace,
+    )

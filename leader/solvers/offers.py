@@ -1,0 +1,42 @@
+"""From an assignment to prices whose replies fit, where every curve has a formula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.clearing import Clearing, clear
+from curbcast.leader.solvers.problem import Problem
+
+# Offers leave this much of a block, and lie this much above the exact price, so that the replies
+# still fit after the rounding in the leader's fit and in the company's own arithmetic.
+TIME_MARGIN = 1e-11
+_PRICE_MARGIN = 4e-15
+
+
+@dataclass(frozen=True)
+class Offers:
+    """Offer `prices` to `pairs`, which are in order, and they buy `times`."""
+
+    pairs: Ints
+    prices: Floats
+    times: Floats
+
+    @property
+    def revenue(self) -> float:
+        return float(self.prices @ self.times)
+
+
+def by_formula(problem: Problem, pairs: Ints, times: Floats) -> Offers:
+    curves = problem.curves.take(pairs)
+    prices = curves.price(times * (1 - TIME_MARGIN)) * (1 + _PRICE_MARGIN)
+    if problem.floor is not None:
+        prices = np.maximum(prices, problem.floor[problem.block[pairs]])
+    times = curves.time(prices)
+    return Offers(pairs[times > 0], prices[times > 0], times[times > 0])
+
+
+def cleared(problem: Problem, pairs: Ints) -> Clearing:
+    """In seconds and money."""
+    scaled, unit = problem.take(pairs).scaled()
+    return clear(scaled, np.arange(len(pairs))).unscaled(problem, pairs, unit)
