@@ -10,10 +10,15 @@ from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.sampled.samples import Samples
 
+# A reply may differ from its formula by this share of itself, and by this share of the curve's
+# width, since a time near 0 is the difference of two larger figures.
+ROUNDING = 1e-9
+ROUNDING_IN_WIDTHS = 1e-11
+
 
 @dataclass(frozen=True)
 class Knowledge:
-    """A pair has a formula, fitted or known, unless it has a ladder."""
+    """A pair has a formula, fitted or known, unless it is sampled."""
 
     formulas: Curves
     samples: Samples | None = None
@@ -29,13 +34,13 @@ class Knowledge:
         return np.zeros(len(pairs), np.bool_) if self.samples is None else self.samples.has[pairs]
 
     def samples_of(self, pairs: Ints) -> Samples | None:
-        """Numbered as `pairs` are, if any of them has one."""
+        """Numbered as `pairs` are, if any of them is sampled."""
         if self.samples is None or not self.samples.has[pairs].any():
             return None
         return self.samples.take(pairs)
 
     def reply(self, pair: Ints, price: Floats) -> Floats:
-        """The reply that is due; NaN for a ladder's pair at a price that is no rung."""
+        """The reply that is due; NaN for a sampled pair at a price that was never quoted."""
         with np.errstate(over="ignore", invalid="ignore"):
             times = self.formulas.take(pair).time(price)
         if self.samples is not None:
@@ -46,11 +51,11 @@ class Knowledge:
     def off_formula(self, quotes: Quotes) -> Mask:
         """Which replies differ from their formula's best response by more than rounding."""
         expected, width = self.reply(quotes.pair, quotes.price), self.formulas.width[quotes.pair]
-        close = np.abs(quotes.time - expected) <= 1e-9 * expected + 1e-11 * width
+        close = np.abs(quotes.time - expected) <= ROUNDING * expected + ROUNDING_IN_WIDTHS * width
         return ~(close & np.isfinite(expected)) & ~self.sampled(quotes.pair)
 
     def unexpected(self, quotes: Quotes) -> Quotes:
-        """The replies that are off their formula, or at odds with their ladder."""
+        """The replies that are off their formula, or at odds with their samples."""
         wrong = quotes.take(self.off_formula(quotes))
         if self.samples is None:
             return wrong

@@ -1,7 +1,7 @@
 """The leader's next step in a batch: learn, test, solve and refine, offer, check, then settle.
 
-This is all of the leader's arithmetic, so it runs off the event loop. Its decisions are records:
-a live run takes them from here, and a resume or a replay takes them from the log.
+Solving is slow, so this runs off the event loop, and it only reads the ledger. Its decisions are
+records: a live run takes them from here, and a resume or a replay takes them from the log.
 """
 
 from dataclasses import replace
@@ -23,7 +23,6 @@ from curbcast.protocol.messages import Offer, Quote
 
 def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     batch = ledger.open_batch()
-    batch.study()
     learner, replies = batch.learner, batch.replies
     for kind, found in ((r.Excluded, learner.contradictions), (r.Unfitted, learner.misfits)):
         if caught := [kind(*item) for item in found.items() if item[0] not in batch.excluded]:
@@ -31,10 +30,14 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     if "learn" not in replies:
         return _ask(ledger, "learn", learner.learning_prices(batch.present()))
     if "test" not in replies:
-        return _ask(ledger, "test", learner.testing_prices(batch.active()), *_first_rungs(batch))
+        return _ask(ledger, "test", learner.testing_prices(batch.active()), *_first_samples(batch))
     if batch.solution is None:
-        if batch.draft is None and batch.sampling_rounds_left and (rungs := _first_rungs(batch)):
-            return _ask(ledger, "ladder", *rungs)
+        if (
+            batch.draft is None
+            and batch.sampling_rounds_left
+            and (further := _first_samples(batch))
+        ):
+            return _ask(ledger, "ladder", *further)
         return _solve(ledger, control or Control())
     if "offer" not in replies:
         return _ask(ledger, "offer", (batch.solution.pairs, batch.solution.prices))
@@ -55,8 +58,8 @@ def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
     return r.Committed(ledger.commits + 1, result, bookings)
 
 
-def _first_rungs(batch: OpenBatch) -> list[Prices]:
-    """What new ladders need before a solve. A reply that failed a fit is asked for again."""
+def _first_samples(batch: OpenBatch) -> list[Prices]:
+    """What sampled curves need before a solve. A reply that failed a fit is asked for again."""
     active, doubtful = batch.active(), batch.learner.doubtful
     samples = batch.learner.known.samples_of(active)
     if samples is None:
@@ -69,10 +72,10 @@ def _first_rungs(batch: OpenBatch) -> list[Prices]:
 
 def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
     batch, limit = ledger.open_batch(), ledger.settings.time_limit
-    # After an upset the others still deserve a real solve, however late it comes.
-    seconds = max(limit, batch.seconds_at_upset + limit / 4) - batch.seconds
+    # After a restart the others still deserve a real solve, however late it comes.
+    seconds = max(limit, batch.seconds_at_restart + limit / 4) - batch.seconds
     task = task_for(batch.pairs, ledger.settings, control, ledger.warm_start)
-    solution, rungs = solve_pairs(
+    solution, further = solve_pairs(
         batch.pairs,
         batch.learner.known,
         batch.active(),
@@ -94,7 +97,7 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
     )
-    return [solved, *_ask(ledger, "ladder", *rungs)] if rungs else [solved]
+    return [solved, *_ask(ledger, "ladder", *further)] if further else [solved]
 
 
 def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from curbcast.leader.demand.knowledge import Knowledge
+from curbcast.leader.demand.knowledge import ROUNDING, ROUNDING_IN_WIDTHS, Knowledge
 from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.solvers.arrays import Floats, Ints, displaced, sums
@@ -19,10 +19,11 @@ from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.methods import heuristic
 from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.leader.solvers.sampled.offers import priced
+from curbcast.leader.solvers.search import SOLVER_TOLERANCE
 from curbcast.model.results import Check, Verdict, relative_gap
 
-ROUNDING = 1e-9
-NEARBY = 1e-3
+NEARBY = 1e-3  # how far to each side of an offered price it is quoted again, as a share of it
+_OVERFILL = 1e-12  # of a block's duration: times that fill it exactly may add up to a little more
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def _idle(pairs: Pairs, offer: Quotes) -> Floats:
 def _capacity(evidence: Evidence) -> Check:
     pairs, offer, fault = evidence.pairs, evidence.offer, None
     idle = _idle(pairs, offer)
-    over = (idle < -1e-12 * pairs.blocks.duration)[pairs.block[offer.pair]]
+    over = (idle < -_OVERFILL * pairs.blocks.duration)[pairs.block[offer.pair]]
     if over.any():
         pair = int(offer.pair[np.argmax(np.where(over, offer.time, -1))])
         excess = -idle[pairs.block[pair]]
@@ -152,7 +153,7 @@ def _floors(evidence: Evidence) -> Check:
 def _revenue(evidence: Evidence) -> Check:
     claimed, offer = evidence.solution.revenue, evidence.offer
     # A reply is only as precise as its curve is wide.
-    slack = 1e-11 * float(offer.price @ evidence.known.curves.width[offer.pair])
+    slack = ROUNDING_IN_WIDTHS * float(offer.price @ evidence.known.curves.width[offer.pair])
     agrees = math.isclose(claimed, evidence.revenue, rel_tol=2 * ROUNDING, abs_tol=slack)
     fault = f"the solver expected {claimed!r}, and the replies pay {evidence.revenue!r}"
     return _check("revenue", None if agrees else fault, "the replies pay what was expected")
@@ -173,7 +174,7 @@ def _certificate(evidence: Evidence) -> Check:
     if len(bound.company_duals):
         if len(bound.company_duals) != len(problem.max_blocks) or np.any(bound.company_duals < 0):
             return Check("bound", False, "the certificate is not one fee >= 0 for each company")
-        # Only a method that needs the compiled search leaves fees.
+        # Only a method that needs the compiled search leaves company duals.
         from curbcast.leader.solvers.methods.fast.pricing import company_dual_bound
 
         proven = company_dual_bound(problem, bound.company_duals, bound.value * (1 + ROUNDING / 2))
@@ -199,22 +200,24 @@ def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
     }
     bound = evidence.solution.bound
     name = max(known, key=lambda each: known[each])
-    tolerance = ROUNDING if bound.source == "certificate" or name == "the replies" else 1e-7
+    tolerance = (
+        ROUNDING if bound.source == "certificate" or name == "the replies" else SOLVER_TOLERANCE
+    )
     holds = bound.value >= known[name] * (1 - tolerance)
     fault = f"{name} would earn {known[name]!r}, above the bound {bound.value!r}"
     return _check("known results", None if holds else fault, "none earns above the bound")
 
 
 def _best_deviation(evidence: Evidence) -> tuple[float, str]:
-    """The most that the leader gains by taking up one probe or rung, and what that move is.
+    """The most that the leader gains by taking up one probe or sample, and what that move is.
 
     A probe replaces its pair's booking. A company with no block to spare gives up its least.
     """
     pairs, probes = evidence.pairs, evidence.probes
     if (samples := evidence.known.samples_of(evidence.active)) is not None:
-        rungs = samples.offers
+        quoted = samples.offers
         probes = Quotes.joined(
-            [probes, Quotes(evidence.active[rungs.pair], rungs.high, rungs.most)]
+            [probes, Quotes(evidence.active[quoted.pair], quoted.high, quoted.most)]
         )
     probes = probes.take(probes.price >= pairs.blocks.floor[pairs.block[probes.pair]])
     offer = evidence.offer.take(evidence.offer.time > 0)

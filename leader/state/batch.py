@@ -1,4 +1,8 @@
-"""The open batch, as its records have shaped it: rounds, replies, exclusions and the solution."""
+"""The open batch, as its records have shaped it: rounds, replies, exclusions and the solution.
+
+`apply` is the only thing that changes it. The record that ends a round also has the learner study
+that round's replies, so the planner, on its own thread, finds everything ready and only reads.
+"""
 
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -16,9 +20,9 @@ from curbcast.leader.solvers.problem import Bound, Solution
 from curbcast.protocol import records as r
 from curbcast.protocol.messages import Offer, Quote
 
-MAX_ROUNDS = 15
+MAX_ROUNDS = 15  # of a batch in which no company is excluded and no fit fails late
 _CLOSING_ROUNDS = 3  # offer, check and commit
-_LADDERS_AFTER_UPSET = 6
+_SAMPLING_ROUNDS_AFTER_RESTART = 6  # enough to find a range and refine it to about 1e-3
 
 
 class Illegal(Exception):
@@ -62,11 +66,11 @@ class OpenBatch:
         self.seconds = 0.0
         self.solution: Solution | None = None
         self._solved_from = self.learner.known
-        # The solution before the last round of ladders.
+        # The solution before the last round of samples.
         self.draft: Solution | None = None
-        # An upset is an exclusion or a failed fit. The solving then begins again.
-        self.seconds_at_upset = 0.0
-        self._last_ladder = MAX_ROUNDS - _CLOSING_ROUNDS
+        # The solving restarts after an exclusion or a failed fit.
+        self.seconds_at_restart = 0.0
+        self._last_sampling_round = MAX_ROUNDS - _CLOSING_ROUNDS
         # The replies of each kind of round that has been studied. A new solution needs new ones.
         self.replies: dict[r.Purpose, Quotes] = {}
 
@@ -76,18 +80,14 @@ class OpenBatch:
 
     @property
     def sampling_rounds_left(self) -> int:
-        return max(0, self._last_ladder - self.rounds)
+        return max(0, self._last_sampling_round - self.rounds)
 
     def apply(
         self, record: r.Round | r.Asked | r.Answered | r.Excluded | r.Unfitted | r.Solved
     ) -> None:
         match record:
             case r.Round():
-                self._go_on()
-                self.round = OpenRound(record.purpose, record.request)
-                if record.purpose == "ladder":
-                    self.draft = self.solution or self.draft
-                    self._forget_solution()
+                self._begin_round(record)
             case r.Asked():
                 self._asked(record)
             case r.Answered():
@@ -95,35 +95,16 @@ class OpenBatch:
             case r.Excluded():
                 self._exclude(record)
             case r.Unfitted():
-                self.study()
+                self._require_replies()
                 require(record.company in self.pairs.index, "the company has not joined")
                 self.learner.unfit(record.company)
-                self._upset()
+                self._restart_solving()
             case r.Solved():
-                self._go_on()
+                self._require_consistency()
                 self._forget_solution()
-                self.solution, self._solved_from = self._solution(record), self.learner.known
+                self.solution = self._solution(record)
+                self._solved_from = self.learner.known
                 self.seconds += record.seconds
-
-    def study(self) -> None:
-        """Learn from the round that has just ended."""
-        require(not self.waiting, f"it comes before the replies of {listed(sorted(self.waiting))}")
-        if self.round is None:
-            return
-        round_, self.round = self.round, None
-        self.rounds += bool(round_.asked)
-        answered = [name for name in round_.asked if name not in self.excluded]
-        quotes = Quotes.joined([self._quotes(round_, name) for name in answered])
-        lessons = {
-            "learn": self.learner.fit,
-            "test": self.learner.sharpen,
-            "ladder": self.learner.test,
-            "offer": self.learner.test_offer,
-            "check": self.learner.test,
-        }
-        lessons[round_.purpose](quotes)
-        if self.solution is not None or round_.purpose not in ("offer", "check"):
-            self.replies[round_.purpose] = quotes
 
     def present(self) -> Ints:
         """The pairs of the companies that have not been excluded."""
@@ -136,7 +117,7 @@ class OpenBatch:
         return present[(known or self.learner.known).curves.width[present] > 0]
 
     def evidence(self) -> Evidence:
-        self._go_on()
+        self._require_consistency()
         solution, replies = self.solution, self.replies
         if solution is None or "offer" not in replies or "check" not in replies:
             raise Illegal("the batch has not been solved, offered and checked")
@@ -150,11 +131,40 @@ class OpenBatch:
         known = self._solved_from
         return Evidence(self.pairs, known, self.active(known), solution, offer, replies["check"])
 
-    def _go_on(self) -> None:
-        self.study()
+    def _require_replies(self) -> None:
+        require(not self.waiting, f"it comes before the replies of {listed(sorted(self.waiting))}")
+
+    def _require_consistency(self) -> None:
+        self._require_replies()
         for company, reason in (self.learner.misfits | self.learner.contradictions).items():
             if company not in self.excluded:
                 raise Contradicted(company, reason)
+
+    def _begin_round(self, record: r.Round) -> None:
+        self._require_consistency()
+        if record.purpose == "ladder":
+            self.draft = self.solution or self.draft
+            self._forget_solution()
+        self.round = OpenRound(record.purpose, record.request)
+        # If nobody is asked, no reply will end the round.
+        self._study(record.purpose, Quotes.joined([]))
+
+    def _stop_waiting(self, company: str) -> None:
+        round_ = self.round
+        if round_ is None or company not in round_.waiting:
+            return
+        round_.waiting.remove(company)
+        if not round_.waiting:
+            self.round = None
+            self.rounds += 1
+            answered = [name for name in round_.asked if name not in self.excluded]
+            quotes = Quotes.joined([self._quotes(round_, name) for name in answered])
+            self._study(round_.purpose, quotes)
+
+    def _study(self, purpose: r.Purpose, quotes: Quotes) -> None:
+        self.learner.study(purpose, quotes)
+        if self.solution is not None or purpose not in ("offer", "check"):
+            self.replies[purpose] = quotes
 
     def _asked(self, record: r.Asked) -> None:
         round_, company, message = self.round, record.company, record.message
@@ -202,21 +212,23 @@ class OpenBatch:
             raise Illegal(f"no such reply was due from {quoted(company)}")
         require(same_shape(record.times, round_.asked[company].prices), "not one time a price")
         round_.answers[company] = record.times
-        round_.waiting.remove(company)
+        self._stop_waiting(company)
 
     def _exclude(self, record: r.Excluded) -> None:
         require(record.company not in self.excluded, "the company is excluded already")
-        if not self.waiting:
-            # A live leader has studied a finished round by now, with this company's replies.
-            self.study()
         self.excluded[record.company] = record.reason
-        self.waiting.discard(record.company)
-        self._upset()
+        self._restart_solving()
+        self._stop_waiting(record.company)
 
-    def _upset(self) -> None:
+    def _restart_solving(self) -> None:
         self._forget_solution()
-        self.draft, self.seconds_at_upset = None, self.seconds
-        self._last_ladder = max(self._last_ladder, self.rounds + _LADDERS_AFTER_UPSET)
+        self.draft = None
+        self.seconds_at_restart = self.seconds
+        enough = self.rounds + _SAMPLING_ROUNDS_AFTER_RESTART
+        self._last_sampling_round = max(self._last_sampling_round, enough)
+        # Failed fits are recorded one after another, and sorting their samples once is enough.
+        if self.learner.misfits.keys() <= self.excluded.keys():
+            self.learner.sample_unfitted()
 
     def _forget_solution(self) -> None:
         self.solution = None
@@ -245,5 +257,14 @@ class OpenBatch:
         bound = Bound(record.upper_bound, record.bound_source, block_duals, company_duals)
         before = () if self.draft is None else self.draft.trace
         trace = tuple((self.seconds + x.seconds, x.revenue, x.upper_bound) for x in record.trace)
-        found = (pairs, prices, record.revenue, bound, record.iterations, record.seconds)
-        return Solution(record.method, *found, before + trace, record.baselines)
+        return Solution(
+            method=record.method,
+            pairs=pairs,
+            prices=prices,
+            revenue=record.revenue,
+            bound=bound,
+            iterations=record.iterations,
+            seconds=record.seconds,
+            trace=before + trace,
+            baselines=record.baselines,
+        )

@@ -121,7 +121,7 @@ class Follower(Process):
     def tick(self):
         self.step()
         self._network.shake(self._socket)
-        self._handle(f.Tick(self.world.now))
+        self._handle(Tick(self.world.now))
 
     def connected(self):
         self._handle(f.Connected())
@@ -146,7 +146,7 @@ class Follower(Process):
 
     def _perform(self, action):
         match action:
-            case f.Send(message):
+            case f.SendToLeader(message):
                 self.referee.follower_sends(self, message)
                 self._network.to_leader(self._socket, codec.encode(message))
             case f.Compute(request):
