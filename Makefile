@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 SEEDS ?= 300
 
 # The tests start hundreds of processes, which should not each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test simulate lint
+.PHONY: demo quick test simulate lint extras
 
 demo: .venv/has-curbcast
 	$(BIN)/curbcast run examples/city --out out/demo --overwrite
+
+quick: .venv/has-test
+	$(BIN)/pytest -n 2 --dist worksteal -m "not processes"
 
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -22,14 +26,19 @@ lint: .venv/has-lint
 	$(BIN)/mypy --strict
 	PYTHONPATH=src $(BIN)/lint-imports
 
+# All that CI needs, in one run of pip.
+extras: | $(BIN)/python
+	$(INSTALL) ".[lint,sumo,test]"
+	touch .venv/has-curbcast .venv/has-lint .venv/has-sumo .venv/has-test
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/has-curbcast: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
 	touch $@
 
 # One stamp for each extra of pyproject.toml.
 .venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(INSTALL) ".[$*]"
 	touch $@

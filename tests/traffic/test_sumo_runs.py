@@ -41,10 +41,19 @@ PLACED = (
 )
 
 
+def sumo_home():
+    try:
+        import sumo
+    except ModuleNotFoundError:
+        absent = pytest.fail if os.environ.get("CURBCAST_REQUIRE_SUMO") else pytest.skip
+        absent("needs SUMO: pip install '.[sumo]'")
+    return Path(sumo.SUMO_HOME)
+
+
 @pytest.fixture(scope="module")
 def simulate(tmp_path_factory):
     """Cars and pedestrians on a grid of 900 m, whose corner is at 46.9535 N, 9 E."""
-    home = Path(pytest.importorskip("sumo", reason="needs SUMO: pip install '.[sumo]'").SUMO_HOME)
+    home = sumo_home()
     folder = tmp_path_factory.mktemp("sumo")
 
     def call(*program, options):
