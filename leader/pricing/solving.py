@@ -14,7 +14,7 @@ from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.leader.solvers.sampled.offers import priced
 from curbcast.leader.solvers.sampled.samples import Samples
-from curbcast.leader.solvers.sampled.step import Draft, Step
+from curbcast.leader.solvers.sampled.sandwich import Draft, Step
 from curbcast.leader.solvers.search import Control
 
 Prices = tuple[Ints, Floats]
