@@ -15,7 +15,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.files import writing
 from curbcast.base.text import printable, quoted
 from curbcast.deploy.hosts.remote import Host, on_each
-from curbcast.deploy.site.site_files import replace_file
+from curbcast.deploy.site.writing import replace_file
 
 RECORD = "deployment.json"
 LEADER = "leader"

@@ -9,8 +9,8 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import printable
 from curbcast.deploy.site.addresses import split_address
 from curbcast.deploy.site.key_files import A_KEY, read_keys
-from curbcast.deploy.site.site_files import replace_file
 from curbcast.deploy.site.toml_settings import commented, read_toml
+from curbcast.deploy.site.writing import replace_file
 from curbcast.follower.process import PATIENCE, FollowerConfig
 from curbcast.model.city import Block, City
 from curbcast.model.company import Company

@@ -13,8 +13,8 @@ from curbcast.deploy.site.company_site import read_company_site
 from curbcast.deploy.site.key_files import PUBLIC, read_key
 from curbcast.deploy.site.leader_site import LeaderSite, read_leader_site, read_leader_toml
 from curbcast.deploy.site.roster import read_roster
-from curbcast.deploy.site.site_files import replace_file
 from curbcast.deploy.site.toml_settings import FORMAT, convert, read_toml, toml_line
+from curbcast.deploy.site.writing import replace_file
 
 __all__ = [
     "LeaderSite",

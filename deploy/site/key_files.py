@@ -7,7 +7,7 @@ from pathlib import Path
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable
-from curbcast.deploy.site.site_files import replace_file
+from curbcast.deploy.site.writing import replace_file
 from curbcast.protocol.keys import KEY_LENGTH, KeyPair, is_key, keys_of, new_keys
 
 SECRET = "secret.key"

@@ -10,8 +10,8 @@ from curbcast.base.settings import Method, Settings
 from curbcast.base.text import printable
 from curbcast.deploy.site.addresses import listen_address, split_address
 from curbcast.deploy.site.key_files import read_keys
-from curbcast.deploy.site.site_files import replace_file
 from curbcast.deploy.site.toml_settings import commented, read_toml
+from curbcast.deploy.site.writing import replace_file
 from curbcast.protocol.keys import KeyPair
 
 LEADER_TOML = "leader.toml"

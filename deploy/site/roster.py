@@ -6,7 +6,7 @@ from pathlib import Path
 from curbcast.base.errors import BadInput
 from curbcast.base.text import listed, quoted
 from curbcast.deploy.site.key_files import A_KEY, PUBLIC, read_key
-from curbcast.deploy.site.site_files import locked, replace_file
+from curbcast.deploy.site.writing import locked, replace_file
 from curbcast.model.fields import MAX_NAME
 from curbcast.protocol.keys import is_key
 from curbcast.tables.locating import find_table, set_aside

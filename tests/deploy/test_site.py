@@ -13,7 +13,7 @@ from curbcast.deploy.site import roster
 from curbcast.deploy.site.addresses import listen_address
 from curbcast.deploy.site.folders import read_company_site, read_leader_site, read_roster, read_site
 from curbcast.deploy.site.key_files import ensure_keys
-from curbcast.deploy.site.site_making import init_company, init_site
+from curbcast.deploy.site.making import init_company, init_site
 from curbcast.protocol.keys import new_keys
 from curbcast.scenario.generating import generate
 from curbcast.scenario.market import load

@@ -16,7 +16,7 @@ from support.commands import (
     started,
 )
 
-from curbcast.deploy.site.site_making import init_company, init_site
+from curbcast.deploy.site.making import init_company, init_site
 from curbcast.protocol.keys import new_keys
 from curbcast.scenario.generating import generate
 

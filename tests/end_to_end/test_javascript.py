@@ -21,7 +21,7 @@ from support.commands import (
 )
 
 import curbcast
-from curbcast.deploy.site.site_making import init_site
+from curbcast.deploy.site.making import init_site
 
 EXAMPLE = ROOT / "examples/javascript"
 # Names that need CSV's quotes, the spreadsheet mark and UTF-8, or are special in JavaScript.

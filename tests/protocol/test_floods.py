@@ -73,7 +73,7 @@ async def listening():
         yield listener, listener.deliveries(), connect
 
 
-async def test_a_key_has_one_budget_for_all_its_links(monkeypatch):
+async def test_a_key_has_one_rate_limit_for_all_its_links(monkeypatch):
     monkeypatch.setattr(rate_limit, "MESSAGES_AT_ONCE", 10)
     monkeypatch.setattr(rate_limit, "MESSAGES_A_SECOND", 1e-9)
     loud, quiet = new_keys(), new_keys()
@@ -108,7 +108,7 @@ async def test_a_link_that_is_never_read_holds_up_no_other():
         assert other.recv() == b"heard"
 
 
-def test_the_budget_refills_and_a_refusal_costs_no_bytes():
+def test_the_rate_limit_refills_and_a_refusal_costs_no_bytes():
     allowed, size = rate_limit.RateLimit(), limits.MAX_MESSAGE_BYTES
     assert [allowed.admits(0, size) for _ in range(6)] == [True] * 4 + [False] * 2
     assert [allowed.admits(now, size) for now in (1, 2, 2)] == [False, True, False]

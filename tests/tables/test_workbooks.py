@@ -8,8 +8,8 @@ import pytest
 
 import curbcast as api
 from curbcast.deploy.site.company_site import read_company_site
+from curbcast.deploy.site.making import init_site
 from curbcast.deploy.site.roster import read_roster, revoke
-from curbcast.deploy.site.site_making import init_site
 from curbcast.scenario.city import read_city
 from curbcast.tables import workbook
 from curbcast.tables.table import read_table

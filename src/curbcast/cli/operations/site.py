@@ -35,7 +35,7 @@ def init(
 ) -> None:
     """Write a folder for the leader and one for each company, with their keys."""
     from curbcast.deploy.site.folders import read_site
-    from curbcast.deploy.site.site_making import init_site
+    from curbcast.deploy.site.making import init_site
 
     init_site(scenario, out, leader, overwrite=overwrite)
     site = read_site(out)
@@ -63,8 +63,8 @@ def company(
 ) -> None:
     """Make a company's own folder and key, on its own machine."""
     from curbcast.deploy.site.key_files import PUBLIC, given_key
+    from curbcast.deploy.site.making import init_company
     from curbcast.deploy.site.roster import company_name
-    from curbcast.deploy.site.site_making import init_company
 
     wanted = None if name is None else company_name(name)
     trusted = given_key(leader_key, "--leader-key")

@@ -16,7 +16,7 @@ from curbcast.deploy.site.folders import SITE_TOML, Place, read_places, write_pl
 from curbcast.deploy.site.key_files import ensure_keys
 from curbcast.deploy.site.leader_site import LEADER_TOML, write_leader_toml
 from curbcast.deploy.site.roster import ROSTER, read_roster, write_roster
-from curbcast.deploy.site.site_files import locked, make_folder, replace_file
+from curbcast.deploy.site.writing import locked, make_folder, replace_file
 from curbcast.model.city import Block, City
 from curbcast.model.company import Company
 from curbcast.scenario.city import DENSITY_COLUMNS, blocks_in, city_in, write_city
