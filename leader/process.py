@@ -24,7 +24,8 @@ from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LeaderMachine
 from curbcast.leader.status import StatusFile
 from curbcast.model.city import City
-from curbcast.output.folder import STATUS, Output, open_log
+from curbcast.output.folder import STATUS, open_log
+from curbcast.output.writer import Output
 from curbcast.protocol import records as r
 from curbcast.protocol.clock import Tick
 from curbcast.protocol.keys import KeyPair

@@ -12,7 +12,7 @@ from curbcast.jobs.running import negotiate_into, solve_into
 from curbcast.jobs.strategies import log_warnings
 from curbcast.model.market import Market
 from curbcast.model.results import Result
-from curbcast.output.folder import read_result
+from curbcast.output.reader import read_result
 
 _DEFAULT = Settings()
 

@@ -30,7 +30,7 @@ from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.model.company import Company
 from curbcast.model.market import Market
 from curbcast.model.results import Result
-from curbcast.output.folder import read_result
+from curbcast.output.reader import read_result
 from curbcast.protocol import codec, messages
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair, new_keys

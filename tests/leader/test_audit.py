@@ -11,7 +11,7 @@ from support.rewriting import LOG, RECORDS, Bytes, rechained
 from curbcast.leader.audit.agreement import disagreement
 from curbcast.leader.audit.auditor import Incomplete, audit
 from curbcast.leader.pricing.planner import conclude
-from curbcast.output.folder import read_result
+from curbcast.output.reader import read_result
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Reader
 from curbcast.replay.replaying import Replay

@@ -13,8 +13,8 @@ from curbcast.base.errors import BadInput
 from curbcast.cli.markets.report import report_on
 from curbcast.model.city import Block
 from curbcast.output.city_file import read_city_file
-from curbcast.output.run import read_run
 from curbcast.protocol.records import Committed
+from curbcast.replay.reading import read_run
 from curbcast.report import charts, page, places, wording
 from curbcast.scenario.city import read_blocks
 

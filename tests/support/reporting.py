@@ -5,9 +5,9 @@ import re
 
 from curbcast.model.city import Batch, Block
 from curbcast.model.results import Account, BatchResult, Booking, Check, Exclusion
-from curbcast.output.folder import Output
-from curbcast.output.run import read_run
+from curbcast.output.writer import Output
 from curbcast.protocol.records import Closed, Opened
+from curbcast.replay.reading import read_run
 from curbcast.report.page import render
 
 HOSTILE = [

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from curbcast.base.text import printable
 from curbcast.model.results import BASES, Account, Result, relative_gap
-from curbcast.output.folder import REPORT, RESULT, read_result
+from curbcast.output.folder import REPORT, RESULT
+from curbcast.output.reader import read_result
 
 _COMPANIES_SHOWN = 20
 

@@ -8,7 +8,8 @@ from curbcast.base.settings import Settings
 from curbcast.jobs.strategies import checked_names
 from curbcast.model.market import Market
 from curbcast.model.results import Result
-from curbcast.output.folder import Output, claim_folder
+from curbcast.output.folder import claim_folder
+from curbcast.output.writer import Output
 from curbcast.protocol.records import Closed, Opened
 
 

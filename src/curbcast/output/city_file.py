@@ -7,16 +7,16 @@ import msgspec
 from msgspec import Struct
 
 from curbcast.base.errors import BadInput
+from curbcast.base.formats import Versioned
 from curbcast.base.text import printable
 from curbcast.model.city import Block
 from curbcast.model.fields import Amount
+from curbcast.output.folder import CITY
 
-CITY = "city.jsonl"
 FORMAT = 1
 
 
-class Head(Struct, frozen=True):
-    format: int
+class Head(Versioned, frozen=True):
     blocks: list[Block]
 
 
@@ -62,10 +62,6 @@ class CityFile:
                 self.finished = True
 
 
-class _Versioned(Struct):
-    format: int
-
-
 _LINES: msgspec.json.Decoder[Line] = msgspec.json.Decoder(Densities | Restart | End)
 
 
@@ -79,8 +75,7 @@ def read_city_file(folder: Path) -> CityFile:
     try:
         with (folder / CITY).open("rb") as file:
             head = file.readline()
-            if (found := msgspec.json.decode(head, type=_Versioned).format) > FORMAT:
-                raise BadInput(f"{name} has the newer format {found}; upgrade curbcast")
+            msgspec.json.decode(head, type=Versioned).refuse_newer(name, FORMAT)
             city = CityFile(msgspec.json.decode(head, type=Head).blocks)
             for line in file:
                 number += 1

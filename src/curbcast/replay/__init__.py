@@ -1,1 +1,1 @@
-"""A negotiation's log, read again: audited, rehearsed or shown as a timeline."""
+"""A negotiation's log, read again: audited, written out, rehearsed or shown as a timeline."""

@@ -15,9 +15,10 @@ from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.problem import Solution
 from curbcast.leader.solvers.search import Control
 from curbcast.model.results import BatchResult
-from curbcast.output.folder import LOG, Output, claim_folder
+from curbcast.output.folder import LOG, claim_folder
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Storage
+from curbcast.replay.transcript import Transcript
 
 
 @dataclass
@@ -44,37 +45,24 @@ class Replay:
     ) -> None:
         self.reader = Reader(log, NEGOTIATION)
         self.totals = ReplayTotals()
-        self._name, self._out, self._note = log.name, out, note
-        self._output: Output | None = None
-        self._refuted: BatchResult | None = None
+        self._name, self._note = log.name, note
+        self._transcript = Transcript(out)
 
     def __iter__(self) -> Iterator[Audited]:
         try:
             for step in audit(self._name, self.reader):
-                self._keep(step.logged.record, step.logged.time)
+                self._transcript.keep(step.logged)
+                match step.logged.record:
+                    case r.Solved() as solved if solved.company_duals:
+                        dispatch.prepared("fast", self._note)
+                    case r.Committed(result=result):
+                        self.totals.add(result)
                 yield step
         except Incomplete as error:
-            if self._refuted is None:
+            if self._transcript.refuted is None:
                 raise
-            if self._output is not None:
-                self._output.add(self._refuted, [])
-            raise Incomplete(f"{error}; {refutation(self._refuted)}") from None
-
-    def _keep(self, record: r.Record, time: float) -> None:
-        # The recorded figures, since another machine may round the last digit otherwise.
-        if self._output is not None:
-            self._output.keep(record, time)
-        match record:
-            case r.Started() if self._out is not None:
-                self._output = Output(self._out, record.settings.gap, "replies", record.blocks)
-            case r.Solved() if record.company_duals:
-                dispatch.prepared("fast", self._note)
-            case r.Committed():
-                self.totals.add(record.result)
-            case r.Refuted():
-                self._refuted = record.result
-            case r.Resumed():
-                self._refuted = None
+            self._transcript.end()
+            raise Incomplete(f"{error}; {refutation(self._transcript.refuted)}") from None
 
 
 def claim_output(out: Path, log: Path, *, overwrite: bool) -> None:

@@ -10,7 +10,7 @@ from curbcast.base.text import printable, quoted
 from curbcast.tables.encoding import agreed_names, foreign_cells
 from curbcast.tables.limits import MAX_FILE_BYTES, MAX_ROWS
 from curbcast.tables.locating import find_table, has_table, spellings
-from curbcast.tables.problems import FIRST, InputProblem, InputProblems
+from curbcast.tables.problems import FIRST, InputProblem, InputProblems, MissingFile
 from curbcast.tables.sheet import open_file
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table, read_table
@@ -46,7 +46,7 @@ class Folder:
         table = Table(printable(self.path / file), [], {}, self.problems)
         with self.problems.catching():
             if not self.has(file):
-                raise InputProblem(
+                raise MissingFile(
                     table.name, None, f"the file is missing; {self._remedy(file, required)}"
                 )
             table = read_table(

@@ -7,8 +7,7 @@ from pathlib import Path
 from curbcast.base.errors import BadInput
 from curbcast.base.files import replacing, writing
 from curbcast.base.text import printable
-from curbcast.output.city_file import CITY
-from curbcast.output.folder import ALLOCATIONS, LOG, RESULT
+from curbcast.output.folder import ALLOCATIONS, CITY, LOG, RESULT
 from curbcast.schedule.plan import HEADER
 
 

@@ -66,16 +66,16 @@ def _conclude(
     from curbcast.study.figures import write_figures  # Bad input need not wait for matplotlib.
 
     sweeps = [sweep_of(plan, size, points) for size in plan.sizes]
-    findings = [(sweep.size, examine(claim, sweep)) for sweep in sweeps for claim in CLAIMS]
+    outcomes = [(sweep.size, examine(claim, sweep)) for sweep in sweeps for claim in CLAIMS]
     tables.write_points(folder / store.POINTS, points.values())
     tables.write_means(folder / store.MEANS, sweeps)
-    tested = [(size, each) for size, each in findings if isinstance(each, ClaimOutcome)]
+    tested = [(size, each) for size, each in outcomes if isinstance(each, ClaimOutcome)]
     tables.write_claims(folder / store.CLAIMS, tested)
     for sweep in sweeps:
         write_figures(folder, sweep, scenario_name)
     yield from wording.preamble(plan)
-    for size, finding in findings:
-        if finding.claim is CLAIMS[0]:
+    for size, outcome in outcomes:
+        if outcome.claim is CLAIMS[0]:
             yield from ("", f"== {wording.market_words(size)} ==")
-        yield from ("", *wording.finding_lines(finding))
+        yield from ("", *wording.claim_lines(outcome))
     yield from ("", *wording.verdict_lines(plan, points.values()))

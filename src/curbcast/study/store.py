@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
-from msgspec import Struct
 
 from curbcast.base.errors import BadInput
 from curbcast.base.files import File, writing
+from curbcast.base.formats import Versioned
 from curbcast.base.text import printable
 from curbcast.base.version import VERSION
 from curbcast.study.plan import Key, StudyPlan
@@ -27,11 +27,7 @@ _AFRESH = "choose another folder, or pass --overwrite"
 T = TypeVar("T")
 
 
-class _Versioned(Struct):
-    format: int
-
-
-class _Header(_Versioned):
+class _Header(Versioned, frozen=True):
     software: str
     plan: StudyPlan
 
@@ -61,8 +57,7 @@ class StudyFile:
 
     def _read(self, lines: list[bytes], plan: StudyPlan) -> None:
         name = self._file.name
-        if (found := self._decode(lines[0], 1, _Versioned).format) > FORMAT:
-            raise BadInput(f"{name} has the newer format {found}; upgrade curbcast")
+        self._decode(lines[0], 1, Versioned).refuse_newer(name, FORMAT)
         header = self._decode(lines[0], 1, _Header)
         if header.plan != plan:
             raise BadInput(

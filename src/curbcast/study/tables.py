@@ -41,19 +41,19 @@ def _means(sweep: Sweep) -> Iterator[tuple[Cell, ...]]:
             yield (*place, *_cells(revenue, i, j), *_cells(utility, i, j))
 
 
-def write_claims(path: Path, findings: Iterable[tuple[Size, ClaimOutcome]]) -> None:
+def write_claims(path: Path, outcomes: Iterable[tuple[Size, ClaimOutcome]]) -> None:
     place = ("claim", "density", "next_density", "duration", "next_duration")
     header = (*Size._fields, *place, "percent", "low", "high", "side", "threshold", "outcome")
-    write_table(path, header, ((*size, *row) for size, each in findings for row in _places(each)))
+    write_table(path, header, ((*size, *row) for size, each in outcomes for row in _places(each)))
 
 
-def _places(finding: ClaimOutcome) -> Iterator[tuple[Cell, ...]]:
-    claim = finding.claim
-    for i, density in enumerate(finding.densities):
-        for j, duration in enumerate(finding.durations):
+def _places(outcome: ClaimOutcome) -> Iterator[tuple[Cell, ...]]:
+    claim = outcome.claim
+    for i, density in enumerate(outcome.densities):
+        for j, duration in enumerate(outcome.durations):
             place = (claim.name, *(*density, None)[:2], *(*duration, None)[:2])
-            rule = (claim.side, claim.threshold, finding.outcome(i, j))
-            yield (*place, *_cells(finding.percent, i, j), *rule)
+            rule = (claim.side, claim.threshold, outcome.outcome(i, j))
+            yield (*place, *_cells(outcome.percent, i, j), *rule)
 
 
 def _cells(figures: Interval, i: int, j: int) -> list[Cell]:

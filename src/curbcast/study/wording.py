@@ -29,26 +29,26 @@ def preamble(plan: StudyPlan) -> Iterator[str]:
         yield f"The method {plan.optimum} stands for GBD."
 
 
-def finding_lines(finding: ClaimOutcome | Untested) -> Iterator[str]:
-    claim = finding.claim
-    if isinstance(finding, Untested):
-        yield f"{claim.statement}: not tested; it needs {finding.needs}"
+def claim_lines(examined: ClaimOutcome | Untested) -> Iterator[str]:
+    claim = examined.claim
+    if isinstance(examined, Untested):
+        yield f"{claim.statement}: not tested; it needs {examined.needs}"
         return
-    places = list(product(range(len(finding.densities)), range(len(finding.durations))))
-    tally = Counter(finding.outcome(*place) for place in places)
+    places = list(product(range(len(examined.densities)), range(len(examined.durations))))
+    tally = Counter(examined.outcome(*place) for place in places)
     rest = "".join(f", {word} in {tally[word]}" for word in ("fails", "undecided") if tally[word])
     yield f"{claim.statement}: holds in {tally['holds']} of {counted(len(places), 'place')}{rest}"
-    means = finding.percent.mean.round(1) + 0.0  # no negative zero
+    means = examined.percent.mean.round(1) + 0.0  # no negative zero
     yield f"  rule: {claim.rule} is {claim.side} {claim.threshold:g}%"
     yield f"  measured: {means.min():.1f}% to {means.max():.1f}%"
-    for words, rows in groupby(range(len(finding.densities)), lambda row: _row(finding, row)):
-        yield f"  density {_range([finding.densities[row] for row in rows])}: {words}"
+    for words, rows in groupby(range(len(examined.densities)), lambda row: _row(examined, row)):
+        yield f"  density {_range([examined.densities[row] for row in rows])}: {words}"
 
 
-def _row(finding: ClaimOutcome, row: int) -> str:
-    runs = groupby(range(len(finding.durations)), lambda column: finding.outcome(row, column))
+def _row(examined: ClaimOutcome, row: int) -> str:
+    runs = groupby(range(len(examined.durations)), lambda column: examined.outcome(row, column))
     return "; ".join(
-        f"{outcome} at {_range([finding.durations[column] for column in columns])} s"
+        f"{outcome} at {_range([examined.durations[column] for column in columns])} s"
         for outcome, columns in runs
     )
 

@@ -29,6 +29,10 @@ class InputProblem(BadInput):
         return f"{self.file}{f', row {self.row}' if self.row else ''}: {self.cause}"
 
 
+class MissingFile(InputProblem):
+    """A table's file is not there."""
+
+
 class InputProblems:
     """Raises the first problem, unless told to keep them. Readers go on if `add` returns."""
 

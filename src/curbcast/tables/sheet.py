@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 
 from curbcast.base.text import listed, printable
 from curbcast.tables.encoding import SAVE_AS, Known, encoding_of, marked, undecodable
-from curbcast.tables.problems import InputProblem
+from curbcast.tables.problems import InputProblem, MissingFile
 from curbcast.tables.spelling import heading
 from curbcast.tables.workbook import Workbook
 
@@ -74,7 +74,7 @@ def open_file(path: Path) -> Iterator[IO[bytes]]:
         with path.open("rb") as file:
             yield file
     except FileNotFoundError:
-        raise InputProblem(name, None, "the file is missing; check its name and folder") from None
+        raise MissingFile(name, None, "the file is missing; check its name and folder") from None
     except OSError as error:
         raise InputProblem(name, None, f"{error.strerror or error}; give a readable file") from None
 
@@ -130,6 +130,7 @@ def records(lines: Iterable[str], name: str, delimiter: str, first: int) -> Rows
         for number, cells in enumerate(reader, start=first):
             yield number, cells
     except csv.Error as error:
+        # The csv module has one error, with no code: only its words tell the two faults apart.
         if "expected after" in str(error):
             cause = 'text follows a closing quote; quote the whole cell, and write " in it as ""'
         else:

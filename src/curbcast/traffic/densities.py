@@ -1,4 +1,4 @@
-"""CellDensities by batch and cell, and writing them as a scenario's public half."""
+"""Densities by batch and cell, and writing them as a scenario's public half."""
 
 import shutil
 import tempfile

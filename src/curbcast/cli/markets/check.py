@@ -12,6 +12,7 @@ from curbcast.cli import options as o
 from curbcast.deploy.site.addresses import host_problem
 from curbcast.scenario import checking
 from curbcast.scenario.checking import Findings
+from curbcast.tables.problems import MissingFile
 
 app = typer.Typer()
 
@@ -41,9 +42,7 @@ def _lines(found: Findings) -> list[str]:
     for file, column, count in found.unlisted:
         lines.append(f"{file}: and {count:,} more like those{f' in {column}' if column else ''}")
     lines += (f"warning: {warning}" for warning in found.warnings)
-    missing = {
-        Path(p.file).stem for p in found.problems if p.cause.startswith("the file is missing")
-    }
+    missing = {Path(p.file).stem for p in found.problems if isinstance(p, MissingFile)}
     if missing == {"companies", "demand"}:
         lines.append("to try these blocks with invented companies, add some with curbcast generate")
     if market := found.market:

@@ -23,7 +23,7 @@ def report(
     ] = None,
 ) -> None:
     """Write one page that shows what a run earned, where, and whether it is proven."""
-    from curbcast.output.run import read_run
+    from curbcast.replay.reading import read_run
     from curbcast.report.page import write_report
 
     if out is None:
@@ -48,7 +48,7 @@ def report(
 def report_on(folder: Path) -> None:
     """No failure of the report may fail the run."""
     try:
-        from curbcast.output.run import read_run
+        from curbcast.replay.reading import read_run
         from curbcast.report.page import write_report
 
         write_report(read_run(folder), folder / REPORT)

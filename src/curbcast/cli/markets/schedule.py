@@ -54,12 +54,12 @@ def schedule(
         check_target(out, source, overwrite=overwrite)
     run = _read(source)
     bookings = (booking for batch in run.bookings.values() for booking in batch)
-    plan = Schedule(run.city.blocks, list(run.bookings), bookings, options, warn)
+    timetable = Schedule(run.city.blocks, list(run.bookings), bookings, options, warn)
     if out is None:
-        _print(plan.lines())
+        _print(timetable.lines())
     else:
-        save(plan.lines(), out)
-    print(_account(plan.totals), file=sys.stderr)
+        save(timetable.lines(), out)
+    print(_account(timetable.totals), file=sys.stderr)
 
 
 def _zone(name: str | None) -> tzinfo | None:
@@ -74,7 +74,7 @@ def _zone(name: str | None) -> tzinfo | None:
 
 def _read(source: Path) -> "Run":
     """A report shows what it can of a faulty run, but no unit should be handed part of one."""
-    from curbcast.output.run import read_run
+    from curbcast.replay.reading import read_run
 
     run, shown = read_run(source), printable(source)
     if run.damage is not None:

@@ -156,8 +156,10 @@ class _Reader:
             raise self._error(f"the gzip data is damaged ({error}); copy it again") from None
         except OSError as error:
             raise BadInput(f"cannot read {self._name}: {error.strerror}") from None
-        except (expat.ExpatError, LookupError, ValueError) as error:  # the last two: encodings
-            raise self._error(f"this is not valid XML: {str(error).split(': line')[0]}") from None
+        except expat.ExpatError as error:
+            raise self._error(f"this is not valid XML: {expat.ErrorString(error.code)}") from None
+        except (LookupError, ValueError) as error:  # an encoding that expat cannot read
+            raise self._error(f"this is not valid XML: {error}") from None
 
     def _parse(self, rows: int) -> Iterator[Chunk]:
         fed = 0
