@@ -1,4 +1,4 @@
-"""What `negotiation.log` holds. `docs/formats.md` describes each record."""
+"""What `negotiation.log` holds. `docs/log.md` describes each record."""
 
 from typing import Annotated, Literal
 

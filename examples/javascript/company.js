@@ -1,4 +1,4 @@
-// A company's folder (docs/sites.md) and its demand (docs/protocol.md).
+// A company's folder (docs/deployment.md) and its demand (docs/protocol.md).
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse as parseCsv } from "csv-parse/sync";

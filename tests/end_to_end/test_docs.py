@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -76,3 +77,37 @@ def test_every_command_has_an_example_of_itself_with_flags_that_it_knows():
         if not hasattr(command, "commands"):
             known = {flag for each in command.params for flag in each.opts + each.secondary_opts}
             assert set(re.findall(r" (--[a-z-]+)", command.epilog)) <= known, name
+
+
+def test_every_path_in_the_docs_exists():
+    folders = "src|leader|follower|protocol|deploy|tests|benchmarks|examples|docs|\\.ci"
+    of_a_site = (".csv", ".toml")  # a site has a leader/ folder too
+    named = {
+        (page.name, path.rstrip("."))
+        for page in PAGES
+        for path in re.findall(rf"(?<=[` =])(?:{folders})/[\w./-]*", page.read_text("utf-8"))
+        if "NAME" not in path and not (path.startswith("leader/") and path.endswith(of_a_site))
+    }
+    assert ("architecture.md", "follower/demand.py") in named
+    assert sorted(each for each in named if not (ROOT / each[1]).exists()) == []
+
+
+def test_every_page_that_the_code_names_exists():
+    folders = ("src", "leader", "follower", "protocol", "deploy", "tests", "benchmarks")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
+    files += [ROOT / "pyproject.toml", *ROOT.glob("examples/*/*.js")]
+    named = {
+        page for file in files for page in re.findall(r"docs/\w+\.md", file.read_text("utf-8"))
+    }
+    assert "docs/protocol.md" in named
+    assert sorted(page for page in named if not (ROOT / page).exists()) == []
+
+
+def test_the_architecture_page_draws_the_layer_contract():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    contracts = settings["tool"]["importlinter"]["contracts"]
+    (layers,) = [each["layers"] for each in contracts if each["type"] == "layers"]
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    section = page.split("## Layers")[1].split("\n## ")[0]
+    drawn = [re.findall("`(.*?)`", row) for row in re.findall(r"^\| (`.*?) \|", section, re.M)]
+    assert drawn == [re.findall(r"curbcast\.([\w.]+)", layer) for layer in layers]

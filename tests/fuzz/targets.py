@@ -31,7 +31,7 @@ class Bytes:
 
 
 def framed(*payloads):
-    """A log as docs/formats.md describes it, made without curbcast's writer."""
+    """A log as docs/log.md describes it, made without curbcast's writer."""
     parts, chain = [HEADER], hashlib.sha256(HEADER).digest()
     for payload in payloads:
         length, chain = len(payload).to_bytes(4), hashlib.sha256(chain + payload).digest()

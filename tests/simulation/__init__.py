@@ -1,1 +1,1 @@
-"""A seeded simulator for the real leader and followers. `docs/simulation.md` describes it."""
+"""A seeded simulator for the real leader and followers. `docs/contributing.md` describes it."""

@@ -1,4 +1,4 @@
-"""How large users' tables may be. `docs/tables.md` states these."""
+"""How large users' tables may be. `docs/scenarios.md` states these."""
 
 from typing import IO
 
