@@ -13,7 +13,8 @@ MARKET = generate(companies=2, blocks=2, max_blocks=1, seed=1)
 
 
 def test_the_manuals_example_passes_outside_this_project(tmp_path):
-    manual = (ROOT / "docs" / "testing.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    manual = page.split("## Testing an agent")[1]
     (tmp_path / "test_agent.py").write_text(re.search("```python\n(.*?)```", manual, re.S)[1])
     command = [sys.executable, "-m", "pytest", "-q"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
