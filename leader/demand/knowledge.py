@@ -28,7 +28,7 @@ class Knowledge:
         """No pair earns more than its curve here."""
         if self.samples is None:
             return self.formulas
-        return self.formulas.with_hulls(self.samples.has, self.samples.optimistic)
+        return self.formulas.with_hulls(self.samples.has, self.samples.outer)
 
     def sampled(self, pairs: Ints) -> Mask:
         return np.zeros(len(pairs), np.bool_) if self.samples is None else self.samples.has[pairs]

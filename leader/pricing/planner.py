@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from curbcast.leader.pricing.solving import Prices, solve_pairs, task_for
+from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.settlement import settle
 from curbcast.leader.proof.verification import probe_prices
-from curbcast.leader.solvers.sampled.refinement import find_range
+from curbcast.leader.solvers.sampled.refinement import Prices, find_range
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state.batch import OpenBatch
 from curbcast.leader.state.ledger import Ledger

@@ -8,25 +8,24 @@ from curbcast.base.settings import Settings
 from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.pairs import Pairs, WarmStart
 from curbcast.leader.solvers import dispatch
-from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.methods import heuristic, random
 from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.leader.solvers.sampled.offers import priced
+from curbcast.leader.solvers.sampled.refinement import Prices
 from curbcast.leader.solvers.sampled.samples import Samples
-from curbcast.leader.solvers.sampled.sandwich import Draft, Step
+from curbcast.leader.solvers.sampled.sandwich import Incumbent, SandwichStep
 from curbcast.leader.solvers.search import Control
-
-Prices = tuple[Ints, Floats]
-"""Pairs, and a price for each."""
 
 
 def task_for(
     pairs: Pairs, settings: Settings, control: Control, warm_start: WarmStart | None = None
 ) -> dispatch.Task:
     start = None if warm_start is None else warm_start.start(pairs)
-    limits = (settings.gap, settings.time_limit, settings.seed)
-    return dispatch.Task(settings.method, *limits, control, start)
+    return dispatch.Task(
+        settings.method, settings.gap, settings.time_limit, settings.seed, control, start
+    )
 
 
 def solve_pairs(
@@ -34,27 +33,34 @@ def solve_pairs(
     known: Knowledge,
     active: Ints,
     task: dispatch.Task,
-    draft: Solution | None = None,
+    previous: Solution | None = None,
     *,
     rounds: int = 0,
 ) -> tuple[Solution, list[Prices]]:
-    """Solve for the `active` pairs. If more `rounds` can follow, also say what to quote next."""
-    solution, rungs, overhung = _solve(pairs, known, active, task, draft, rounds)
-    if overhung and known.samples is not None:
-        # Until an overhang is settled it can hide the real market, so that is refined as well.
-        guess = replace(known, samples=replace(known.samples, sceptical=True))
-        quiet = task.control.muted()
-        rest = replace(task, control=quiet, time_limit=max(task.time_limit - solution.seconds, 0))
-        real = active[guess.curves.width[active] > 0]
-        other, more, _ = _solve(pairs, guess, real, rest, solution, rounds)
-        best, rungs = max(solution, other, key=lambda each: each.revenue), rungs + more
+    """Solve for the `active` pairs, and say what to quote next if more `rounds` can follow.
+
+    `previous` is the solution from before the last round of samples. All pairs are numbered as in
+    the batch. With nothing to quote the solution is final, and only then has its baselines.
+    """
+    solution, wanted, overlong = _solve(pairs, known, active, task, previous, rounds)
+    if overlong and known.samples is not None:
+        # An overlong jump takes rounds to rule out, and meanwhile draws the quotes away from the
+        # pairs that will be booked. So the market without such jumps is refined as well.
+        likely = replace(known, samples=replace(known.samples, skip_overlong=True))
+        buying = active[likely.curves.width[active] > 0]
+        left = max(task.time_limit - solution.seconds, 0)
+        quiet = replace(task, control=task.control.muted(), time_limit=left)
+        other, more, _ = _solve(pairs, likely, buying, quiet, solution, rounds)
+        wanted += more
+        # Its offers are real, but only the first solve's bound is valid.
+        best = max(solution, other, key=lambda each: each.revenue)
         seconds = solution.seconds + other.seconds
         solution = replace(best, bound=solution.bound, trace=solution.trace, seconds=seconds)
-    if not rungs:
+    if not wanted:
         problem = pairs.problem(active, known.curves.take(active))
         baselines = _baselines(problem, known.samples_of(active), task.seed)
         solution = replace(solution, baselines=baselines)
-    return solution, rungs
+    return solution, wanted
 
 
 def _solve(
@@ -62,25 +68,28 @@ def _solve(
     known: Knowledge,
     active: Ints,
     task: dispatch.Task,
-    draft: Solution | None,
+    previous: Solution | None,
     rounds: int,
 ) -> tuple[Solution, list[Prices], bool]:
-    problem, samples = pairs.problem(active, known.curves.take(active)), known.samples_of(active)
+    """One solve: its solution, what to quote next, and whether it met an overlong jump."""
+    problem = pairs.problem(active, known.curves.take(active))
+    samples = known.samples_of(active)
     if samples is None:
         solution = dispatch.solve(problem, task)
         return replace(solution, pairs=active[solution.pairs]), [], False
     before = None
-    if draft is not None:
-        times = known.reply(draft.pairs, draft.prices)
-        offers = Offers(np.searchsorted(active, draft.pairs), draft.prices, times)
-        before = Draft(offers, draft.bound, draft.iterations)
-    step = Step(problem, samples, task, before, rounds)
-    solution, rungs = step.run()
-    wanted = [] if rungs is None else [(active[rungs[0]], rungs[1])]
-    return replace(solution, pairs=active[solution.pairs]), wanted, step.overhung
+    if previous is not None:
+        times = known.reply(previous.pairs, previous.prices)
+        offers = Offers(np.searchsorted(active, previous.pairs), previous.prices, times)
+        before = Incumbent(offers, previous.bound, previous.iterations)
+    step = SandwichStep(problem, samples, task, before, rounds)
+    solution, quotes = step.run()
+    wanted = [(active[pair], price) for pair, price in quotes]
+    return replace(solution, pairs=active[solution.pairs]), wanted, step.overlong
 
 
 def _baselines(problem: Problem, samples: Samples | None, seed: int) -> dict[str, float]:
+    """What the paper's heuristic and a random assignment earn, by the method's name."""
     usable = problem.take(problem.usable)
     chosen = {"heuristic": heuristic.assignment(usable), "random": random.assignment(usable, seed)}
     return {

@@ -1,1 +1,1 @@
-"""Curves with no formula, which are known only at the prices that were quoted."""
+"""Curves with no formula, known only at the prices that were quoted. Begin with `sandwich`."""

@@ -1,4 +1,23 @@
-"""Where to quote next: inside the spans whose optimism could matter to the result."""
+"""Adaptive sampling: which intervals to split with the next round's quotes, and how finely.
+
+Rounds are few and prices are cheap, so an interval is split into many parts at once. It is split
+only if it can keep the gap open, which happens in three ways:
+
+- Its *price error*, width in price x longest time, overstates revenue. The Lagrangian bound sees a
+  pair only through its best surplus at the block's dual, so this matters only where the interval's
+  surplus beats that of the pair's samples.
+- Its *time error*, range of time x shadow price, is lost when the time that would fill a block
+  lies inside it, and is rounded down to a sample.
+- Revenue is not concave. The best sale that fits may then lie under the hull, so every interval
+  within the concavity gap of the best surplus matters.
+
+On a smooth curve, n parts divide both errors by about n, which sets the number of parts. At a jump
+the time error never shrinks: the interval goes only once its ends are neighbouring floats.
+
+Invariant: a rule can only raise an interval's number of parts, so the rules' order is free. None
+of them bears on validity, since the bound holds for any samples. The constants trade rounds against
+prices quoted. Sampling ends when no interval errs by more than its tolerance.
+"""
 
 import numpy as np
 
@@ -8,26 +27,52 @@ from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.sampled.samples import Samples
 
-MAX_PARTS = 16  # of a span, in one round
-_MAX_JUMP_PARTS = 256
-_JUMP_PRICES = 60_000  # in a round, for finding jumps to the last digit
-_MAX_PINNED = 1000
-_LEEWAY = 8  # tolerances, for a pair that is not booked
-_FLAT_DECADES, _FLAT_SPANS = 4, 1500
-_COMPANY_PRICES = 200_000
+Prices = tuple[Ints, Floats]
+"""Pairs, and a price for each."""
+
+TINY = 1e-300  # keeps a divisor above zero
+
+# The parts of an interval in one round. Most of a finer split would land where it does not matter.
+_MAX_PARTS = 16
+_MAX_JUMP_PARTS = 256  # 8 of a price's 52 bits a round
+# More parts than the error's estimate asks for, since falling short costs a whole round.
+_PRICE_SAFETY = 1.5
+_TIME_SAFETY = 2
+_NARROW = 1.001  # below this ratio of prices, geometric spacing would lose the last digits
+
+# Limits on a round's prices, which keep its messages and its log in proportion.
 _ROUND_PRICES = 1_000_000
+_COMPANY_PRICES = 200_000
+_JUMP_PRICES = 60_000
+_MAX_JUMPS = 1000  # among more, each would get too few prices to be located in the rounds left
+_COUNT_NOISE = 1e-6  # a sum of fractions may fall just short of a whole price
+# Revenue that is flat over many decades, as from a fixed budget, would never be done. A pair whose
+# fine intervals still need splitting over that many decades is held to about so many intervals.
+_FINE_DECADES = 0.3  # a factor of 2 in price
+_FLAT_DECADES = 4
+_FLAT_INTERVALS = 1500
+
+# A pair's peak is roughly known once no interval over this ratio of prices may earn this many times
+# as much as its best sample.
+_WIDE = 2
+_HIDDEN_PEAK = 1.5
+_PEAK_ERROR = 0.02  # relative; enough to rank a company's blocks
+_UNBOOKED_TOLERANCES = 8  # a pair that is not booked adds nothing to the bound until it wins
+_GAP_REACH = 3  # a sale this many concavity gaps under the best surplus may still be chosen
+_GAP_PARTS = 100  # errors that many times smaller than the concavity gap can wait
 
 
 class Subdivision:
-    """Into how many parts each of the ladders' spans is to be cut."""
+    """Into how many `parts` each of the samples' intervals is to be split. 1 leaves it whole."""
 
     def __init__(self, samples: Samples) -> None:
-        self.samples, self.spans = samples, samples.spans
-        self.parts = np.ones(len(self.spans.pair))
+        self.samples, self.intervals = samples, samples.intervals
+        self.parts = np.ones(len(self.intervals.pair))
 
-    def cut(
-        self, which: Mask | Ints, parts: Floats | float = MAX_PARTS, most: int = MAX_PARTS
+    def split(
+        self, which: Mask | Ints, parts: Floats | float = _MAX_PARTS, most: int = _MAX_PARTS
     ) -> None:
+        """Split `which` into 2 to `most` parts. An array of `parts` covers all the intervals."""
         wanted = np.broadcast_to(np.clip(np.ceil(parts), 2, most), self.parts.shape)
         self.parts[which] = np.maximum(self.parts[which], wanted[which])
 
@@ -35,47 +80,50 @@ class Subdivision:
     def any(self) -> bool:
         return bool(np.any(self.parts > 1))
 
-    def quotes(self, company: Ints) -> tuple[Ints, Floats]:
-        """The pairs and prices, in order. A floor inside a span is quoted too."""
-        pair, floor = self.spans.pair, self.samples.floor[self.spans.pair]
-        counts = self._affordable(self.parts - 1, company[pair])
-        span = np.repeat(np.arange(len(pair)), counts)
-        share = (spans(np.ones(len(pair), np.intp), counts)) / (counts + 1)[span]
-        low, high = np.maximum(self.spans.low, floor)[span], self.spans.high[span]
-        near = low + share * (high - low)  # keeps the last digits
-        price = np.where(high < 1.001 * low, near, low * (high / low) ** share)
-        inside, floors = (price > low) & (price < high), (counts > 0) & (self.spans.low < floor)
-        asked = np.append(keyed(pair[span], price)[inside], keyed(pair, floor)[floors])
-        asked = np.unique(asked)
+    def quotes(self, company: Ints) -> Prices:
+        """What to quote, in order, given each pair's `company`. A floor inside is quoted too."""
+        pair = self.intervals.pair
+        floor = self.samples.floor[pair]
+        counts = self._within_limits(self.parts - 1, company[pair])
+        interval = np.repeat(np.arange(len(pair)), counts)
+        share = spans(np.ones(len(pair), np.intp), counts) / (counts + 1)[interval]
+        low, high = np.maximum(self.intervals.low, floor)[interval], self.intervals.high[interval]
+        linear = low + share * (high - low)
+        price = np.where(high < _NARROW * low, linear, low * (high / low) ** share)
+        inside = keyed(pair[interval], price)[(price > low) & (price < high)]
+        floors = keyed(pair, floor)[(counts > 0) & (self.intervals.low < floor)]
+        asked = np.unique(np.append(inside, floors))
         return asked.real.astype(np.intp), asked.imag
 
-    def _affordable(self, counts: Floats, company: Ints) -> Ints:
-        """Fewer prices for every span alike, where a message or the round would be too large."""
-        pair, pairs = self.spans.pair, len(self.samples.has)
-        # Revenue that is flat over many decades, as from a fixed budget, would never be done.
-        decades = np.log10(self.spans.high / self.spans.low) * (counts > 0)
-        flat = sums(pair, decades * (decades < 0.3), pairs) > _FLAT_DECADES
-        room = np.maximum(_FLAT_SPANS - np.bincount(pair, minlength=pairs), 2 * MAX_PARTS)
-        share = np.minimum(room / np.maximum(sums(pair, counts, pairs), 1), 1.0)
-        counts = counts * np.where(flat, share, 1.0)[pair]
-        budget = max(_ROUND_PRICES, MAX_PARTS * int(self.samples.has.sum()))
-        each = _COMPANY_PRICES / np.maximum(np.bincount(company, counts), 1)
-        counts = counts * np.minimum(min(1.0, budget / max(counts.sum(), 1)), each[company])
-        return np.diff(np.floor(np.cumsum(counts) + 1e-6), prepend=0.0).astype(np.intp)
+    def _within_limits(self, counts: Floats, company: Ints) -> Ints:
+        """Each interval's count of new prices, within the pair's, company's and round's limits."""
+        pair, pairs = self.intervals.pair, len(self.samples.has)
+        decades = np.log10(self.intervals.high / self.intervals.low) * (counts > 0)
+        flat = sums(pair, decades * (decades < _FINE_DECADES), pairs) > _FLAT_DECADES
+        room = np.maximum(_FLAT_INTERVALS - np.bincount(pair, minlength=pairs), 2 * _MAX_PARTS)
+        pair_share = np.minimum(room / np.maximum(sums(pair, counts, pairs), 1), 1.0)
+        counts = counts * np.where(flat, pair_share, 1.0)[pair]
+        round_limit = max(_ROUND_PRICES, _MAX_PARTS * int(self.samples.has.sum()))
+        round_share = min(1.0, round_limit / max(counts.sum(), 1))
+        company_share = _COMPANY_PRICES / np.maximum(np.bincount(company, counts), 1)
+        counts = counts * np.minimum(round_share, company_share[company])
+        # Rounding the running total carries fractions forward, where rounding each would lose them.
+        return np.diff(np.floor(np.cumsum(counts) + _COUNT_NOISE), prepend=0.0).astype(np.intp)
 
 
 def find_range(samples: Samples) -> Subdivision:
-    """The wide spans that hide where a pair earns most. Solving is pointless before they go."""
-    cuts, sales = Subdivision(samples), samples.spans
-    wide = sales.high > 2 * np.maximum(sales.low, samples.floor[sales.pair])
-    cuts.cut(wide & (sales.revenue > 1.5 * samples.peak[sales.pair]))
-    return cuts
+    """Split the wide intervals that hide where a pair earns most. Until then a solve is wasted."""
+    subdivision, sales = Subdivision(samples), samples.intervals
+    wide = sales.high > _WIDE * np.maximum(sales.low, samples.floor[sales.pair])
+    subdivision.split(wide & (sales.revenue > _HIDDEN_PEAK * samples.peak[sales.pair]))
+    return subdivision
 
 
 class Refinement(Subdivision):
-    """Around a result: the `booked` pairs' `shares` on the rungs' hulls, rounded to `offers`.
+    """The splits around one result: `booked` pairs, their `inner` clearing, and its `offers`.
 
-    Each booking may overstate its part of the bound by `tolerance`.
+    Each booking may overstate its part of the bound by `tolerance`, in money. `concavity_gaps` is
+    money for each block, and `overlong` marks the intervals that are booked pairs' overlong jumps.
     """
 
     def __init__(
@@ -83,95 +131,97 @@ class Refinement(Subdivision):
         problem: Problem,
         samples: Samples,
         booked: Ints,
-        shares: Clearing,
+        inner: Clearing,
         offers: Offers,
         tolerance: float,
     ) -> None:
         super().__init__(samples)
-        self._problem, self._booked, self._tolerance = problem, booked, tolerance
-        sales = self.spans
-        self._shadow, self._jumps = self._shadows(shares.block_duals), sales.jumps()
-        # What a span's width in price, and its length in time, can cost.
-        self._looseness = (sales.high - sales.low) * sales.most
-        self._coarseness = self._shadow[sales.pair] * (sales.most - sales.least) * ~self._jumps
-        target = np.full(problem.pairs, np.nan)
-        target[shares.pairs] = shares.times
-        self._between = (sales.least < target[sales.pair]) & (target[sales.pair] < sales.most)
-        self.overhangs = samples.overhang(sales) & np.isin(sales.pair, booked)
-        self.dents = self._dents(shares, offers)
+        self.booked, self.inner = booked, inner
+        self._problem = problem
+        self._tolerance = tolerance
+        sales = self.intervals
+        self._shadow = self._shadow_prices(inner.block_duals)
+        self._jumps = sales.jumps()
+        self._price_error = (sales.high - sales.low) * sales.most
+        self._time_error = self._shadow[sales.pair] * (sales.most - sales.least) * ~self._jumps
+        cleared = np.full(problem.pairs, np.nan)
+        cleared[inner.pairs] = inner.times
+        self._fills = (sales.least < cleared[sales.pair]) & (cleared[sales.pair] < sales.most)
+        self.overlong = samples.overlong_jumps(sales) & np.isin(sales.pair, booked)
+        self.concavity_gaps = self._concavity_gaps(offers)
 
-    def near(self, block_duals: Floats) -> None:
-        """Cut what beats the pair's rungs at these rents. Pairs not booked get more leeway."""
-        shadow = self._shadows(block_duals)
-        known = self._known(shadow)
-        leeway = np.maximum(_LEEWAY * self._tolerance, self._behind(known) / 2)
-        leeway[self._booked] = self._tolerance
-        self._beyond(shadow, known + leeway)
+    def split_at_duals(self, block_duals: Floats) -> None:
+        """Split what beats its pair's samples at these duals by more than the pair's slack."""
+        shadow = self._shadow_prices(block_duals)
+        surplus = self._sampled_surplus(shadow)
+        # Half of its reduced cost still leaves a pair out of the assignment.
+        slack = np.maximum(_UNBOOKED_TOLERANCES * self._tolerance, self._reduced_cost(surplus) / 2)
+        slack[self.booked] = self._tolerance
+        self._split_above(shadow, surplus + slack)
 
-    def peaks(self) -> None:
+    def split_at_peaks(self) -> None:
         """Keep every pair that might be booked roughly right, also for the heuristic's ranking."""
         peak = self.samples.peak
-        self._beyond(0 * peak, peak + np.maximum(0.02 * peak + self._tolerance, self._behind(peak)))
+        slack = np.maximum(_PEAK_ERROR * peak + self._tolerance, self._reduced_cost(peak))
+        self._split_above(np.zeros_like(peak), peak + slack)
 
-    def fill(self) -> None:
-        """Cut where the time that fills a block lies between two rungs."""
-        coarse = self._between & (self._coarseness > self._tolerance)
-        self.cut(coarse, 2 * self._coarseness / self._tolerance)
+    def split_to_fill(self) -> None:
+        """Split where the time that fills a block lies between two samples."""
+        coarse = self._fills & (self._time_error > self._tolerance)
+        self.split(coarse, _TIME_SAFETY * self._time_error / self._tolerance)
 
-    def dented(self) -> None:
-        """Under a dent in revenue, any sale may be the best that fits, so all must be known."""
-        sales, dent = self.spans, float(self.dents.max())
-        known = self._known(self._shadow)
-        best = (known + self._behind(known))[sales.pair]
-        near = sales.surplus(self._shadow) >= best - 3 * dent
-        near &= sales.revenue > self._dominated()
-        rough = (self._looseness + self._coarseness) / max(self._tolerance, dent / 100)
-        self.cut(near & (rough > 1), rough)
+    def split_non_concave(self) -> None:
+        """Split whatever the knapsack might choose: all that is near the best surplus."""
+        sales = self.intervals
+        gap = float(self.concavity_gaps.max())
+        surplus = self._sampled_surplus(self._shadow)
+        needed = (surplus + self._reduced_cost(surplus))[sales.pair]
+        near = sales.surplus(self._shadow) >= needed - _GAP_REACH * gap
+        price, time = self.samples.offer_within(sales.pair, sales.least)
+        near &= sales.revenue > price * time  # or a sample earns as much in no more time
+        parts = (self._price_error + self._time_error) / max(self._tolerance, gap / _GAP_PARTS)
+        self.split(near & (parts > 1), parts)
         # Until a jump lies between neighbouring floats, any time on its way might be sold.
-        pins = near & self._jumps
-        if 0 < (count := int(pins.sum())) <= _MAX_PINNED:
-            self.cut(pins, _JUMP_PRICES / count, _MAX_JUMP_PARTS)
+        jumps = near & self._jumps
+        if 0 < (count := int(jumps.sum())) <= _MAX_JUMPS:
+            self.split(jumps, _JUMP_PRICES / count, _MAX_JUMP_PARTS)
 
-    def used(self, chosen: Ints) -> None:
-        """Cut these spans, which a bound has leant on, and their neighbours."""
-        near = np.zeros(len(self.parts) + 2, np.bool_)
-        near[np.add.outer(chosen, np.arange(3))] = True
-        self.cut(near[1:-1] & (self._looseness + self._coarseness > self._tolerance))
-        self.cut(chosen[self._jumps[chosen]], _MAX_JUMP_PARTS, _MAX_JUMP_PARTS)
+    def split_around(self, chosen: Ints) -> None:
+        """Split the intervals on which the knapsack's bound rests, and their neighbours."""
+        near = np.isin(np.arange(len(self.parts)), np.add.outer(chosen, (-1, 0, 1)))
+        self.split(near & (self._price_error + self._time_error > self._tolerance))
+        self.split(chosen[self._jumps[chosen]], _MAX_JUMP_PARTS, _MAX_JUMP_PARTS)
 
-    def _dents(self, shares: Clearing, offers: Offers) -> Floats:
-        """What each block's hulls promise that finer rungs would not bring."""
-        problem, samples, sales = self._problem, self.samples, self.spans
-        curves = problem.curves.with_hulls(samples.has, samples.quoted).take(shares.pairs)
-        excess = sales.surplus(self._shadow) - self._known(self._shadow)[sales.pair]
-        parts = [
-            (shares.pairs, shares.times * curves.price(shares.times)),
+    def _concavity_gaps(self, offers: Offers) -> Floats:
+        """What each block's hulls promise over its offers, less what finer samples would bring."""
+        problem, samples, sales, inner = self._problem, self.samples, self.intervals, self.inner
+        curves = problem.curves.with_hulls(samples.has, samples.inner).take(inner.pairs)
+        excess = sales.surplus(self._shadow) - self._sampled_surplus(self._shadow)[sales.pair]
+        terms = [
+            (inner.pairs, inner.times * curves.price(inner.times)),
             (offers.pairs, -offers.prices * offers.times),
-            (sales.pair, np.maximum(excess, 0) * self.overhangs - self._coarseness * self._between),
+            (sales.pair, np.maximum(excess, 0) * self.overlong - self._time_error * self._fills),
         ]
-        pair, money = map(np.concatenate, zip(*parts, strict=True))
+        pair, money = map(np.concatenate, zip(*terms, strict=True))
         return np.maximum(sums(problem.block[pair], money, problem.blocks), 0.0)
 
-    def _known(self, shadow: Floats) -> Floats:
-        """Each ladder's best surplus on a rung."""
+    def _sampled_surplus(self, shadow: Floats) -> Floats:
+        """Each pair's best surplus on a sample."""
         offers = self.samples.offers
         return maxima(offers.pair, offers.surplus(shadow), self._problem.pairs)
 
-    def _behind(self, surplus: Floats) -> Floats:
+    def _reduced_cost(self, surplus: Floats) -> Floats:
         """How far each pair is under the least booking of a company that has no block to spare."""
-        problem, booked = self._problem, self._booked
+        problem, booked = self._problem, self.booked
         least = displaced(problem.company[booked], surplus[booked], problem.max_blocks)
         return np.asarray(np.maximum(least[problem.company] - surplus, 0.0))
 
-    def _beyond(self, shadow: Floats, allowed: Floats) -> None:
-        excess = self.spans.surplus(shadow) - allowed[self.spans.pair]
-        share = 1 - excess / np.maximum(self._looseness, 1e-300)
-        self.cut(excess > 0, 1.5 / np.maximum(share, 1e-3))
+    def _split_above(self, shadow: Floats, allowed: Floats) -> None:
+        """Split finely enough to bring each interval's surplus down to what its pair is allowed."""
+        excess = self.intervals.surplus(shadow) - allowed[self.intervals.pair]
+        may_remain = 1 - excess / np.maximum(self._price_error, TINY)  # a share of the price error
+        self.split(excess > 0, _PRICE_SAFETY / np.maximum(may_remain, 1 / _MAX_PARTS))
 
-    def _shadows(self, block_duals: Floats) -> Floats:
+    def _shadow_prices(self, block_duals: Floats) -> Floats:
+        """What a second costs each pair."""
         return block_duals[self._problem.block] / self.samples.duration
-
-    def _dominated(self) -> Floats:
-        """What a rung earns with no more time than each span's least."""
-        price, time = self.samples.offer_within(self.spans.pair, self.spans.least)
-        return price * time

@@ -1,8 +1,21 @@
-"""One step on a market with ladders: the best offers so far, a bound, and what to quote next.
+"""Sandwich (inner and outer) approximation with adaptive sampling, for curves with no formula.
 
-Any method solves the market of the optimistic hulls, which gives the bound. Its assignment is then
-priced on the rungs. The two differ by the spans' optimism, which quotes remove, and by the dents
-in revenue, which the knapsack handles.
+The optimum lies between what the samples earn and what the intervals between them might earn
+(see `samples`). The leader takes one step after each round of quotes:
+
+1. Bound. The chosen method solves the market of the outer hulls. These lie above the true curves,
+   so its bound holds for the real market.
+2. Offers. Its assignment is cleared on the inner hulls, and rounded to samples (`offers`).
+3. Quotes. The intervals that keep the two apart are split (`refinement`).
+4. Knapsack. Where revenue is not concave, a hull promises a blend of two sales that nobody would
+   buy, and no quote removes that *concavity gap*. A multiple-choice knapsack (`knapsack`) then
+   chooses among the sales themselves, once reduced-cost fixing has dropped those that cannot help.
+
+Invariant: the best offers fit their blocks, each at a formula's price or at one whose reply has
+been seen, and the bound is valid. Samples are only added, so both carry over to the next step, and
+the gap never widens. The exception is a baseline method, which must price its own assignment anew.
+
+The steps end when the gap is closed, no interval is worth splitting, or no round is left.
 """
 
 import time
@@ -17,34 +30,42 @@ from curbcast.leader.solvers.bounds import shortfalls
 from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Bound, Problem, Solution
 from curbcast.leader.solvers.sampled.offers import cleared_on_samples, on_samples, priced
-from curbcast.leader.solvers.sampled.refinement import Refinement
+from curbcast.leader.solvers.sampled.refinement import TINY, Prices, Refinement
 from curbcast.leader.solvers.sampled.samples import Sales, Samples
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE, Search
 
 if TYPE_CHECKING:
     from curbcast.leader.solvers.sampled.knapsack import Choice
 
-# Shares of the requested gap.
+# Shares of the requested gap. What the first two leave is for rounding to samples.
 _SOLVER_SHARE = 0.3
-_LADDER_SHARE = 0.4
-_RATE = 100  # how much closer each round aims than the one before came
-_MAX_PAIRS = 2000  # in a knapsack
-_BASELINES = ("heuristic", "random")
+_SAMPLING_SHARE = 0.4
+_CLOSED_SHARE = 0.99  # a little inside it, so that rounding cannot reopen a closed gap
+# The duals still move while the hulls are far apart, and accuracy around the wrong ones is wasted.
+# So a step aims only this many times closer than the last one came.
+_TIGHTENING = 100
+# The share of the time left that one solve may take. Later solves and steps need time too.
+_TIME_SHARE = 0.2
+_LAST_TIME_SHARE = 0.5
+_NEGLIGIBLE = 1e-9  # of revenue: less is rounding
+_JUST_UNDER = 1 - 1e-15  # a few floats lower, so that no sample is compared with itself
+_MAX_KNAPSACK_PAIRS = 2000  # more would swamp HiGHS, so the hulls' bound stands
+_BASELINES = ("heuristic", "random")  # their rule fixes the assignment
 
 
 @dataclass(frozen=True)
-class Draft:
-    """What the step before found."""
+class Incumbent:
+    """The best offers and bound of the steps so far, and the iterations that they took."""
 
     offers: Offers
     bound: Bound
     iterations: int
 
 
-class Step:
-    """`rounds` is how many more rounds of quotes can follow.
+class SandwichStep:
+    """One step. `problem` has the outer hulls, and `rounds` more rounds of quotes can follow.
 
-    After `run`, `overhung` says that the assignment leant on an overhang.
+    After `run`, `overlong` says that the gap is open and a booked pair has an overlong jump.
     """
 
     def __init__(
@@ -52,129 +73,151 @@ class Step:
         problem: Problem,
         samples: Samples,
         task: dispatch.Task,
-        draft: Draft | None,
+        before: Incumbent | None,
         rounds: int,
     ) -> None:
-        self._problem, self._ladders, self._rounds = problem, samples, rounds
-        self._last, self.overhung = rounds <= 0, False
+        self._problem, self._samples = problem, samples
+        self._rounds = rounds
+        self._last = rounds <= 0
+        self.overlong = False
         # What a method earns on the hulls is no revenue, so only the step's own result is reported.
-        self._report, quiet = task.control.report, task.control.muted()
+        self._report = task.control.report
         method = dispatch.chosen(task.method, problem.pairs)
-        self._task = task = replace(task, method=method, control=quiet)
-        dispatch.prepared(task.method, task.control.note)
-        self._began, self._iterations = time.monotonic(), 0 if draft is None else draft.iterations
-        self._free = task.method not in _BASELINES  # to choose the assignment
+        self._task = replace(task, method=method, control=task.control.muted())
+        dispatch.prepared(method, self._task.control.note)
+        self._began = time.monotonic()
+        self._may_reassign = method not in _BASELINES
+        self._iterations = 0 if before is None else before.iterations
         self._best = Offers(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))
-        self._bound = Bound(np.inf, "solver", np.zeros(0)) if draft is None else draft.bound
-        if draft is not None and self._free:
-            self._keep(draft.offers)
-            self._keep(priced(problem, samples, draft.offers.pairs))
+        self._bound = Bound(np.inf, "solver", np.zeros(0)) if before is None else before.bound
+        if before is not None and self._may_reassign:
+            self._keep(before.offers)
+            self._keep(priced(problem, samples, before.offers.pairs))
 
-    def run(self) -> tuple[Solution, tuple[Ints, Floats] | None]:
-        """The solution, and the pairs and prices of the quotes that would improve it."""
-        finest = _SOLVER_SHARE * self._task.gap
-        rough = (1 - self._best.revenue / self._bound.value) / _RATE if self._free else finest
-        cuts = self._on_hulls(finest if self._last else max(finest, rough))
-        if not (self._last or cuts.any or self._closed) and rough > finest:
-            cuts = self._on_hulls(finest)
+    def run(self) -> tuple[Solution, list[Prices]]:
+        """The solution, and the quotes that would improve it: none if this step is the last."""
+        gap = finest = _SOLVER_SHARE * self._task.gap
+        if self._may_reassign and not self._last:
+            gap = max(finest, (1 - self._best.revenue / self._bound.value) / _TIGHTENING)
+        refinement = self._solve_hulls(gap)
+        if gap > finest and not (refinement.any or self._closed):
+            refinement = self._solve_hulls(finest)
         # The knapsack is slow, so it waits until there is one round left to act on what it finds.
-        if not self._closed and (self._rounds <= 1 or not cuts.any):
-            self._on_sales(cuts)
-        best, seconds = self._best, time.monotonic() - self._began
-        self._report(best.revenue, self._bound.value)
-        trace = ((seconds, best.revenue, self._bound.value),)
-        found = (best.pairs, best.prices, best.revenue, self._bound, self._iterations, seconds)
-        self.overhung = self._free and not self._closed and bool(cuts.overhangs.any())
-        solution = Solution(self._task.method, *found, trace)
+        if not self._closed and (self._rounds <= 1 or not refinement.any):
+            self._solve_knapsacks(refinement)
+        self._report(self._best.revenue, self._bound.value)
+        self.overlong = self._may_reassign and not self._closed and bool(refinement.overlong.any())
+        solution = self._solution()
         if self._last or self._closed:
-            return solution, None
-        pair, price = cuts.quotes(self._problem.company)
-        return solution, (pair, price) if len(pair) else None
+            return solution, []
+        pair, price = refinement.quotes(self._problem.company)
+        return solution, [(pair, price)] if len(pair) else []
+
+    def _solution(self) -> Solution:
+        seconds = time.monotonic() - self._began
+        return Solution(
+            method=self._task.method,
+            pairs=self._best.pairs,
+            prices=self._best.prices,
+            revenue=self._best.revenue,
+            bound=self._bound,
+            iterations=self._iterations,
+            seconds=seconds,
+            trace=((seconds, self._best.revenue, self._bound.value),),
+        )
 
     @property
     def _closed(self) -> bool:
-        return self._best.revenue >= (1 - 0.99 * self._task.gap) * self._bound.value
+        return self._best.revenue >= (1 - _CLOSED_SHARE * self._task.gap) * self._bound.value
 
     @property
     def _seconds(self) -> float:
-        """What one solve may take. Later steps need time too."""
+        """What one solve may take."""
         left = max(0.0, self._task.time_limit - (time.monotonic() - self._began))
-        return left / (2 if self._last else 5)
+        return left * (_LAST_TIME_SHARE if self._last else _TIME_SHARE)
 
     def _keep(self, offers: Offers) -> None:
         if offers.revenue > self._best.revenue:
             self._best = offers
 
-    def _on_hulls(self, gap: float) -> Refinement:
-        problem, samples, task = self._problem, self._ladders, self._task
-        plan = dispatch.plan(problem, replace(task, gap=gap, time_limit=self._seconds))
-        self._bound = min(plan.bound, self._bound, key=lambda bound: bound.value)
-        self._iterations += plan.iterations
-        self._assignment = plan.best.pairs
-        self._shares = shares = cleared_on_samples(problem, samples, plan.best.pairs)
-        self._keep(offers := on_samples(problem, samples, shares.pairs, shares.times))
-        # The rents still move while the hulls are far off, so accuracy comes by degrees.
-        optimism, bookings = plan.best.revenue - shares.revenue, samples.has[plan.best.pairs].sum()
-        aim = max(_LADDER_SHARE * task.gap * shares.revenue, optimism / _RATE)
-        tolerance = max(aim, 1e-9 * plan.best.revenue, 1e-300) / max(bookings, 1)
-        cuts = Refinement(problem, samples, plan.best.pairs, shares, offers, float(tolerance))
-        for block_duals in (shares.block_duals, plan.best.block_duals):
-            cuts.near(block_duals)
-        cuts.peaks()
-        cuts.fill()
-        if cuts.dents.sum() > aim / 2:
-            cuts.dented()
-        return cuts
+    def _solve_hulls(self, gap: float) -> Refinement:
+        """Points 1 to 3 above, with the outer market solved to the relative `gap`."""
+        problem, samples = self._problem, self._samples
+        found = dispatch.plan(problem, replace(self._task, gap=gap, time_limit=self._seconds))
+        self._bound = min(found.bound, self._bound, key=lambda bound: bound.value)
+        self._iterations += found.iterations
+        outer = found.best
+        inner = cleared_on_samples(problem, samples, outer.pairs)
+        offers = on_samples(problem, samples, inner.pairs, inner.times)
+        self._keep(offers)
 
-    def _on_sales(self, cuts: Refinement) -> None:
-        problem, samples = self._problem, self._ladders
-        if cuts.dents.sum() <= 1e-9 * self._best.revenue:
+        # The money by which the two sides may still differ after the next round.
+        final_aim = _SAMPLING_SHARE * self._task.gap * inner.revenue
+        aim = max(final_aim, (outer.revenue - inner.revenue) / _TIGHTENING)
+        bookings = max(int(samples.has[outer.pairs].sum()), 1)
+        tolerance = max(aim, _NEGLIGIBLE * outer.revenue, TINY) / bookings
+        refinement = Refinement(problem, samples, outer.pairs, inner, offers, tolerance)
+        refinement.split_at_duals(inner.block_duals)
+        refinement.split_at_duals(outer.block_duals)
+        refinement.split_at_peaks()
+        refinement.split_to_fill()
+        if refinement.concavity_gaps.sum() > aim / 2:  # most of what may remain
+            refinement.split_non_concave()
+        return refinement
+
+    def _solve_knapsacks(self, refinement: Refinement) -> None:
+        """Point 4: for offers on the assignment, for offers on any pairs, and for a bound."""
+        if refinement.concavity_gaps.sum() <= _NEGLIGIBLE * self._best.revenue:
             return
-        usable = problem.usable
-        for pairs in (self._assignment, usable)[: 1 + self._free]:
-            self._choose(samples.offers, pairs)
-        if self._free and (choice := self._choose(samples.spans.plus(samples.offers), usable)):
-            revenue = self._best.revenue
-            if revenue * (1 - SOLVER_TOLERANCE) <= choice.bound < self._bound.value:
-                self._bound = replace(
-                    self._bound, value=max(choice.bound, revenue), source="solver"
-                )
-            cuts.used(choice.sales[choice.sales < len(samples.spans.pair)])
+        samples, usable = self._samples, self._problem.usable
+        block_duals = refinement.inner.block_duals
+        self._choose(samples.offers, refinement.booked, block_duals)
+        if not self._may_reassign:
+            return
+        self._choose(samples.offers, usable, block_duals)
+        choice = self._choose(samples.intervals.plus(samples.offers), usable, block_duals)
+        if choice is None:
+            return
+        revenue = self._best.revenue
+        # The best offers are among the choices, so a bound below them is HiGHS's error.
+        if revenue * (1 - SOLVER_TOLERANCE) <= choice.bound < self._bound.value:
+            self._bound = replace(self._bound, value=max(choice.bound, revenue), source="solver")
+        refinement.split_around(choice.sales[choice.sales < len(samples.intervals.pair)])
 
-    def _choose(self, sales: Sales, pairs: Ints) -> "Choice | None":
-        from curbcast.leader.solvers.sampled.knapsack import choose
+    def _choose(self, sales: Sales, pairs: Ints, block_duals: Floats) -> "Choice | None":
+        """Solve one knapsack over `pairs` and keep its offers. None if it is skipped or fails."""
+        from curbcast.leader.solvers.sampled.knapsack import choose  # HiGHS is slow to import
 
         if self._closed or not self._seconds:
             return None
-        kept, formulas = self._hopeful(sales, pairs)
-        size = len(np.unique(sales.pair[kept])) + len(formulas)
-        if not 0 < size <= _MAX_PAIRS:
+        problem, task = self._problem, self._task
+        kept, formulas = self._candidates(sales, pairs, block_duals)
+        if not 0 < len(np.unique(sales.pair[kept])) + len(formulas) <= _MAX_KNAPSACK_PAIRS:
             return None
-        choice = choose(self._search(), self._problem, sales.take(kept), formulas)
+        self._iterations += 1
+        search = Search(problem, _SOLVER_SHARE * task.gap, self._seconds, task.seed, task.control)
+        choice = choose(search, problem, sales.take(kept), formulas)
         if choice is None:
             return None
-        self._keep(on_samples(self._problem, self._ladders, choice.pairs, choice.times))
+        self._keep(on_samples(problem, self._samples, choice.pairs, choice.times))
         return replace(choice, sales=kept[choice.sales])
 
-    def _search(self) -> Search:
-        task = self._task
-        self._iterations += 1
-        return Search(
-            self._problem, _SOLVER_SHARE * task.gap, self._seconds, task.seed, task.control
-        )
+    def _candidates(self, sales: Sales, pairs: Ints, block_duals: Floats) -> tuple[Ints, Ints]:
+        """Reduced-cost fixing: the indices in `sales`, and the formula `pairs`, worth keeping.
 
-    def _hopeful(self, sales: Sales, pairs: Ints) -> tuple[Ints, Ints]:
-        """The sales and formulas of `pairs` with which the rents' bound reaches the best result."""
-        problem, block_duals = self._problem, self._shares.block_duals
+        Forcing a sale into the result lowers the duals' Lagrangian bound by its reduced cost. If
+        that takes the bound below the best offers, no better result has the sale. Nor is one
+        needed if a shorter sample earns as much.
+        """
+        problem, samples = self._problem, self._samples
         part = problem.take(pairs)
         bound, needed = shortfalls(part, block_duals)
-        room = bound - self._best.revenue * (1 - 1e-9)
-        wanted = np.full(problem.pairs, np.inf)
-        wanted[pairs] = needed
-        loss = wanted[sales.pair] - sales.surplus(
-            block_duals[problem.block] / self._ladders.duration
-        )
-        price, seconds = self._ladders.offer_within(sales.pair, sales.least * (1 - 1e-15))
-        kept = np.flatnonzero((loss <= room) & (sales.revenue > price * seconds))
-        formulas = pairs[~self._ladders.has[pairs] & (needed - part.surplus(block_duals) <= room)]
+        room = bound - self._best.revenue * (1 - _NEGLIGIBLE)
+        needed_by_pair = np.full(problem.pairs, np.inf)
+        needed_by_pair[pairs] = needed
+        shadow = block_duals[problem.block] / samples.duration
+        reduced_cost = needed_by_pair[sales.pair] - sales.surplus(shadow)
+        price, seconds = samples.offer_within(sales.pair, sales.least * _JUST_UNDER)
+        kept = np.flatnonzero((reduced_cost <= room) & (sales.revenue > price * seconds))
+        formulas = pairs[~samples.has[pairs] & (needed - part.surplus(block_duals) <= room)]
         return kept, formulas

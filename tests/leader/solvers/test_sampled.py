@@ -34,19 +34,16 @@ def audited(records):
 def talked(case, demand, **settings):
     """Once its bookings have been held against the demand itself, and its log has replayed."""
     blocks = [Block(f"b{j}", t, floor=case.floor(j)) for j, t in enumerate(case.durations)]
-    talk, used, rented = (
-        negotiated(blocks, case.max_blocks, demand, **settings),
-        Counter(),
-        Counter(),
-    )
+    talk = negotiated(blocks, case.max_blocks, demand, **settings)
+    used, booked = Counter(), Counter()
     for booking in talk.bookings:
         i, j = int(booking.company[1:]), int(booking.block[1:])
         assert booking.time == demand[i, j](booking.price)
         assert booking.price >= case.floor(j)
         used[j] += booking.time
-        rented[i] += 1
+        booked[i] += 1
     assert all(used[j] <= case.durations[j] * (1 + 1e-12) for j in used)
-    assert all(rented[i] <= case.max_blocks[i] for i in rented)
+    assert all(booked[i] <= case.max_blocks[i] for i in booked)
     assert talk.result.rounds <= 15
     audited(talk.records)
     return talk
@@ -180,7 +177,7 @@ def test_irrational_demand_is_excluded_with_the_replies_that_show_it(strategy, w
     assert result.revenue == pytest.approx(rest.optimum(), rel=1e-4)
 
 
-def test_a_log_cannot_hide_a_failed_fit_or_a_rising_ladder():
+def test_a_log_cannot_hide_a_failed_fit_or_rising_samples():
     case = with_curves(CASE, 1)
     records = talked(case, formulas(case)).records
     with pytest.raises(Damaged, match="not on the exponential curve"):
