@@ -2,6 +2,8 @@ import pytest
 
 import curbcast
 
+pytest_plugins = ["support.process_guard"]
+
 
 @pytest.fixture
 def scenario(tmp_path):

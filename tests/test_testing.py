@@ -12,6 +12,7 @@ from curbcast.testing import local_leader, messages
 MARKET = generate(companies=2, blocks=2, max_blocks=1, seed=1)
 
 
+@pytest.mark.processes
 def test_the_manuals_example_passes_outside_this_project(tmp_path):
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     manual = page.split("## Testing an agent")[1]

@@ -16,11 +16,13 @@ def loaded_by(modules):
     return set(subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split())
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("module", ["curbcast.cli", "curbcast.follower.process"])
 def test_help_and_followers_load_no_heavy_library(module):
     assert not HEAVY & loaded_by(module)
 
 
+@pytest.mark.processes
 def test_a_local_follower_loads_neither_the_api_nor_the_table_reader():
     loaded = loaded_by("curbcast.deploy.local.child, curbcast.follower.process")
     assert not {"curbcast.api", "curbcast.tables.table"} & loaded

@@ -11,6 +11,8 @@ from support.commands import COMMAND, curbcast, result, rows
 from support.hosts import Hosts, lacking
 from support.launching import label, place, until, write_hours
 
+pytestmark = pytest.mark.processes
+
 COMPANIES = {"company-1": "one", "company-2": "two", "company-3": "three"}
 INSTALLED = ("--command", shlex.join(COMMAND))
 

@@ -22,6 +22,8 @@ from curbcast.deploy.hosts.deployment import Deployment
 from curbcast.deploy.hosts.remote import Host
 from curbcast.deploy.site.folders import read_site
 
+pytestmark = pytest.mark.processes
+
 
 @pytest.fixture
 def port():

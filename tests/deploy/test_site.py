@@ -47,6 +47,7 @@ def set_companies(scenario, body):
     write_rows(scenario / "demand.csv", "company,block,value,scale", [])
 
 
+@pytest.mark.processes
 def test_each_folder_holds_its_own_rows_and_its_own_secret(scenario, tmp_path):
     site = tmp_path / "site"
     done = curbcast("deploy", "init", scenario, "--out", site, "--leader", ADDRESS, umask=0)
@@ -146,6 +147,7 @@ def test_a_bad_address_is_refused(scenario, tmp_path, address):
         init_site(scenario, tmp_path / "site", address)
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("start", "-=+@")
 def test_awkward_keys_survive_the_command_line_csv_and_toml(scenario, site, tmp_path, start):
     key = start + "0$*?" + "&<>()" * 6 + "[]{}#"
@@ -155,6 +157,7 @@ def test_awkward_keys_survive_the_command_line_csv_and_toml(scenario, site, tmp_
     assert read_company_site(tmp_path / "own").leader_key == key
 
 
+@pytest.mark.processes
 def test_a_company_makes_its_folder_from_its_rows_and_the_printed_command_adds_it(site, tmp_path):
     own = tmp_path / "own"
     own.mkdir()
@@ -167,6 +170,7 @@ def test_a_company_makes_its_folder_from_its_rows_and_the_printed_command_adds_i
     assert read_roster(site / "leader")["-O'Neil & co"] == read_company_site(own).keys.public
 
 
+@pytest.mark.processes
 def test_the_roster_refuses_mistakes(site):
     leader = site / "leader"
     before = read_roster(leader)
@@ -206,6 +210,7 @@ def test_a_mistake_in_the_settings_is_named(site, old, new, message):
         read_leader_site(site / "leader")
 
 
+@pytest.mark.processes
 def test_a_loose_secret_is_refused_with_the_remedy(site):
     (site / "companies/company-1/secret.key").chmod(0o640)
     assert "chmod 600" in curbcast("follower", site / "companies/company-1", status=2).stderr
@@ -220,6 +225,7 @@ def test_format_1_is_still_read(tmp_path):
     assert read_company_site(site / "companies/acme").company.values == [6.0, 4.0]
 
 
+@pytest.mark.processes
 def test_a_follower_imports_nothing_heavy(site):
     edit(site / "companies/company-1/company.toml", '"tcp://127.0.0.1:7700"', '"nowhere"')
     command = [sys.executable, "-P", "-X", "importtime", "-m", "curbcast", "follower"]

@@ -20,6 +20,8 @@ from curbcast.deploy.site.making import init_company, init_site
 from curbcast.protocol.keys import new_keys
 from curbcast.scenario.generating import generate
 
+pytestmark = pytest.mark.processes
+
 
 class Deployment:
     def __init__(self, folder, processes, address=None, batches=2):

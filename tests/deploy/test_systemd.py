@@ -9,6 +9,8 @@ import sys
 import pytest
 from support.commands import curbcast
 
+pytestmark = pytest.mark.processes
+
 
 @pytest.fixture
 def site(scenario, tmp_path):

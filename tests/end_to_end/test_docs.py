@@ -28,6 +28,7 @@ def run_script(script, folder):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.processes
 def test_the_tutorial(tmp_path):
     run_script("".join(blocks(ROOT / "docs" / "tutorial.md", "sh")), tmp_path)
     out = tmp_path / "out"
@@ -36,12 +37,14 @@ def test_the_tutorial(tmp_path):
         assert (out / name).stat().st_size > 10_000
 
 
+@pytest.mark.processes
 def test_the_readmes_commands(tmp_path):
     scripts = [each for each in blocks(ROOT / "README.md", "sh") if not each.startswith("make")]
     run_script("".join(scripts), tmp_path)
     assert list(tmp_path.glob("out/*/report.html"))
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize(
     "code",
     [pytest.param(code, id=page.stem) for page in sorted(PAGES) for code in blocks(page, "python")],

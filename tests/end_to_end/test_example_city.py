@@ -12,6 +12,7 @@ import curbcast
 CITY = ROOT / "examples/city"
 
 
+@pytest.mark.processes
 def test_the_script_gives_the_kept_files(tmp_path):
     subprocess.run([sys.executable, CITY / "simulate.py", tmp_path], check=True)
     made = {path.name: path.read_bytes() for path in tmp_path.iterdir()}

@@ -23,6 +23,8 @@ from support.commands import (
 import curbcast
 from curbcast.deploy.site.making import init_site
 
+pytestmark = pytest.mark.processes
+
 EXAMPLE = ROOT / "examples/javascript"
 # Names that need CSV's quotes, the spreadsheet mark and UTF-8, or are special in JavaScript.
 BLOCKS = ['north, "old" gate', "=docks", "Chamberí 北", "007", "__proto__", "'tis"]

@@ -9,6 +9,7 @@ import curbcast as api
 CASE = with_floors(with_curves(random_case(1, companies=3), 0), 1)
 
 
+@pytest.mark.processes
 def test_a_run_proves_the_optimum_and_replays(tmp_path):
     done = curbcast("run", CASE.write(tmp_path / "in"), "--out", tmp_path / "out")
     (batch,) = result(tmp_path / "out")["batches"]
@@ -26,6 +27,7 @@ def test_a_run_proves_the_optimum_and_replays(tmp_path):
     assert "'c1' is quoted ladders" in curbcast("log", log).stdout
 
 
+@pytest.mark.processes
 def test_the_option_trusts_no_fit(scenario, tmp_path):
     curbcast("run", scenario, "--out", tmp_path / "out", "--no-trust-fits", "--gap", 5e-3)
     (batch,) = result(tmp_path / "out")["batches"]

@@ -63,6 +63,7 @@ def test_the_bound_meets_the_best_revenue():
     assert f"{RELAXED[0][-1]} + {RELAXED[1][-1]} + {2 * dual} = {bound:.2f}" in PAGE
 
 
+@pytest.mark.processes
 def test_a_real_run_books_what_the_page_says(tmp_path):
     curbcast("run", FOLDER, "--out", tmp_path)
     booked = [

@@ -11,6 +11,8 @@ from support.oracle import random_case, with_curves
 import curbcast as api
 from curbcast.protocol import records as r
 
+pytestmark = pytest.mark.processes
+
 QUICK = ("--method", "heuristic")
 LIAR = f"{ROOT}/examples/strategies/liar.py:Liar"
 MINE = """\

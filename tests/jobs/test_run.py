@@ -19,6 +19,8 @@ from support.commands import (
 
 import curbcast as api
 
+pytestmark = pytest.mark.processes
+
 
 def test_the_example_reaches_an_equilibrium_that_the_heuristic_misses(tmp_path):
     example = ROOT / "examples" / "paper"

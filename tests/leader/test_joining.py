@@ -8,6 +8,7 @@ import sys
 from contextlib import contextmanager
 
 import msgpack
+import pytest
 from support.commands import make_site, read_until, result, started
 from support.three_batches import MARKET, ME, excluded, honest, leading
 
@@ -71,6 +72,7 @@ def crowd_of(folders):
                 os.killpg(crowd.pid, signal.SIGKILL)
 
 
+@pytest.mark.processes
 def test_a_hundred_followers_that_start_before_the_leader_all_join(tmp_path):
     scenario, site, out = tmp_path / "scenario", tmp_path / "site", tmp_path / "out"
     curbcast.generate(companies=101, blocks=3).save(scenario)

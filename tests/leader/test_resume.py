@@ -21,6 +21,8 @@ from support.commands import (
 
 from curbcast.protocol import records as r
 
+pytestmark = pytest.mark.processes
+
 QUICK = ("--method", "heuristic")
 
 

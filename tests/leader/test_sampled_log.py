@@ -54,6 +54,7 @@ def test_the_sample_has_a_binding_floor_ladders_and_fees():
     )
 
 
+@pytest.mark.processes
 def test_it_replays_and_writes_its_allocations_byte_for_byte(tmp_path):
     assert "recomputed from its certificate" in curbcast("replay", LOG, "--out", tmp_path).stdout
     assert (tmp_path / "allocations.csv").read_bytes() == (FOLDER / "allocations.csv").read_bytes()

@@ -11,6 +11,8 @@ from support.rewriting import LOG, RECORDS, SAMPLE, rechained
 import curbcast as api
 from curbcast.protocol import records as r
 
+pytestmark = pytest.mark.processes
+
 FILES = ("allocations.csv", "result.json", "city.jsonl")
 
 

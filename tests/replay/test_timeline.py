@@ -70,6 +70,7 @@ def test_the_iterator_gives_every_record_and_booking(run):
     assert bookings(entries) == list(map(msgspec.structs.asdict, result.bookings))
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("only", [{}, {"company": ME, "batch": "hour-1"}], ids=len)
 def test_the_json_lines_are_the_iterators_records(path, only):
     done = curbcast("log", path, "--json", *(f"--{key}={value}" for key, value in only.items()))
@@ -78,6 +79,7 @@ def test_the_json_lines_are_the_iterators_records(path, only):
     assert "incomplete" not in done.stderr
 
 
+@pytest.mark.processes
 def test_the_timeline_tells_what_happened(run):
     path, result, _, _ = run
     text = curbcast("log", path).stdout
@@ -107,6 +109,7 @@ def test_a_companys_view_is_what_passed_over_its_connection(run):
     assert bookings(view) == own != []
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("form", [[], ["--json"]], ids=len)
 def test_a_companys_view_has_no_rival_and_no_total(path, form):
     text = curbcast("log", path, "--company", ME, *form).stdout
@@ -150,6 +153,7 @@ def test_a_wrong_filter_gives_an_error_and_no_record(path, only, cause):
         next(read_log(path, **only))
 
 
+@pytest.mark.processes
 def test_a_growing_log_is_read_as_far_as_it_goes_or_followed(path, tmp_path):
     data, growing, whole = path.read_bytes(), tmp_path / "log", list(read_log(path))
     cut = len(framed(*payloads(data)[:6])) + 20
@@ -165,6 +169,7 @@ def test_a_growing_log_is_read_as_far_as_it_goes_or_followed(path, tmp_path):
         assert process.wait() == 0
 
 
+@pytest.mark.processes
 def test_following_ends_when_the_log_is_removed(path, tmp_path):
     (tmp_path / "log").write_bytes(framed(*payloads(path.read_bytes())[:1]))
     with started("log", tmp_path / "log", "--follow", stdout=subprocess.PIPE) as process:
@@ -174,6 +179,7 @@ def test_following_ends_when_the_log_is_removed(path, tmp_path):
         assert "removed or replaced" in process.stderr.read()
 
 
+@pytest.mark.processes
 def test_damage_is_named_after_the_records_before_it(path, tmp_path):
     data = bytearray(path.read_bytes())
     data[len(framed(*payloads(data)[:3])) + 20] ^= 1
@@ -184,6 +190,7 @@ def test_damage_is_named_after_the_records_before_it(path, tmp_path):
     assert "not a curbcast" in curbcast("log", path.parent / "blocks.csv", status=2).stderr
 
 
+@pytest.mark.processes
 def test_text_cannot_act_on_a_terminal_or_fake_a_line(tmp_path):
     note = {"record": "noted", "company": None, "text": "\x1b[2J\nclosed \u202e\u00e9"}
     (tmp_path / "log").write_bytes(framed(packb([1e300, note])))

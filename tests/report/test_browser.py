@@ -10,6 +10,8 @@ from support.rewriting import SAMPLE
 
 from curbcast.model.city import Block
 
+pytestmark = pytest.mark.processes
+
 # Where Plotly has drawn a position of the first map, in pixels from its corner.
 PIXEL = """([x, y]) => {
     const { xaxis, yaxis } = document.getElementById("map-0")._fullLayout;

@@ -21,6 +21,7 @@ from curbcast.scenario.city import read_blocks
 CITY_SAMPLE = SAMPLE.parent / "city-1"
 
 
+@pytest.mark.processes
 def test_run_writes_a_report_and_overwriting_leaves_none_stale(scenario, tmp_path):
     out = tmp_path / "out"
     assert "report.html" in curbcast("run", scenario, "--out", out).stdout
@@ -32,6 +33,7 @@ def test_run_writes_a_report_and_overwriting_leaves_none_stale(scenario, tmp_pat
     assert not (out / "report.html").exists()
 
 
+@pytest.mark.processes
 def test_a_solved_folder_has_the_scenarios_densities(scenario, tmp_path):
     curbcast("solve", scenario, "--out", tmp_path / "out", "--method", "heuristic")
     html = html_of(tmp_path / "out")
@@ -49,6 +51,7 @@ def test_a_failing_report_is_a_warning(tmp_path, monkeypatch, capsys):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.processes
 def test_an_older_log_and_its_replayed_folder_give_one_report(tmp_path):
     again = tmp_path / "log-1"
     curbcast("replay", LOG, "--out", again)
@@ -78,6 +81,7 @@ def test_a_folder_with_no_city_and_no_log(tmp_path):
     assert "never restarted" not in text
 
 
+@pytest.mark.processes
 def test_a_cut_or_damaged_log_gives_the_batches_before(tmp_path):
     second = [each for each in RECORDS if isinstance(each.record, Committed)][1]
     log, content, place = tmp_path / "kept.log", LOG.read_bytes(), second.offset + 20
@@ -100,6 +104,7 @@ def test_a_broken_file_gives_way_to_the_log(tmp_path):
     assert "read from the log" in words(html_of(tmp_path))
 
 
+@pytest.mark.processes
 def test_bad_arguments(tmp_path):
     assert "holds no result.json" in curbcast("report", tmp_path, status=2).stderr
     log = shutil.copy(LOG, tmp_path)
@@ -135,6 +140,7 @@ def test_a_refuted_batch_is_shown_and_not_counted(tmp_path):
     assert data(html)["day"]["revenue"] == [9]
 
 
+@pytest.mark.processes
 def test_missing_bookings_are_not_called_proven(tmp_path):
     path = made_up(tmp_path, ["x", "y"]) / "allocations.csv"
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))

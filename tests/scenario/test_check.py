@@ -27,6 +27,7 @@ def write(folder, files):
     return folder
 
 
+@pytest.mark.processes
 def test_every_problem_is_listed_once_with_its_place(tmp_path):
     found = json.loads(curbcast("check", write(tmp_path, BAD), "--json", status=2).stdout)
     assert [(p["file"].rpartition("/")[2], p["row"], p["column"]) for p in found["problems"]] == [
@@ -54,6 +55,7 @@ def test_an_unreadable_file_is_one_problem_and_the_rest_is_still_checked(tmp_pat
     assert [p.file.rpartition("/")[2] for p in found.problems] == ["blocks.csv", "demand.csv"]
 
 
+@pytest.mark.processes
 def test_a_fault_in_every_row_does_not_hide_the_others(tmp_path):
     demand = GOOD["demand.csv"] + "".join(f"Acme,b{j},1,1\n" for j in range(500)) + "Acme,south,1,0"
     done = curbcast("check", write(tmp_path, GOOD | {"demand.csv": demand}), status=2)
@@ -63,6 +65,7 @@ def test_a_fault_in_every_row_does_not_hide_the_others(tmp_path):
     assert "501 problems" in done.stderr
 
 
+@pytest.mark.processes
 def test_warnings_do_not_fail_and_other_commands_show_them(tmp_path):
     changes = {
         "densities.csv": "batch,block,density\n",
@@ -91,6 +94,7 @@ def test_a_file_name_may_have_any_case_and_a_near_miss_is_suggested(tmp_path):
     assert "if 'demand.csv.txt' is meant, save it as demand.csv" in str(problem)
 
 
+@pytest.mark.processes
 def test_a_name_beyond_the_locale_is_escaped(tmp_path):
     write(tmp_path, GOOD | {"demand.csv": GOOD["demand.csv"] + "北,north,1,1\n"})
     done = curbcast("check", tmp_path, status=2, env=os.environ | {"PYTHONIOENCODING": "latin-1"})

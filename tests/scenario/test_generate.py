@@ -49,6 +49,7 @@ def test_companies_compete_whatever_the_units(tmp_path, duration, density):
     assert heuristic.revenue < 0.85 * best.revenue
 
 
+@pytest.mark.processes
 def test_traffic_survives_every_use_of_generate(tmp_path):
     traffic = files(town(tmp_path))
     assert "added 3 companies" in curbcast("generate", tmp_path, "--companies", 3).stdout
@@ -64,6 +65,7 @@ def test_traffic_survives_every_use_of_generate(tmp_path):
     assert files(tmp_path) == first
 
 
+@pytest.mark.processes
 def test_overwrite_replaces_the_whole_of_a_market_that_generate_made(tmp_path):
     curbcast("generate", tmp_path)
     assert api.load(tmp_path) == api.generate()
@@ -71,6 +73,7 @@ def test_overwrite_replaces_the_whole_of_a_market_that_generate_made(tmp_path):
     assert api.load(tmp_path) == api.generate(blocks=4, duration=2, seed=3)
 
 
+@pytest.mark.processes
 def test_blocks_that_only_look_generated_are_kept(tmp_path):
     write_rows(tmp_path / "blocks.csv", "block,duration,density", [("block-1", 1, 5)])
     traffic = files(tmp_path)
@@ -79,6 +82,7 @@ def test_blocks_that_only_look_generated_are_kept(tmp_path):
         assert files(tmp_path, "blocks") == traffic
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("name", ["blocks.csv", "Blocks.XLSX", "density.csv", "density.xlsx"])
 def test_traffic_that_cannot_be_read_is_kept(tmp_path, name):
     (tmp_path / name).write_text("half a file")

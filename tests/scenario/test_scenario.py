@@ -47,12 +47,14 @@ def test_bad_input_names_file_row_and_cause(tmp_path, changes, message):
         load(tmp_path, **changes)
 
 
+@pytest.mark.processes
 def test_bad_input_exits_2_before_anything_starts(scenario, tmp_path):
     (scenario / "demand.csv").write_text("company,block,value,scale\nnobody,block-1,1,1\n")
     assert "row 2" in curbcast("run", scenario, "--out", tmp_path / "out", status=2).stderr
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("option", ["--gap=nan", "--time-limit=0", "--method=best", "--seed=-1"])
 def test_a_bad_option_exits_2(scenario, tmp_path, option):
     stderr = curbcast("solve", scenario, "--out", tmp_path / "out", option, status=2).stderr

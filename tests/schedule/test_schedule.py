@@ -166,6 +166,7 @@ def test_what_cannot_be_scheduled_is_refused(arguments, message):
         planned([3600], **arguments)
 
 
+@pytest.mark.processes
 def test_a_log_its_folder_and_its_replay_give_the_run_s_bookings(tmp_path):
     curbcast("replay", LOG, "--out", tmp_path)
     (text,) = {curbcast("schedule", source).stdout for source in (LOG, SAMPLE, tmp_path)}
@@ -176,6 +177,7 @@ def test_a_log_its_folder_and_its_replay_give_the_run_s_bookings(tmp_path):
         assert float(row["booked_seconds"]) == pytest.approx(float(booking["time"]), abs=1e-6)
 
 
+@pytest.mark.processes
 def test_an_unfinished_log_gives_its_committed_batches(tmp_path):
     last = max(each.offset for each in RECORDS if isinstance(each.record, Committed))
     (tmp_path / "cut").write_bytes(LOG.read_bytes()[: last + 20])
@@ -187,6 +189,7 @@ def test_an_unfinished_log_gives_its_committed_batches(tmp_path):
     assert "not finished" in done.stderr
 
 
+@pytest.mark.processes
 def test_spots_from_solve_with_a_zone_and_names_that_stay_text(tmp_path):
     company, block, out = '=SUM(1,"é")', "@a;b", tmp_path / "new" / "schedule.csv"
     write_rows(tmp_path / "blocks.csv", "block,duration", [(block, 3600)])
@@ -204,6 +207,7 @@ def test_spots_from_solve_with_a_zone_and_names_that_stay_text(tmp_path):
     assert (float(lost), percent) == (pytest.approx(10), "(1.00%)")
 
 
+@pytest.mark.processes
 def test_only_an_earlier_schedule_is_replaced_unasked(tmp_path):
     run, out = shutil.copytree(SAMPLE, tmp_path / "run"), tmp_path / "notes.csv"
     out.write_text("mine")
@@ -221,6 +225,7 @@ def test_only_an_earlier_schedule_is_replaced_unasked(tmp_path):
     assert log.read_bytes() == LOG.read_bytes()
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize(
     "arguments", [("absent",), (SAMPLE / "scenario",), (LOG, "--timezone", "Madrid")]
 )
@@ -228,6 +233,7 @@ def test_bad_input_exits_2(arguments):
     assert not curbcast("schedule", *arguments, status=2).stdout
 
 
+@pytest.mark.processes
 def test_a_faulty_run_gives_no_schedule(tmp_path):
     data = bytearray(LOG.read_bytes())
     data[RECORDS[-2].offset + 12] ^= 1
@@ -241,6 +247,7 @@ def test_a_faulty_run_gives_no_schedule(tmp_path):
     assert "durations are unknown" in curbcast("schedule", tmp_path, status=2).stderr
 
 
+@pytest.mark.processes
 def test_a_broken_file_gives_way_to_the_log(tmp_path):
     curbcast("replay", LOG, "--out", tmp_path)
     shutil.copy(LOG, tmp_path)

@@ -31,6 +31,7 @@ def test_every_invariant_holds_through_every_kind_of_fault():
     assert [what for what in [*RATES, *effects] if seen[what] < 10] == []
 
 
+@pytest.mark.processes
 def test_a_seed_takes_the_same_steps_in_every_process():
     seed = next(seed for seed in range(SEEDS) if simulate(seed)["resume"] > 1)
 

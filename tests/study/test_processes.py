@@ -47,6 +47,7 @@ def ended(process):
     return True
 
 
+@pytest.mark.processes
 def test_a_study_writes_figures_tables_and_claims(reference):
     out, done = reference
     assert len(list(out.glob("*.png"))) == len(list(out.glob("*.svg"))) == 4
@@ -65,6 +66,7 @@ def test_a_study_writes_figures_tables_and_claims(reference):
     assert (close[0]["outcome"], close[-1]["outcome"]) == ("fails", "holds")
 
 
+@pytest.mark.processes
 def test_a_killed_study_resumes_to_the_same_files(reference, tmp_path):
     with started("study", "--out", tmp_path, *SMALL, "--workers", 1) as study:
         read_until(study, "solved 0 of")
@@ -78,6 +80,7 @@ def test_a_killed_study_resumes_to_the_same_files(reference, tmp_path):
     assert products(tmp_path) == products(reference[0])
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize(
     ("blow", "status", "words"),
     [("ctrl-c", 130, "solved points are kept"), ("kill", -9, ""), ("worker", 3, "a worker died")],
@@ -99,6 +102,7 @@ def test_no_worker_outlives_a_study_stopped_in_a_long_solve(tmp_path, blow, stat
     wait_until(lambda: all(map(ended, children)))
 
 
+@pytest.mark.processes
 def test_a_scenario_is_swept_as_solve_would_solve_it(scenario, tmp_path):
     import curbcast as api
 
@@ -143,6 +147,7 @@ def dask(tmp_path):
         yield scheduler, json.loads(file.read_text())["address"]
 
 
+@pytest.mark.processes
 def test_a_dask_cluster_gives_identical_files_and_may_be_lost(
     reference, dask, tmp_path, monkeypatch
 ):

@@ -6,6 +6,8 @@ from collections import Counter
 import pytest
 from support.commands import ROOT, curbcast, result, rows
 
+pytestmark = pytest.mark.processes
+
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the publishers' files are not at hand")
 COUNTS = "site,name,time,lat,lon,count\n" + "".join(

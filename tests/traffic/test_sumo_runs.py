@@ -18,6 +18,8 @@ from support.commands import ROOT, curbcast, rows
 
 from curbcast.traffic.sumo.fcd import read_fcd
 
+pytestmark = pytest.mark.processes
+
 # Name: the file, its step, whether it is in degrees, and SUMO's options.
 RUNS = {
     "metres": ("fcd.xml", 1, False, ""),

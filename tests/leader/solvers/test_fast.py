@@ -158,12 +158,14 @@ def run(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.processes
 def test_auto_gives_a_larger_market_to_fast_and_replay_recomputes_its_bound(run):
     for batch in result(run)["batches"]:
         assert (batch["method"], batch["verdict"]) == ("fast", "equilibrium")
     assert "2 recomputed from a certificate" in curbcast("replay", run / "negotiation.log").stdout
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("change", [lambda f: [2 * x for x in f], lambda f: f[1:], lambda f: []])
 def test_other_fees_do_not_prove_the_bound(run, change):
     records = [
@@ -176,11 +178,13 @@ def test_other_fees_do_not_prove_the_bound(run, change):
         list(audit("log", Reader(rechained(records), NEGOTIATION)))
 
 
+@pytest.mark.processes
 def test_a_small_market_never_loads_the_compiler():
     code = "import sys, curbcast as c; c.solve(c.generate()); sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-P", "-c", code]).returncode == 0
 
 
+@pytest.mark.processes
 def test_only_the_first_run_compiles_and_says_so(scenario, tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     command = ("solve", scenario, "--out", tmp_path / "out", "--overwrite", "--method", "fast")
