@@ -1,0 +1,138 @@
+"""The names that logs, messages and `city.jsonl` hold.
+
+A class's name is its tag and a field's name is its key, so a rename in the source would silently
+change a format. The pin may gain names, and never lose or change one.
+"""
+
+from functools import reduce
+from operator import or_
+
+from msgspec import inspect
+
+from curbcast.output import city_file
+from curbcast.protocol import messages, records
+
+SCHEMAS = {
+    "log": records.Record,
+    "from leader": messages.FromLeader,
+    "from follower": messages.FromFollower,
+    "city head": city_file.Head,
+    "city line": reduce(or_, city_file.Line.__subclasses__()),
+}
+
+# The tags, keys or allowed values at each place. `2:block` is the third item of an array.
+PINNED = {
+    "log": (
+        "record=started record=resumed record=roster record=joined record=noted record=opened "
+        "record=round record=asked record=answered record=excluded record=unfitted record=solved "
+        "record=committed record=refuted record=acknowledged record=left record=closed"
+    ),
+    "record=started": "negotiation software settings blocks companies",
+    "record=started.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
+    "record=started.blocks": "block duration lat lon name floor",
+    "record=resumed": "software settings",
+    "record=resumed.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
+    "record=roster": "companies",
+    "record=joined": "company instance max_blocks blocks",
+    "record=noted": "company text",
+    "record=opened": "batch",
+    "record=opened.batch": "label densities",
+    "record=round": "purpose request",
+    "record=round.purpose": "check ladder learn offer test",
+    "record=asked": "company message",
+    "record=asked.message": "type=quote type=offer",
+    "type=quote": "negotiation request batch blocks densities prices version",
+    "type=offer": "negotiation request batch blocks densities prices version",
+    "record=answered": "company request times",
+    "record=excluded": "company reason",
+    "record=unfitted": "company reason",
+    "record=solved": (
+        "method pairs prices revenue upper_bound bound_source rents iterations seconds fees "
+        "baselines trace"
+    ),
+    "record=solved.bound_source": "certificate solver",
+    "record=solved.trace": "0:seconds 1:revenue 2:upper_bound",
+    "record=committed": "number result bookings",
+    "record=committed.result": (
+        "batch method revenue verdict iterations upper_bound bound_source gap company_utility "
+        "excluded seconds rounds companies checks baselines trace"
+    ),
+    "record=committed.result.verdict": "equilibrium feasible refuted",
+    "record=committed.result.bound_source": "certificate solver",
+    "record=committed.result.excluded": "company reason",
+    "record=committed.result.companies": "company spend utility basis",
+    "record=committed.result.checks": "check passed detail",
+    "record=committed.result.trace": "0:seconds 1:revenue 2:upper_bound",
+    "record=committed.bookings": "0:batch 1:company 2:block 3:price 4:time 5:payment 6:start",
+    "record=refuted": "result",
+    "record=refuted.result": (
+        "batch method revenue verdict iterations upper_bound bound_source gap company_utility "
+        "excluded seconds rounds companies checks baselines trace"
+    ),
+    "record=refuted.result.verdict": "equilibrium feasible refuted",
+    "record=refuted.result.bound_source": "certificate solver",
+    "record=refuted.result.excluded": "company reason",
+    "record=refuted.result.companies": "company spend utility basis",
+    "record=refuted.result.checks": "check passed detail",
+    "record=refuted.result.trace": "0:seconds 1:revenue 2:upper_bound",
+    "record=acknowledged": "company number",
+    "record=left": "company",
+    "record=closed": "batches",
+    "from leader": (
+        "type=welcome type=refusal type=notice type=ping type=quote type=offer type=commit "
+        "type=close"
+    ),
+    "type=welcome": "negotiation company version",
+    "type=refusal": "reason version",
+    "type=notice": "text version",
+    "type=ping": "number version",
+    "type=commit": "negotiation number batch bookings version",
+    "type=commit.bookings": "block price time start",
+    "type=close": "negotiation version",
+    "from follower": "type=join type=pong type=reply type=decline type=ack type=bye",
+    "type=join": "instance attempt max_blocks blocks version",
+    "type=pong": "number version",
+    "type=reply": "negotiation request times version",
+    "type=decline": "negotiation request reason version",
+    "type=ack": "negotiation number version",
+    "type=bye": "negotiation version",
+    "city head": "format blocks",
+    "city head.blocks": "block duration lat lon name floor",
+    "city line": "line=densities line=restart line=end",
+    "line=densities": "batch densities",
+    "line=restart": "time after",
+}
+
+
+def names(schema, place):
+    """Yield (place, name) for all that is stored or sent by name. A tag begins a new place."""
+    match schema:
+        case inspect.StructType():
+            if schema.tag is not None:
+                tag = f"{schema.tag_field}={schema.tag}"
+                yield place, tag
+                place = tag
+            for position, field in enumerate(schema.fields):
+                name = field.encode_name
+                yield place, f"{position}:{name}" if schema.array_like else name
+                yield from names(field.type, f"{place}.{name}")
+        case inspect.LiteralType():
+            yield from ((place, value) for value in schema.values)
+        case inspect.UnionType():
+            for member in schema.types:
+                yield from names(member, place)
+        case inspect.CollectionType():
+            yield from names(schema.item_type, place)
+        case inspect.DictType():
+            yield from names(schema.value_type, place)
+        case inspect.Metadata():
+            yield from names(schema.type, place)
+
+
+def test_the_stored_and_sent_names_are_the_pinned_ones():
+    pinned = {(place, name) for place, text in PINNED.items() for name in text.split()}
+    found = set()
+    for place, kind in SCHEMAS.items():
+        found.update(names(inspect.type_info(kind), place))
+    assert pinned - found == set(), "released files and peers still use these"
+    assert found - pinned == set(), "add these to the pin"
