@@ -83,7 +83,10 @@ class Unfitted(Entry, frozen=True):
 
 
 class Solved(Entry, frozen=True, kw_only=True):
-    """The solver's decision. `pairs` number the batch's pairs, by company and then as joined."""
+    """The solver's decision. `pairs` number the batch's pairs, by company and then by block.
+
+    The duals, which are the bound's certificate, are stored under the keys of format 1.
+    """
 
     method: str
     pairs: list[Count]
