@@ -1,8 +1,13 @@
+import os
+
 import pytest
 
 import curbcast
 
 pytest_plugins = ["support.process_guard"]
+
+# OpenBLAS's threads spin as they start, in each of hundreds of processes, and no test needs them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support.commands import COMMAND, ROOT, curbcast, free_port, result, rows
+from support.commands import COMMAND, ROOT, curbcast, free_port, make_site, result, rows
 from support.launching import place, until, write_hours
 
 from curbcast.base.errors import BadInput, RunFailed
@@ -34,8 +34,7 @@ def port():
 def site(scenario, tmp_path, port):
     folder = tmp_path / "the $site's; folder"
     write_hours(scenario, scenario, 2)
-    curbcast("deploy", "init", scenario, "--out", folder, "--leader", f"tcp://127.0.0.1:{port}")
-    yield folder
+    yield make_site(scenario, folder, port)
     Deployment(folder).down()
 
 
@@ -199,7 +198,7 @@ def test_a_strategy_travels_to_its_host_and_no_shell_reads_its_name(scenario, tm
     there = {"env": os.environ | {"PATH": f"{ssh.parent}:{os.environ['PATH']}"}, "cwd": tmp_path}
     site = tmp_path / "site"
     place(scenario, ["one.invalid", "", ""])
-    curbcast("deploy", "init", scenario, "--out", site, "--leader", f"tcp://127.0.0.1:{port}")
+    make_site(scenario, site, port)
     own = write_abstainer(site / "companies/company-1/it's $(touch ran); `touch ran`.py")
     options = ["--command", shlex.join(COMMAND), "--strategy", f"company-1={own}:Never"]
     try:

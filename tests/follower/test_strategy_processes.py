@@ -66,9 +66,8 @@ def here(tmp_path):
 
 def run(scenario, cwd, *strategies, more=(), **options):
     flags = [word for each in strategies for word in ("--strategy", each)]
-    return curbcast(
-        "run", scenario, "--out", cwd / "out", *QUICK, *flags, *more, cwd=cwd, **options
-    )
+    command = ("run", scenario, "--out", cwd / "out", "--no-report", *QUICK)
+    return curbcast(*command, *flags, *more, cwd=cwd, **options)
 
 
 def test_every_form_of_name_loads_in_its_own_process_alone(scenario, here):

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.processes
 
 def test_the_example_reaches_an_equilibrium_that_the_heuristic_misses(tmp_path):
     example = ROOT / "examples" / "paper"
-    done = curbcast("run", example, "--out", tmp_path, "--gap", "1e-6")
+    done = curbcast("run", example, "--out", tmp_path, "--gap", "1e-6", "--no-report")
     (batch,) = result(tmp_path)["batches"]
     assert batch["verdict"] == "equilibrium"
     assert batch["rounds"] <= 6
@@ -35,7 +35,7 @@ def test_the_example_reaches_an_equilibrium_that_the_heuristic_misses(tmp_path):
 def test_every_booking_is_a_best_response_and_every_block_holds_its_bookings(scenario, tmp_path):
     add_batches(scenario, 3)
     out = tmp_path / "out"
-    printed = curbcast("run", scenario, "--out", out, "--json").stdout
+    printed = curbcast("run", scenario, "--out", out, "--json", "--no-report").stdout
     assert (out / "negotiation.log").read_bytes().count(b"\xa6record\xa4left") == 3
     assert json.loads(printed) == result(out)
     demand = {(row["company"], row["block"]): row for row in rows(scenario / "demand.csv")}

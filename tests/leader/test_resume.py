@@ -34,7 +34,7 @@ def followers(site):
 
 
 def assert_same_as_an_undisturbed_run(scenario, site, out):
-    curbcast("run", scenario, "--out", out.parent / "calm", *QUICK)
+    curbcast("run", scenario, "--out", out.parent / "calm", "--no-report", *QUICK)
     booked = rows(out / "allocations.csv")
     assert booked == rows(out.parent / "calm" / "allocations.csv")
     for folder in (site / "companies").iterdir():

@@ -35,7 +35,8 @@ def test_a_run_with_an_exclusion_and_a_resume_is_written_again_exactly(site, tmp
 def test_a_run_cut_short_by_its_time_limit_is_written_again_exactly(tmp_path):
     market, out, again = (tmp_path / name for name in ("market", "out", "again"))
     api.generate(companies=4, blocks=40, max_blocks=3, duration=0.5).save(market)
-    curbcast("run", market, "--out", out, "--method", "gbd-paper", "--time-limit", 0.05)
+    cut_short = ("--method", "gbd-paper", "--time-limit", 0.05)
+    curbcast("run", market, "--out", out, "--no-report", *cut_short)
     assert result(out)["batches"][0]["verdict"] == "feasible"
     curbcast("replay", out / "negotiation.log", "--out", again)
     for name in FILES:

@@ -20,6 +20,12 @@ SMALL = ["--sizes", "4x8x3", "--durations", "0.05,5", "--densities", "2,20", "--
 SLOW = ["--methods", "gbd-paper,heuristic", "--densities", "5", "--durations", "0.01,100"]
 
 
+@pytest.fixture(autouse=True)
+def unlimited_threads(monkeypatch):
+    """Here the study must set the limit, which conftest.py sets for other tests."""
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+
+
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     out = tmp_path_factory.mktemp("study")

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from curbcast.base.files import File
+from curbcast.deploy.site.making import init_site
 from curbcast.protocol.log import NEGOTIATION, Reader
 
 ROOT = Path(__file__).parents[2]
@@ -58,9 +59,8 @@ def free_port(host="127.0.0.1"):
         return probe.getsockname()[1]
 
 
-def make_site(scenario, site):
-    address = f"tcp://127.0.0.1:{free_port()}"
-    curbcast("deploy", "init", scenario, "--out", site, "--leader", address)
+def make_site(scenario, site, port=None):
+    init_site(scenario, site, f"tcp://127.0.0.1:{port or free_port()}", overwrite=False)
     return site
 
 
