@@ -8,7 +8,7 @@ from pathlib import Path
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
 from curbcast.deploy.site.folders import Site
-from curbcast.jobs.strategies import by_company, checked_names
+from curbcast.deploy.strategies import by_company, checked_names
 
 
 def check_lead(lead: float | None, *, live: bool) -> None:

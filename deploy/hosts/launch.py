@@ -11,6 +11,7 @@ from pathlib import Path
 from types import NoneType
 
 from curbcast.base.errors import BadInput, RunFailed
+from curbcast.base.files import reading
 from curbcast.base.text import printable, quoted
 from curbcast.base.version import VERSION
 from curbcast.deploy.hosts.arguments import (
@@ -56,10 +57,8 @@ def split_command(text: str) -> list[str]:
 
 
 def _encoded(path: Path) -> str:
-    try:
+    with reading(path):
         return base64.b64encode(path.read_bytes()).decode()
-    except OSError as error:
-        raise BadInput(f"cannot read {printable(path)}: {error.strerror}") from None
 
 
 def _account(member: Member, state: State) -> str:

@@ -10,6 +10,7 @@ from typing import TypeVar
 import msgspec
 
 from curbcast.base.errors import BadInput
+from curbcast.base.files import reading
 from curbcast.base.text import printable, quoted
 from curbcast.deploy.site import toml_typing
 from curbcast.tables.encoding import encoding_of, undecodable
@@ -99,11 +100,8 @@ def _line_of(key: str, text: str) -> str:
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise BadInput(f"cannot read {printable(path)}: {error.strerror}") from None
+    with reading(path), path.open("rb") as file:
+        data = file.read(_MAX_BYTES + 1)
     if len(data) > _MAX_BYTES:
         raise BadInput(f"{printable(path)} is larger than {_MAX_BYTES:,} bytes")
     codec = encoding_of(io.BytesIO(data), printable(path))

@@ -18,7 +18,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import listed, printable, quoted
 from curbcast.follower.strategy.faults import described
 
-GROUP = "curbcast.jobs.strategies"
+GROUP = "curbcast.strategies"
 _FORMS = "give module:Class, path/to/file.py:Class or an entry point's name"
 
 

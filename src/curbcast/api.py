@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 
 from curbcast.base.progress import ignore
 from curbcast.base.settings import Method, Settings
+from curbcast.deploy.strategies import log_warnings
 from curbcast.jobs.running import negotiate_into, solve_into
-from curbcast.jobs.strategies import log_warnings
 from curbcast.model.market import Market
 from curbcast.model.results import Result
 from curbcast.output.reader import read_result

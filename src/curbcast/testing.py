@@ -22,10 +22,10 @@ from curbcast.base.errors import BadInput
 from curbcast.base.progress import Listening, Note, Progress
 from curbcast.base.settings import Settings
 from curbcast.base.text import quoted
+from curbcast.deploy.strategies import log_warnings, require_companies
 from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.follower.strategy.interface import Profile, Strategy
 from curbcast.follower.strategy.responder import Responder
-from curbcast.jobs.strategies import log_warnings, require_companies
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.model.company import Company
 from curbcast.model.market import Market

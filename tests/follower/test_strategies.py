@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import curbcast
+from curbcast.deploy.strategies import by_company
 from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.follower.strategy.responder import REASON, Responder
-from curbcast.jobs.strategies import by_company
 from curbcast.protocol import messages as m
 from curbcast.protocol.transport import Connection
 from curbcast.testing import local_leader, profile

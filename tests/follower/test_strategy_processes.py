@@ -74,7 +74,7 @@ def test_every_form_of_name_loads_in_its_own_process_alone(scenario, here):
     package = here / "installed" / "ads-1.dist-info"
     package.mkdir(parents=True)
     (package / "METADATA").write_text("Name: ads\nVersion: 1\n")
-    (package / "entry_points.txt").write_text("[curbcast.jobs.strategies]\nthrifty = ads:Liar\n")
+    (package / "entry_points.txt").write_text("[curbcast.strategies]\nthrifty = ads:Liar\n")
     (package.parent / "ads.py").write_text((ROOT / "examples/strategies/liar.py").read_text())
     names = ("company-1=mine:Noisy", f"company-2={here}/mine.py:Half", "company-3=thrifty")
     done = run(

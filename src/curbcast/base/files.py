@@ -21,6 +21,22 @@ def writing(path: Path | str) -> Iterator[None]:
 
 
 @contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a file that cannot be read into a message that names it."""
+    try:
+        yield
+    except OSError as error:
+        raise BadInput(f"cannot read {printable(path)}: {error.strerror}") from None
+
+
+def make_output_folder(folder: Path) -> None:
+    with writing(folder):
+        if folder.exists() and not folder.is_dir():
+            raise BadInput(f"{printable(folder)} is a file; give a folder for the output")
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A draft to write, which then takes the place of `path`. A failure leaves `path` as it was."""
     draft = path.with_name(f".draft-{os.urandom(6).hex()}")
@@ -48,10 +64,8 @@ class File:
             return
         if not path.is_file():
             raise BadInput(f"{self.name}: there is no such file")
-        try:
+        with reading(path):
             self._descriptor = os.open(path, os.O_RDONLY)
-        except OSError as error:
-            raise BadInput(f"cannot read {self.name}: {error.strerror}") from None
 
     def _lock(self) -> None:
         try:

@@ -12,12 +12,10 @@ import typer
 from curbcast.base.errors import CurbcastError
 from curbcast.base.text import printable
 from curbcast.base.version import VERSION
-from curbcast.cli.display import show_error
+from curbcast.cli.display import BATCHES_KEPT, INTERRUPTED, show_error
 from curbcast.cli.markets import check, market, report, schedule, study, traffic
 from curbcast.cli.operations import follower, launch, leader, log, replay, site
 from curbcast.tables.problems import InputWarning
-
-INTERRUPTED = 130
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -82,6 +80,6 @@ def main() -> None:
         sys.exit(error.status)
     except SystemExit as ending:
         if ending.code == INTERRUPTED:
-            print("interrupted; committed batches are kept", file=sys.stderr, flush=True)
+            print(BATCHES_KEPT, file=sys.stderr, flush=True)
             os._exit(INTERRUPTED)  # a solver's thread may be deep in native code
         raise

@@ -10,11 +10,13 @@ from json import dumps
 
 import msgspec
 
-from curbcast.base.errors import CurbcastError
+from curbcast.base.errors import CurbcastError, RunFailed
 from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher
 from curbcast.base.text import printable
 from curbcast.model.results import relative_gap
 
+INTERRUPTED = 130  # the shell's status for SIGINT
+BATCHES_KEPT = "interrupted; committed batches are kept"
 _PLAIN_BOUNDS_EVERY = 2.0
 
 
@@ -26,9 +28,16 @@ def show_error(error: CurbcastError) -> None:
     print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
 
 
-def drop_output() -> None:
-    """After a failed write. Python flushes standard output as it exits, and would complain."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+@contextmanager
+def printing() -> Iterator[None]:
+    """A reader that goes away, as `head` does, ends the block quietly. Other failures are told."""
+    try:
+        yield
+    except OSError as error:
+        # Python flushes standard output as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise RunFailed(f"cannot write the output: {error.strerror}") from None
 
 
 def describe(news: Progress) -> str:
@@ -74,8 +83,8 @@ def service_errors(json: bool) -> Iterator[None]:
     except KeyboardInterrupt:
         if not json:
             raise
-        _last_line("interrupted; committed batches are kept", 130)
-        os._exit(130)  # a solver's thread may be deep in native code
+        _last_line(BATCHES_KEPT, INTERRUPTED)
+        os._exit(INTERRUPTED)  # a solver's thread may be deep in native code
 
 
 def _last_line(text: str, status: int) -> None:

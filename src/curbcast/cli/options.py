@@ -13,6 +13,14 @@ Scenario = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario folder.
 Out = Annotated[Path, Option(metavar="DIR", help="The output folder.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what the folder holds.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Strategies = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COMPANY=NAME",
+        help="A company's own strategy: module:Class, file.py:Class or an entry point. "
+        "Repeat it for each company.",
+    ),
+]
 
 METHOD = Option(metavar="NAME", help=f"One of {', '.join(get_args(settings.Method))}.")
 GAP = Option(help="The relative gap that counts as an equilibrium.")
@@ -23,6 +31,7 @@ TRUST_FITS = Option(
     "--trust-fits/--no-trust-fits",
     help="Whether a bound may rest on a fitted curve, or only on demand not rising with price.",
 )
+LEAD = Option(metavar="SECONDS", help="With --live: how long before its time a batch opens.")
 JOIN_TIMEOUT = Option(metavar="SECONDS", help="How long the leader waits for companies to join.")
 
 

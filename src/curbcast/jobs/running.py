@@ -5,7 +5,7 @@ from pathlib import Path
 
 from curbcast.base.progress import Settled, Watcher
 from curbcast.base.settings import Settings
-from curbcast.jobs.strategies import checked_names
+from curbcast.deploy.strategies import checked_names
 from curbcast.model.market import Market
 from curbcast.model.results import Result
 from curbcast.output.folder import claim_folder

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from curbcast.base.errors import BadInput
+from curbcast.base.files import reading
 from curbcast.base.formats import Versioned
 from curbcast.base.text import printable
 from curbcast.model.city import Block
@@ -73,7 +74,7 @@ def read_city_file(folder: Path) -> CityFile:
     """A last line that a running leader has only begun is left out."""
     name, number = printable(folder / CITY), 1
     try:
-        with (folder / CITY).open("rb") as file:
+        with reading(folder / CITY), (folder / CITY).open("rb") as file:
             head = file.readline()
             msgspec.json.decode(head, type=Versioned).refuse_newer(name, FORMAT)
             city = CityFile(msgspec.json.decode(head, type=Head).blocks)
@@ -81,8 +82,6 @@ def read_city_file(folder: Path) -> CityFile:
                 number += 1
                 if line.endswith(b"\n"):
                     city.add(_LINES.decode(line))
-    except OSError as error:
-        raise BadInput(f"cannot read {name}: {error.strerror}") from None
     except (msgspec.DecodeError, ValueError) as error:
         raise BadInput(f"{name}, line {number}: {printable(error)}") from None
     return city

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from curbcast.base.errors import BadInput
-from curbcast.base.files import File, InUse, writing
+from curbcast.base.files import File, InUse, make_output_folder, writing
 from curbcast.base.text import printable
 
 RESULT_FORMAT = 1
@@ -18,10 +18,8 @@ STATUS = "status.json"
 def claim_folder(folder: Path, *, overwrite: bool, resumable: bool = False) -> None:
     """Make `folder` ready for a new run, removing only the files that a run writes."""
     shown = printable(folder)
-    if folder.exists() and not folder.is_dir():
-        raise BadInput(f"{shown} is a file; give a folder for the output")
+    make_output_folder(folder)
     with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
         if (folder / LOG).exists():
             open_log(folder).close()
         names = (REPORT, LOG, ALLOCATIONS, RESULT)

@@ -9,7 +9,7 @@ from typing import TypeVar
 import msgspec
 
 from curbcast.base.errors import BadInput
-from curbcast.base.files import File, writing
+from curbcast.base.files import File, make_output_folder, writing
 from curbcast.base.formats import Versioned
 from curbcast.base.text import printable
 from curbcast.base.version import VERSION
@@ -97,10 +97,8 @@ def _spelt(value: object) -> str:
 def opened(folder: Path, plan: StudyPlan, *, overwrite: bool) -> Iterator[StudyFile]:
     """Begin or resume the study in `folder`, which is locked meanwhile."""
     shown = printable(folder)
+    make_output_folder(folder)
     with writing(folder):
-        if folder.exists() and not folder.is_dir():
-            raise BadInput(f"{shown} is a file; give a folder for the output")
-        folder.mkdir(parents=True, exist_ok=True)
         found = _products(folder)
     if found and not overwrite and not (folder / JOURNAL).exists():
         raise BadInput(f"{shown} holds {found[0].name} but no {JOURNAL}; {_AFRESH}")

@@ -1,9 +1,8 @@
 """Densities by batch and cell, and writing them as a scenario's public half."""
 
-import shutil
-import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
@@ -79,15 +78,13 @@ def write(
     )
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix=".traffic-", dir=folder))
-        try:
+        with TemporaryDirectory(prefix=".traffic-", dir=folder) as scratch:
+            draft = Path(scratch)
             body = ([getattr(block, column) for column in columns] for block in blocks.values())
             write_table(draft / "blocks.csv", columns, body)
             write_table(draft / "density.csv", ("batch", "block", "density"), rows)
             for name in _FILES:
                 (draft / name).replace(folder / name)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
     pooled = ", pooled by time of day" if options.pool else ""
     account.say("blocks", f"{len(blocks):,} of {options.block_size:g} m")
     if (middle := blocks[cells[len(cells) // 2]]).lat is not None:

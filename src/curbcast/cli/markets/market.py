@@ -14,8 +14,8 @@ from curbcast.cli import options as o
 from curbcast.cli.display import watching
 from curbcast.cli.markets.report import report_on
 from curbcast.cli.summary import show_result
+from curbcast.deploy.strategies import by_company
 from curbcast.jobs.running import negotiate_into, solve_into
-from curbcast.jobs.strategies import by_company
 from curbcast.scenario import generating
 from curbcast.scenario import market as markets
 
@@ -33,14 +33,7 @@ def run(
     reply_timeout: Annotated[float, o.REPLY_TIMEOUT] = o.DEFAULT.reply_timeout,
     join_timeout: Annotated[float, o.JOIN_TIMEOUT] = o.DEFAULT.join_timeout,
     trust_fits: Annotated[bool, o.TRUST_FITS] = o.DEFAULT.trust_fits,
-    strategy: Annotated[
-        list[str] | None,
-        Option(
-            metavar="COMPANY=NAME",
-            help="A company's own strategy: module:Class, file.py:Class or an entry point. "
-            "Repeat it for each company.",
-        ),
-    ] = None,
+    strategy: o.Strategies = None,
     report: Annotated[bool, Option(help="Whether to write report.html too.")] = True,
     overwrite: o.Overwrite = False,
     json: o.Json = False,

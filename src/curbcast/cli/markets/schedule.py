@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from curbcast.base.errors import BadInput, CheckFailed, RunFailed
+from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.text import listed, printable
-from curbcast.cli.display import drop_output, warn
+from curbcast.cli.display import printing, warn
 from curbcast.schedule.plan import MAX_ROWS, Schedule, ScheduleOptions, ScheduleTotals
 from curbcast.schedule.saving import check_target, save
 from curbcast.schedule.ticks import decimal
@@ -99,13 +99,9 @@ def _read(source: Path) -> "Run":
 def _print(lines: Iterable[str]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the locale
-    try:
+    with printing():
         sys.stdout.writelines(lines)
         sys.stdout.flush()
-    except OSError as error:
-        drop_output()
-        if not isinstance(error, BrokenPipeError):
-            raise RunFailed(f"cannot write the output: {error.strerror}") from None
 
 
 def _account(totals: ScheduleTotals) -> str:

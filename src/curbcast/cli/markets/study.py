@@ -18,7 +18,7 @@ from curbcast.base.progress import Note
 from curbcast.base.settings import Settings
 from curbcast.base.text import printable, quoted
 from curbcast.cli import options as o
-from curbcast.cli.display import describe
+from curbcast.cli.display import INTERRUPTED, describe
 from curbcast.scenario.market import load
 from curbcast.study import plan as plans
 
@@ -134,7 +134,7 @@ def _resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         text = "interrupted; solved points are kept, and the command resumes without --overwrite"
         print(text, file=sys.stderr, flush=True)
-        os._exit(130)  # the workers have ended; this skips the other commands' word on batches
+        os._exit(INTERRUPTED)  # the workers have ended; this skips the usual word on batches
 
 
 @contextmanager

@@ -26,18 +26,6 @@ SshConfig = Annotated[
     Path | None, Option(metavar="FILE", help="Use this in place of ~/.ssh/config.")
 ]
 Command = Annotated[str | None, Option(metavar="TEXT", help="How to run curbcast on the hosts.")]
-Lead = Annotated[
-    float | None,
-    Option(metavar="SECONDS", help="With --live: how long before its time a batch opens."),
-]
-Strategies = Annotated[
-    list[str] | None,
-    Option(
-        metavar="COMPANY=NAME",
-        help="A company's own strategy: module:Class, file.py:Class or an entry point. "
-        "Repeat it for each company.",
-    ),
-]
 
 _NOTHING = "nothing has been started; `curbcast deploy up` starts the market"
 
@@ -69,8 +57,8 @@ def up(
     live: Annotated[
         bool | None, Option("--live/--no-live", help="Clear each batch by its clock time.")
     ] = None,
-    lead: Lead = None,
-    strategy: Strategies = None,
+    lead: Annotated[float | None, o.LEAD] = None,
+    strategy: o.Strategies = None,
     no_strategies: Annotated[
         bool, Option("--no-strategies", help="Forget those that an earlier `up` was given.")
     ] = False,
@@ -199,8 +187,8 @@ def systemd(
     leader_memory: Annotated[str, Option(metavar="SIZE", help="The leader's limit.")] = "4G",
     follower_memory: Annotated[str, Option(metavar="SIZE", help="A follower's limit.")] = "512M",
     live: Annotated[bool, Option("--live", help="Clear each batch by its clock time.")] = False,
-    lead: Lead = None,
-    strategy: Strategies = None,
+    lead: Annotated[float | None, o.LEAD] = None,
+    strategy: o.Strategies = None,
 ) -> None:
     """Write systemd units that restart and resume the leader and the followers."""
     words = launch.HERE if command is None else launch.split_command(command)

@@ -24,10 +24,7 @@ def leader(
     live: Annotated[
         bool, Option("--live", help="Follow the clock, and rows added to density.csv.")
     ] = False,
-    lead: Annotated[
-        float,
-        Option(metavar="SECONDS", help="With --live: how long before its time a batch opens."),
-    ] = 300.0,
+    lead: Annotated[float, o.LEAD] = 300.0,
     method: Annotated[str | None, o.METHOD] = None,
     gap: Annotated[float | None, o.GAP] = None,
     time_limit: Annotated[float | None, o.TIME_LIMIT] = None,

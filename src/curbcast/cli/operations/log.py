@@ -4,16 +4,14 @@ import io
 import json
 import sys
 import time
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from curbcast.base.errors import RunFailed
 from curbcast.base.text import quoted
-from curbcast.cli.display import drop_output
+from curbcast.cli.display import printing
 from curbcast.cli.operations.log_lines import lines
 from curbcast.replay.timeline import Timeline
 
@@ -38,16 +36,15 @@ def log(
     timeline = Timeline(
         path, company, batch, (lambda: time.sleep(POLL_SECONDS)) if follow else None
     )
-    try:
+    with printing():
         for count, entry in enumerate(timeline):
             if count == 0:
                 _say(_audience(company))
-            _print([json.dumps(entry)] if as_json else lines(entry))
-        _print([], flush=True)
+            texts = [json.dumps(entry)] if as_json else lines(entry)
+            sys.stdout.write("".join(f"{text}\n" for text in texts))
+        sys.stdout.flush()
         if not timeline.closed:
             _say("the log is incomplete: its run is still going, or stopped before the close")
-    except BrokenPipeError:
-        drop_output()
 
 
 def _audience(company: str | None) -> str:
@@ -58,13 +55,3 @@ def _audience(company: str | None) -> str:
 
 def _say(text: str) -> None:
     print("note:", text, file=sys.stderr)
-
-
-def _print(texts: Iterable[str], *, flush: bool = False) -> None:
-    try:
-        print("".join(f"{text}\n" for text in texts), end="", flush=flush)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        drop_output()
-        raise RunFailed(f"cannot write the output: {error.strerror}") from None
