@@ -22,7 +22,7 @@ from curbcast.study.claims import CLAIMS, Untested, examine
 from curbcast.study.plan import Key, Size, make_plan
 from curbcast.study.points import solve_point
 from curbcast.study.sweep import Sweep, interval, sweep_of
-from curbcast.study.wording import finding_lines, verdict_lines
+from curbcast.study.wording import claim_lines, verdict_lines
 
 SAMPLE = ROOT / "tests/samples/study-1.jsonl"
 SIZE = Size(3, 6, 2)
@@ -206,7 +206,7 @@ def test_each_claim_is_paired_and_can_hold_or_fail(name, true, false):
 
 def test_the_words_say_where():
     heuristic = np.array([[[50] * 4, [90, 100, 90, 100]], [[100] * 4, [100] * 4]])
-    lines = list(finding_lines(examine(CLAIM["heuristic-close"], invented(100, heuristic))))
+    lines = list(claim_lines(examine(CLAIM["heuristic-close"], invented(100, heuristic))))
     assert lines[0].endswith("holds in 2 of 4 places, fails in 1, undecided in 1")
     assert lines[-2:] == [
         "  density 2: fails at 0.05 s; undecided at 5 s",
