@@ -1,22 +1,32 @@
-"""The best prices for a fixed assignment, in closed form.
+"""The best prices for a fixed assignment, by a search for each block's dual.
 
-A block with the companies S earns f(S) = min over rent >= 0 of rent + the sum of their surplus.
-The time that they want falls as the rent rises, so the best rent is found inside a bracket.
+Put a Lagrange multiplier (beta) on a block's time. With the companies S, the block earns the least,
+over duals >= 0, of the dual plus their surplus. That is where the time they want just fills it.
+
+Wanted time falls as the dual rises, so each block keeps a bracket: at `low` the excess is
+`over` >= 0, and at `high` it is `under` <= 0. All brackets narrow together by regula falsi in its
+Illinois form, which halves the weight (`pull`) of an end that stays twice. Newton's method would
+fail on the flat parts that floors and hulls bring. Where demand jumps no dual fills the block, so
+the result blends the two ends.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints, sums
+from curbcast.leader.solvers.arrays import TINY, Floats, Ints, sums
 from curbcast.leader.solvers.problem import Problem
 
-_PRECISION = 1e-14
-_MAX_STEPS = 150
+_PRECISION = 1e-14  # of a block's revenue: a few dozen roundings
+_MAX_STEPS = 150  # a safeguard; the bisections alone narrow a bracket to 1e-11 by then
+_BISECT_EVERY = 4  # steps, since regula falsi crawls where demand is nearly vertical
+_GUESS_SPREAD = 1e-6  # the first two steps try this share above and below a guess
 
 
 @dataclass(frozen=True)
 class Clearing:
+    """`times` has an entry for each of `pairs`. A block's dual prices the whole of its time."""
+
     pairs: Ints
     times: Floats
     block_duals: Floats
@@ -33,7 +43,7 @@ def clear(
 ) -> Clearing:
     """Share out each block of a scaled problem.
 
-    `weights` make the assignment fractional. A close `guess` at the rents saves most steps.
+    `weights` make the assignment fractional. A close `guess` at the duals saves most steps.
     """
     part = problem.take(pairs)
     weight = np.ones(len(pairs)) if weights is None else weights
@@ -41,22 +51,24 @@ def clear(
     def total(values: Floats) -> Floats:
         return sums(part.block, weight * values, part.blocks)
 
-    ceiling = total(part.peak)  # no block's rent exceeds its revenue
-    low, over = np.zeros(part.blocks), total(part.cap) - 1
+    ceiling = total(part.peak)  # no block's dual exceeds its revenue
+    low = np.zeros(part.blocks)
+    over = total(part.cap) - 1
     high = np.where(over > 0, ceiling, 0.0)
     under = total(part.times(high)) - 1
     over = np.maximum(over, 0.0)
-    pull_low, pull_high, moved_low = over, -under, np.zeros(part.blocks, dtype=bool)
+    pull_low, pull_high = over, -under
+    moved_low = np.zeros(part.blocks, dtype=bool)
     for step in range(_MAX_STEPS):
         # This product bounds the revenue lost by stopping here.
         unsettled = (high - low) * np.minimum(over, -under) > _PRECISION * ceiling
         if not unsettled.any():
             break
-        # The Illinois method, with a bisection now and then for nearly vertical demand.
-        share = 0.5 if step % 4 == 3 else pull_low / np.maximum(pull_low + pull_high, 1e-300)
+        bisect = (step + 1) % _BISECT_EVERY == 0
+        share = 0.5 if bisect else pull_low / np.maximum(pull_low + pull_high, TINY)
         dual = low + share * (high - low)
         if guess is not None and step < 2:
-            dual = np.clip(guess * (1 + (-1) ** step * 1e-6), low, high)
+            dual = np.clip(guess * (1 + (-1) ** step * _GUESS_SPREAD), low, high)
         excess = total(part.times(dual)) - 1
         up, down = unsettled & (excess > 0), unsettled & (excess <= 0)
         low, over = np.where(up, dual, low), np.where(up, excess, over)
@@ -65,7 +77,7 @@ def clear(
         pull_high = np.where(down, -excess, np.where(moved_low, pull_high / 2, pull_high))
         moved_low = up
     # The blend of the bracket's two ends that fills the block exactly.
-    blend = np.clip(-under / np.maximum(over - under, 1e-300), 0.0, 1.0)
+    blend = np.clip(-under / np.maximum(over - under, TINY), 0.0, 1.0)
     times = blend[part.block] * part.times(low) + (1 - blend[part.block]) * part.times(high)
     revenue = float(np.sum(weight * times * part.curves.price(times)))
     return Clearing(pairs, times, blend * low + (1 - blend) * high, revenue)

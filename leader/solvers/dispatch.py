@@ -1,6 +1,7 @@
-"""The methods that choose assignments and prices. Each is a module with `run(search)`.
+"""Running a `--method` by name, which is imported only then.
 
-It may also have `prepare(note)`, for work that is done once and is no part of solving.
+A method is a module in `methods/` whose `run(search)` improves a `Search` in place. It may also
+have `prepare(note)`, for work that is done once and is no part of solving.
 """
 
 import importlib
@@ -16,11 +17,16 @@ from curbcast.leader.solvers.search import Control, Search
 
 # The most pairs that `auto` gives to gbd; see docs/methods.md.
 SMALL = 150
+# The offers' margins cost a little revenue, so the search aims at this share of the gap.
+_AIM = 0.95
 
 
 @dataclass(frozen=True)
 class Task:
-    """`start` is the bound of the batch before, whose rents and fees are a first guess."""
+    """`start` is the bound of the batch before, whose duals are a first guess.
+
+    `gap` is relative to the bound, and `time_limit` in seconds.
+    """
 
     method: str = "auto"
     gap: float = 1e-4
@@ -61,13 +67,14 @@ def prepared(method: str, note: Callable[[str], None]) -> ModuleType:
 
 
 def plan(problem: Problem, task: Task) -> MethodResult:
+    """Run the task's method on the pairs that can earn anything. Loading it is not timed."""
     method = chosen(task.method, problem.pairs)
     module = prepared(method, task.control.note)
     began = time.monotonic()
     usable = problem.usable
-    # The offers' margins cost a little revenue, so the search aims just inside the gap.
-    limits = (0.95 * task.gap, task.time_limit, task.seed)
-    search = Search(problem.take(usable), *limits, task.control, task.start)
+    search = Search(
+        problem.take(usable), _AIM * task.gap, task.time_limit, task.seed, task.control, task.start
+    )
     if len(usable):
         module.run(search)
     best = search.best.unscaled(problem, usable[search.best.pairs], search.unit)

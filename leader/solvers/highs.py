@@ -10,7 +10,9 @@ from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.search import Search
 
 SMALLEST = 2e-9  # HiGHS drops coefficients below 1e-9, which can make a cut invalid
-LARGEST = 1e14
+_LARGEST = 1e14  # and refuses those above 1e15
+_FEASIBILITY = 1e-8  # below `SOLVER_TOLERANCE`, which its defaults are not
+_SEEDS = 2**31  # it takes a signed 32-bit seed
 
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
@@ -28,10 +30,11 @@ class Model:
     """Columns lie between 0 and `upper`. The first `binaries` are relaxed until `restrict`."""
 
     def __init__(self, search: Search, gains: Floats, upper: Floats, binaries: int) -> None:
-        self._search, self._binaries, self._integral = search, binaries, False
+        self._search, self._binaries = search, binaries
+        self._integral = False
         self._highs = highs = highspy.Highs()
-        self.set(output_flag=False, threads=1, random_seed=search.seed % 2**31, mip_abs_gap=0.0)
-        self.set(mip_feasibility_tolerance=1e-8, primal_feasibility_tolerance=1e-8)
+        self.set(output_flag=False, threads=1, random_seed=search.seed % _SEEDS, mip_abs_gap=0.0)
+        self.set(mip_feasibility_tolerance=_FEASIBILITY, primal_feasibility_tolerance=_FEASIBILITY)
         _check(highs.addVars(len(gains), np.zeros(len(gains)), upper))
         _check(highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), gains))
         _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
@@ -48,7 +51,7 @@ class Model:
     ) -> None:
         """Add `lower <= A x <= upper`, with A given by its entries and its rows counted from 0."""
         size = np.abs(value)
-        if not (np.all((size >= SMALLEST) & (size <= LARGEST)) and np.isfinite(upper).all()):
+        if not (np.all((size >= SMALLEST) & (size <= _LARGEST)) and np.isfinite(upper).all()):
             raise ValueError("a row has figures that HiGHS would drop or misread")
         order = np.argsort(row, kind="stable")
         starts = np.searchsorted(row[order], np.arange(len(upper))).astype(np.int32)
@@ -61,12 +64,14 @@ class Model:
         return np.array(self._highs.getSolution().row_dual)
 
     def restrict(self) -> None:
+        """Make the first `binaries` columns integer."""
         columns = np.arange(self._binaries, dtype=np.int32)
         kinds = np.full(self._binaries, highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         _check(self._highs.changeColsIntegrality(self._binaries, columns, kinds))
         self._integral = self._binaries > 0
 
     def solve(self, start: Floats | None = None) -> Outcome:
+        """Solve within the search's remaining time. `start` is a feasible value for each column."""
         highs = self._highs
         # An LP's limit counts from the model's first solve, a MILP's from this one.
         spent = 0.0 if self._integral else highs.getRunTime()

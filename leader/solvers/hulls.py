@@ -52,6 +52,7 @@ def worthwhile(pair: Ints, time: Floats, revenue: Floats) -> Ints:
 
 
 def hulls_over(pair: Ints, time: Floats, revenue: Floats, value: Floats) -> Hulls:
+    """`pair`, `time` and `revenue` have an entry a possible sale, in any order; `value` a pair."""
     for narrow in (worthwhile, _outermost):
         kept = narrow(pair, time, revenue)
         pair, time, revenue = pair[kept], time[kept], revenue[kept]
@@ -60,8 +61,15 @@ def hulls_over(pair: Ints, time: Floats, revenue: Floats, value: Floats) -> Hull
     width, choke = maxima(pair, time, len(value)), maxima(pair, slope, len(value))
     choke[width == 0] = 1.0
     area = np.where(width > 0, width * choke, 1.0)
-    scaled = (time / width[pair], revenue / area[pair], slope / choke[pair])
-    return Hulls(width, choke, value / area, pair, *scaled)
+    return Hulls(
+        width,
+        choke,
+        value / area,
+        pair,
+        time / width[pair],
+        revenue / area[pair],
+        slope / choke[pair],
+    )
 
 
 def _outermost(pair: Ints, time: Floats, revenue: Floats) -> Ints:
@@ -73,7 +81,8 @@ def _outermost(pair: Ints, time: Floats, revenue: Floats) -> Ints:
     while len(inner):
         share = (time[inner] - left_time) / (time[right] - left_time)
         height = revenue[inner] - left_revenue - share * (revenue[right] - left_revenue)
-        edge = np.cumsum(begins := firsts(right)) - 1
+        begins = firsts(right)
+        edge = np.cumsum(begins) - 1
         highest = np.maximum.reduceat(height, np.flatnonzero(begins))
         top = np.minimum.reduceat(
             np.where(height == highest[edge], inner, len(pair)), np.flatnonzero(begins)

@@ -28,6 +28,7 @@ class Offers:
 
 
 def by_formula(problem: Problem, pairs: Ints, times: Floats) -> Offers:
+    """Prices at which `pairs` buy just under `times` seconds. Those that buy none are dropped."""
     curves = problem.curves.take(pairs)
     prices = curves.price(times * (1 - TIME_MARGIN)) * (1 + _PRICE_MARGIN)
     if problem.floor is not None:
@@ -37,6 +38,6 @@ def by_formula(problem: Problem, pairs: Ints, times: Floats) -> Offers:
 
 
 def cleared(problem: Problem, pairs: Ints) -> Clearing:
-    """In seconds and money."""
+    """The best sharing of each block among `pairs`, in seconds and money."""
     scaled, unit = problem.take(pairs).scaled()
     return clear(scaled, np.arange(len(pairs))).unscaled(problem, pairs, unit)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints, Mask
+from curbcast.leader.solvers.arrays import TINY, Floats, Ints, Mask
 from curbcast.leader.solvers.curves import Curves
 
 Trace = tuple[tuple[float, float, float], ...]
@@ -15,7 +15,10 @@ Trace = tuple[tuple[float, float, float], ...]
 
 @dataclass(frozen=True)
 class Problem:
-    """`company`, `block` and `curves` hold one entry for each pair that could be booked."""
+    """`company`, `block` and `curves` hold one entry for each pair that could be booked.
+
+    `duration` (seconds) and `floor` (money a second) are by block, and `max_blocks` by company.
+    """
 
     company: Ints
     block: Ints
@@ -57,11 +60,11 @@ class Problem:
         return np.flatnonzero((self.peak > 0) & (self.max_blocks[self.company] > 0))
 
     def times(self, block_duals: Floats) -> Floats:
-        """The best time for each pair, if all of block j's time costs the leader `rents[j]`."""
+        """The best time for each pair, if all of block j's time costs `block_duals[j]`."""
         return np.minimum(self.curves.best_time(self._shadow(block_duals)), self.cap)
 
     def surplus(self, block_duals: Floats) -> Floats:
-        """phi: the most that each pair earns above the rent of the time that it uses."""
+        """phi: the most that each pair earns above the cost of the time that it uses."""
         return self.respond(block_duals)[1]
 
     def respond(self, block_duals: Floats) -> tuple[Floats, Floats]:
@@ -75,7 +78,7 @@ class Problem:
             time = self.cap * (step / count) ** 2
             revenue = time * self.curves.price(time)
             run = self.cap * (2 * step - 1) / count**2
-            slope = np.maximum(revenue - before, 0.0) / np.maximum(run, 1e-300)
+            slope = np.maximum(revenue - before, 0.0) / np.maximum(run, TINY)
             yield slope, self._respond(slope)[1]
             before = revenue
 
@@ -95,14 +98,16 @@ class Problem:
         return times, np.maximum(times * (self.curves.price(times) - shadow), 0.0)
 
     def _shadow(self, block_duals: Floats) -> Floats:
+        """The shadow price of a second, for each pair."""
         return block_duals[self.block] / self.duration[self.block]
 
 
 @dataclass(frozen=True)
 class Bound:
-    """The certificate is `fees`, one a company, or else `rents`, one a block.
+    """The certificate is `company_duals`, or `block_duals` where those are empty.
 
-    Where they are not the certificate, `rents` are those of the sets or the result behind it.
+    Where they are not the certificate, `block_duals` are those of the sets or the result behind it.
+    A bound whose source is "solver" rests on HiGHS, and cannot be recomputed from either.
     """
 
     value: float

@@ -13,7 +13,7 @@ from curbcast.leader.solvers.problem import Bound, Problem, Trace
 
 # A solver's bound may lie this far under a feasible result through its tolerances alone.
 SOLVER_TOLERANCE = 1e-7
-_MAX_MOMENTS = 24
+_MAX_MOMENTS = 24  # in a trace: enough to draw, and small in the log
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,7 @@ class Search:
         return clearing
 
     def prove(self, bound: Bound) -> None:
+        """Keep a valid bound, in scaled money, if it is the lowest so far."""
         if bound.source == "certificate" and bound.value < self._certified.value:
             self._certified = bound
         if bound.value < self.bound.value:
@@ -90,6 +91,7 @@ class Search:
         return Bound(value, "solver", self.best.block_duals, certified.company_duals)
 
     def trace(self) -> Trace:
+        """Evenly thinned moments, ending with the last, in the market's money."""
         stride = len(self._moments) // _MAX_MOMENTS + 1
         return tuple(self._moments[::-stride][::-1])
 

@@ -6,19 +6,26 @@ import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats
 
+LEAST_SHADOW = 1e-200  # stands in for a shadow price of 0; its power -1.5 is still finite
+
 
 class Shape(Protocol):
+    """Each method maps an array to one as long. Money is in units of width x choke price."""
+
     def time(self, ratio: Floats) -> Floats:
         """The best response where the choke price is `ratio` times the price."""
 
-    def price(self, time: Floats) -> Floats: ...
+    def price(self, time: Floats) -> Floats:
+        """The inverse demand: the price at which the best response is `time`."""
 
     def best_time(self, shadow: Floats) -> Floats:
         """The time at which marginal revenue has fallen to `shadow`."""
 
-    def satisfaction(self, time: Floats) -> Floats: ...
+    def satisfaction(self, time: Floats) -> Floats:
+        """The integral of `price` up to `time`, or NaN where it is unknown."""
 
-    def value(self, like: Floats) -> Floats: ...
+    def value(self, like: Floats) -> Floats:
+        """The company's value (lambda), in an array as long as `like`."""
 
 
 class Exponential:
@@ -47,7 +54,7 @@ class Log:
 
     def best_time(self, shadow: Floats) -> Floats:
         """Revenue never stops rising, so only the block's duration limits it."""
-        return 1 / np.sqrt(np.maximum(shadow, 1e-200)) - 1
+        return 1 / np.sqrt(np.maximum(shadow, LEAST_SHADOW)) - 1
 
     def satisfaction(self, time: Floats) -> Floats:
         return np.log1p(time)

@@ -1,12 +1,16 @@
 """Generalised Benders decomposition with a cut for each block.
 
-For any rent >= 0, a block earns at most that rent plus the surplus of the companies assigned to
-it, with equality at the assignment's own rent. So a cut is valid however inexact its dual is.
+For any dual >= 0, a block earns at most that dual plus the surplus of the companies assigned to
+it, with equality at the dual that clears it. So a cut is valid however inexact its dual is.
+
+The master chooses the assignment that the cuts rate highest, which is an upper bound. The primal
+prices it, which is a lower bound, and its duals give new cuts. That ends when the bounds meet, time
+runs out, or no new cut bites.
 """
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints, largest
+from curbcast.leader.solvers.arrays import Floats, Ints, largest, sums
 from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.clearing import clear
 from curbcast.leader.solvers.methods import heuristic
@@ -15,7 +19,10 @@ from curbcast.leader.solvers.methods.primal import conic_duals
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Search
 
+# Cuts on the linear relaxation stop paying after about ten rounds, or once it is this near solved.
 _RELAXED_ROUNDS = 12
+_RELAXED_GAP = 1e-4
+_TIE_BREAK = 1e-6  # of a pair's surplus: decides only between equal weights
 
 
 def cuts_at(problem: Problem, block_duals: Floats) -> Cuts:
@@ -33,10 +40,8 @@ def run(search: Search) -> None:
     if search.over:
         return
     everyone = clear(problem, np.arange(problem.pairs))
-    ceilings = everyone.block_duals + np.bincount(
-        problem.block, problem.surplus(everyone.block_duals), problem.blocks
-    )
-    master = Master(search, problem.block, ceilings)
+    surplus = sums(problem.block, problem.surplus(everyone.block_duals), problem.blocks)
+    master = Master(search, problem.block, ceilings=everyone.block_duals + surplus)
     for block_duals in (0 * first.block_duals, first.block_duals):
         master.add(cuts_at(problem, block_duals))
     _relax(search, master)
@@ -46,7 +51,7 @@ def run(search: Search) -> None:
         search.iterations += 1
         if not _cut_off(search, master, pairs) and search.iterations > first_iteration:
             return  # the master repeats itself, so its gap is as small as it will get
-        pairs = master.integral(search.gap / 2)
+        pairs = master.integral()
         if pairs is not None:
             search.attempt(pairs)
 
@@ -61,14 +66,18 @@ def _relax(search: Search, master: Master) -> None:
         relaxed = clear(problem, pairs, weights[pairs])
         search.prove(block_dual_bound(problem, relaxed.block_duals))
         cuts = cuts_at(problem, relaxed.block_duals)
-        rounding = largest(problem.company, weights + 1e-6 * cuts.slope, problem.max_blocks)
-        master.add(cuts_at(problem, search.attempt(rounding).block_duals), master.weights(rounding))
-        if not master.add(cuts, weights) or relaxed.revenue > (1 - 1e-4) * search.bound.value:
+        rounding = largest(problem.company, weights + _TIE_BREAK * cuts.slope, problem.max_blocks)
+        rounded = search.attempt(rounding)
+        master.add(cuts_at(problem, rounded.block_duals), master.weights(rounding))
+        if (
+            not master.add(cuts, weights)
+            or relaxed.revenue > (1 - _RELAXED_GAP) * search.bound.value
+        ):
             return
 
 
 def _cut_off(search: Search, master: Master, pairs: Ints) -> bool:
-    """Cut with the primal's duals, then with exact rents wherever the duals left slack."""
+    """Cut with the primal's duals, then with exact ones wherever those left slack."""
     problem, weights = search.problem, master.weights(pairs)
     duals = conic_duals(problem, pairs, search.seconds_left)
     added = duals is not None and master.add(cuts_at(problem, duals), weights)

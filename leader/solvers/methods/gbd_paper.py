@@ -1,7 +1,7 @@
 """Generalised Benders decomposition as the paper prints it, for comparison.
 
 Each iteration adds one cut on the whole revenue: the Lagrangian at the primal's solution. Its
-slope in a_ij is nu_ij T_j, the multiplier of t_ij <= a_ij T_j. That is 0 for an assigned pair,
+slope in a_ij is nu_ij T_j, the dual of t_ij <= a_ij T_j. That is 0 for an assigned pair,
 and max(choke - beta_j, 0) at the least for any other. The cut is valid, and very weak.
 """
 
@@ -30,11 +30,12 @@ def run(search: Search) -> None:
         exact = search.attempt(pairs).block_duals
         if search.over:
             return
-        duals, weights = conic_duals(problem, pairs, search.seconds_left), master.weights(pairs)
-        # Exact rents stand in only where the duals fail to cut the assignment off.
+        duals = conic_duals(problem, pairs, search.seconds_left)
+        weights = master.weights(pairs)
+        # Exact duals stand in only where the primal's fail to cut the assignment off.
         if not (
             (duals is not None and master.add(cut_at(problem, pairs, duals), weights))
             or master.add(cut_at(problem, pairs, exact), weights)
         ):
             return
-        pairs = master.integral(search.gap / 2)
+        pairs = master.integral()

@@ -7,11 +7,13 @@ from curbcast.leader.solvers.bounds import tighten
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Search
 
+# Learned values differ in their last digits; rounding to this many lets equal ones tie.
+_DIGITS = 11
+
 
 def assignment(problem: Problem) -> Ints:
-    # Learned values differ in their last digits; rounding lets equal ones tie.
     fraction, exponent = np.frexp(problem.curves.value)
-    rounded = np.ldexp(np.round(fraction, 11), exponent)
+    rounded = np.ldexp(np.round(fraction, _DIGITS), exponent)
     return largest(problem.company, rounded, problem.max_blocks)
 
 

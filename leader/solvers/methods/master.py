@@ -13,7 +13,9 @@ from curbcast.leader.solvers.search import Search
 _SCALE = 100.0
 # The search hands HiGHS a good assignment, so its own hunts for one take 4/5 of the time in vain.
 _HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-_RESTARTS_FROM = 200  # pairs
+_RESTARTS_FROM = 200  # pairs; a smaller model is solved sooner than presolved again
+_VIOLATION = 1e-10  # a cut must lower the estimate by this share, which rounding cannot
+_GAP_SHARE = 0.5  # of the search's gap; the rest is left for the cuts' overestimate
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,11 @@ class Cuts:
 
 
 class Master:
-    """Chooses the assignment. Revenue is split into parts, and `part` gives each pair's."""
+    """Chooses the assignment. Revenue is split into parts, and `part` gives each pair's.
+
+    `ceilings` bound each part's revenue. An assignment's `weights` are from 0 to 1, one a pair.
+    Every solve gives the search its bound.
+    """
 
     def __init__(self, search: Search, part: Ints, ceilings: Floats) -> None:
         problem = search.problem
@@ -58,7 +64,7 @@ class Master:
         cuts = Cuts(constant, np.where(kept, slope, 0.0))
         wanted: Mask = constant < self._ceilings
         if weights is not None:
-            wanted &= self._at(cuts, weights) < self.estimate(weights) * (1 - 1e-10)
+            wanted &= self._at(cuts, weights) < self.estimate(weights) * (1 - _VIOLATION)
         if not wanted.any():
             return False
         parts, pairs = np.flatnonzero(wanted), np.flatnonzero(kept & wanted[self._part])
@@ -75,10 +81,10 @@ class Master:
         """Solve the linear relaxation, for a fractional assignment."""
         return self._assignment(self._model.solve())
 
-    def integral(self, gap: float) -> Ints | None:
-        """Solve to `gap`, starting from the search's best assignment."""
+    def integral(self) -> Ints | None:
+        """The pairs of the best assignment by the cuts, or None if HiGHS found none."""
         self._model.restrict()
-        self._model.set(mip_rel_gap=gap)
+        self._model.set(mip_rel_gap=_GAP_SHARE * self._search.gap)
         start = self.weights(self._search.best.pairs)
         outcome = self._model.solve(np.concatenate((start, _SCALE * self.estimate(start))))
         weights = self._assignment(outcome)

@@ -2,7 +2,7 @@
 
 For exponential curves, in q = price / choke, it maximises the sum of value x entr(q), where each
 block's times -width x log(q) fit in it, and q lies from the floor's share up to 1. Any other curve
-enters by its tangents. The duals of the blocks are their rents.
+enters by its tangents. Only the duals of the blocks' capacities are used.
 """
 
 import warnings
@@ -16,25 +16,27 @@ from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import EXPONENTIAL
 from curbcast.leader.solvers.problem import Problem
 
-_TANGENTS = 24
+_TANGENTS = 24  # a curve; few are enough, since exact duals follow wherever these leave slack
 
 # It shows up on stretched markets, where inexact duals cost tightness and never validity.
 warnings.filterwarnings("ignore", message="Solution may be inaccurate")
 
 
 def conic_duals(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
-    """The rents of a scaled problem's assignment, or None where the conic solver gives up."""
+    """The block duals of a scaled problem's assignment, or None where the conic solver gives up."""
     if not len(pairs):
         return np.zeros(problem.blocks)
     used = np.unique(problem.block[pairs])
     exponential = problem.curves.kinds[pairs] == EXPONENTIAL
-    revenue, load, limits = 0, 0, list[Any]()
+    revenue = load = 0
+    limits: list[Any] = []
     for model, own in ((_exponential, pairs[exponential]), (_by_tangents, pairs[~exponential])):
         if len(own):
             earned, times, more = model(problem.take(own))
             places = (np.searchsorted(used, problem.block[own]), np.arange(len(own)))
             load += sparse.csc_array((np.ones(len(own)), places), (len(used), len(own))) @ times
-            revenue, limits = revenue + earned, limits + more
+            revenue += earned
+            limits += more
     capacity: Any = load <= 1
     primal = cp.Problem(cp.Maximize(revenue), [capacity, *limits])
     try:
@@ -50,7 +52,8 @@ def conic_duals(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
 
 
 def _exponential(problem: Problem) -> tuple[Any, Any, list[Any]]:
-    curves, q = problem.curves, cp.Variable(problem.pairs)
+    curves = problem.curves
+    q = cp.Variable(problem.pairs)
     limits = [q <= 1]
     if problem.floor is not None:
         limits.append(q >= np.minimum(problem.floor[problem.block] / curves.choke, 1.0))

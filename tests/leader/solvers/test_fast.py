@@ -73,7 +73,7 @@ def test_hard_shapes_close_at_the_size_of_a_town(shape):
 
 
 @pytest.mark.parametrize("seed", [56, 666, 827, 1313])
-def test_branching_closes_what_the_fees_leave_and_says_so(tmp_path, monkeypatch, seed):
+def test_branching_closes_what_the_duals_leave_and_says_so(tmp_path, monkeypatch, seed):
     monkeypatch.setattr("curbcast.leader.solvers.methods.fast._MAX_HANDOVER", 0)
     batch = solved(shaped("plain", seed, 6, 2, 1, 0.3), tmp_path, method="fast", gap=1e-7)
     assert (batch.verdict, batch.bound_source) == ("equilibrium", "solver")
@@ -85,7 +85,7 @@ def test_gbd_takes_over_where_branching_ends(tmp_path, monkeypatch):
     assert (batch.verdict, batch.bound_source) == ("equilibrium", "solver")
 
 
-def enumerated_fee_bound(case, company_duals):
+def enumerated_dual_bound(case, company_duals):
     total = sum(
         limit * company_dual
         for limit, company_dual in zip(case.max_blocks, company_duals, strict=True)
@@ -102,10 +102,10 @@ def enumerated_fee_bound(case, company_duals):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_bound_at_any_fees_is_the_enumerated_one_and_holds_when_cut_short(seed):
+def test_the_bound_at_any_duals_is_the_enumerated_one_and_holds_when_cut_short(seed):
     case = random_case(seed, decades=0.2 * seed + 0.1, companies=8, blocks=2)
     problem, company_duals = problem_of(case), np.random.default_rng(seed).exponential(0.2, 8)
-    truth = enumerated_fee_bound(case, company_duals)
+    truth = enumerated_dual_bound(case, company_duals)
     assert pricing.company_dual_bound(problem, company_duals, 0.0) == pytest.approx(truth, rel=1e-9)
     scaled, unit = problem.scaled()
     hurried = pricing.Pricer(KernelLayout(scaled))
@@ -167,7 +167,7 @@ def test_auto_gives_a_larger_market_to_fast_and_replay_recomputes_its_bound(run)
 
 @pytest.mark.processes
 @pytest.mark.parametrize("change", [lambda f: [2 * x for x in f], lambda f: f[1:], lambda f: []])
-def test_other_fees_do_not_prove_the_bound(run, change):
+def test_other_duals_do_not_prove_the_bound(run, change):
     records = [
         structs.replace(record, company_duals=change(record.company_duals))
         if isinstance(record, r.Solved)

@@ -94,7 +94,7 @@ def test_a_gap_of_zero_ends_at_the_optimum(tmp_path, method, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_cuts_hold_everywhere_at_any_rents_and_touch_at_the_right_ones(seed):
+def test_cuts_hold_everywhere_at_any_duals_and_touch_at_the_right_ones(seed):
     case, rng = random_case(seed, companies=3), np.random.default_rng(seed)
     problem, unit = problem_of(case).scaled()
     every = case.assignments()
@@ -129,7 +129,7 @@ def test_clearing_meets_the_optimality_conditions_and_the_conic_duals(seed):
     shared = clearing.times < 1 - 1e-9
     assert excess[shared & (x > 0)] == pytest.approx(0, abs=1e-5)
     assert np.all(excess[x == 0] <= 1e-5)
-    # A block sold whole to one company has a range of right rents.
+    # A block sold whole to one company has a range of right duals.
     unique = np.bincount(problem.block, ~shared) == 0
     assert conic_duals(problem, pairs, 60)[unique] == pytest.approx(
         clearing.block_duals[unique], abs=2e-3

@@ -1,11 +1,8 @@
-"""The method for large markets: put a fee on max_blocks, and the blocks come apart.
+"""The method for large markets: Lagrangian relaxation with column generation.
 
-1. Raise the fees of companies that want too many blocks, and lower the others'.
-2. Settle the fees by linear programs over the sets that appeared.
-3. Branch over all sets that could still be part of a better result.
-4. Hand what is left to `gbd`.
-
-Each step proves a bound and repairs its sets to a feasible result, and any can be the last.
+`dual_search.py` has the algorithm, and is the place to start. It calls `pricing.py` for bounds and
+columns, `restricted_master.py` for duals, and `local_search.py` for feasible results. Their inner
+loops are the `*_kernel.py` files, which Numba compiles. A gap that is left goes to `gbd`.
 """
 
 from collections.abc import Callable
@@ -35,9 +32,11 @@ def prepare(note: Callable[[str], None]) -> None:
 
 @cache
 def _call_every_kernel() -> None:
-    one, first = np.ones(1), np.zeros(1, np.intp)
-    problem = Problem(first, first, Curves(one, one), one, first + 1)
-    search, layout = Search(problem, 0.0, np.inf, 0, Control()), KernelLayout(problem)
+    one = np.ones(1)
+    first = np.zeros(1, np.intp)
+    problem = Problem(first, first, Curves(one, one), duration=one, max_blocks=first + 1)
+    search = Search(problem, gap=0.0, time_limit=np.inf, seed=0, control=Control())
+    layout = KernelLayout(problem)
     LocalSearch(search, layout).attempt(np.zeros(1, np.bool_))
     Pricer(layout).price(one)
 

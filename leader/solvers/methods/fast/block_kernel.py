@@ -1,9 +1,37 @@
-"""Branch and bound over the sets of companies in one block, each of which pays a fee.
+"""The pricing subproblem: branch and bound over the sets of companies in one block.
 
-A set's *worth* is its revenue less its fees. At any rent, it is at most the rent plus the members'
-*gains*, which are surplus less fee. Every set that is cleared adds its rent to a few such cuts, and
-the cuts bound a node with no further look at a curve.
+The problem. A set's *profit* is the revenue of the block shared among its members, less their
+company duals. Wanted are the most profitable sets, and an upper bound on the profit of any set.
+
+The bound. Put a dual on the block's time, and call a pair's surplus at that dual, less its
+company's dual, its *gain*. For any block dual >= 0 and any set,
+
+    profit <= block dual + the sum of the members' gains,
+
+with equality at the dual that clears the set. This is the Benders cut of `gbd`. It is linear in the
+members, so once a cut's gains are in a table, a node is bounded with no further look at a curve:
+the cut's value at the node's set, plus every positive gain that is still undecided. The search
+holds a few cuts, and the least of them counts.
+
+The steps, for each block:
+
+1. `_root_duals` finds about the lowest cut with nothing decided, which is the Lagrangian dual.
+2. `_first_incumbent` tries the pairs that gain there as a first set.
+3. `_shortlist` drops the pairs that no good set can have, and orders the rest.
+4. `_branch` adds pairs depth first. Only a set that no cut rules out is cleared, and its dual
+   becomes a new cut, which is tight there and so prunes the sets like it.
+
+The invariant. A set that is passed over earns no more than `threshold`, or is dominated by one that
+is visited. So the larger of the threshold and the best profit bounds every set.
+
+The end. The tree is finite, but near-equal companies make it huge. Each time `effort` is spent, the
+search widens the margin by which a set must beat the others, which prunes more. A hard block thus
+ends early, with a looser bound that still holds.
+
+All figures are those of a scaled problem: a block lasts 1, and no pair earns more than 1.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,240 +43,348 @@ from curbcast.leader.solvers.methods.fast.curve_kernel import (
     clear,
     respond,
     same_curve,
+    tangents_cross,
 )
 
+# Every node reads every cut, so there are few. Two have fixed slots, and the others take turns.
 _CUTS = 10
-_PINNED = 2  # the root's cut and the best set's
+_ROOT_CUT, _INCUMBENT_CUT, _FIRST_ROTATING_CUT = range(3)
+
+# Any dual gives a valid cut, so the root's is found roughly.
 _ROOT_STEPS = 30
-_TIE = 1e-12
-_FIRST_TOLERANCE = 1e-7
-_CURVE_COST = 3  # in nodes
-BOUND, CUTOFF, DUAL = range(3)
+_ROOT_PRECISION = 1e-3  # relative width of the bracket, for each pair that gains
+_NEAR = 0.8  # ends in this ratio will do, if at most one pair stops gaining between them
+_SAFEGUARD = 0.1  # each step cuts at least this share off the bracket
+
+# Margins are shares of the root's bound.
+_TIE = 1e-12  # profits that differ by rounding are equal
+_FIRST_WIDENING = 1e-7  # the least that is added once the effort is spent
+_WIDENING = 3  # times the margin so far, so that a few rounds end any search
+
+_CURVE_COST = 3  # one look at a curve takes about as long as this many nodes
+_CLEARING_STEPS = 3  # looks at each member's curve in a clearing from a good guess
+_RANK_DAMPING = 1e-2  # of the block dual; keeps a tiny pair with a dual of 0 from ranking first
+_PRICED_OUT = 1.001  # of the choke price; on a straight edge a company buys at that price itself
+
+
+class Subproblems(NamedTuple):
+    """Block j has the pairs from `starts[j]` to `starts[j + 1]`.
+
+    `company_dual` and `group` have an entry a pair. Sets within `slack` of their block's best are
+    wanted. `effort` is in nodes.
+    """
+
+    curves: Floats
+    starts: Ints
+    company_dual: Floats
+    group: Ints
+    slack: float
+    effort: int
+
+
+class BestSets(NamedTuple):
+    """Where the search writes. `sets` is pairs x slots, `profits` blocks x slots, at first -inf.
+
+    The rest have an entry a block. No set's profit exceeds `bound`. None exceeds `cutoff` unless
+    it was kept, or one as good with the same groups or fewer. `block_dual` clears the best set.
+    """
+
+    sets: Mask
+    profits: Floats
+    bound: Floats
+    cutoff: Floats
+    block_dual: Floats
+
+
+class _Slots(NamedTuple):
+    """One block's part of `BestSets`. Row 0 of `sets` is the pair `first`."""
+
+    sets: Mask
+    profits: Floats
+    first: int
+
+
+class _Tree(NamedTuple):
+    """Working memory. A *place* is an index into the block's shortlist of pairs."""
+
+    members: Ints  # by depth: the pair that was added
+    path: Ints  # by depth: its place
+    following: Ints  # by depth: the next place to try
+    gain: Floats  # place x cut
+    rest: Floats  # place x cut: the sum of the positive gains from this place on
+    value: Floats  # depth x cut: the cut at the set so far; at depth 0, the cut's dual
+
+
+class _Root(NamedTuple):
+    dual: float
+    bound: float
+
+
+class _Incumbent(NamedTuple):
+    """The best set so far, and the profit that another needs to be kept, before any margin."""
+
+    profit: float
+    dual: float
+    threshold: float
+
+
+@kernel
+def search_blocks(job: Subproblems, out: BestSets, begin: int, end: int) -> None:
+    """Solve the blocks from `begin` up to `end`. Threads may share `out` for different blocks."""
+    room = 1
+    for block in range(begin, end):
+        room = max(room, job.starts[block + 1] - job.starts[block] + 1)
+    ints = np.empty((4, room), np.intp)
+    tables = np.empty((3, room, _CUTS))
+    tree = _Tree(ints[0], ints[1], ints[2], tables[0], tables[1], tables[2])
+    rank = np.empty(room)
+    for block in range(begin, end):
+        first, last = job.starts[block], job.starts[block + 1]
+        slots = _Slots(out.sets[first:last], out.profits[block], first)
+        pairs = ints[3, : _candidates(job, first, last, ints[3])]
+        low, high, dual = _root_duals(job, pairs)
+        root = _Root(dual, _relaxation(job, pairs, dual)[0])
+        best = _first_incumbent(job, pairs, (high, low), tree.members, slots)
+        pairs = pairs[: _shortlist(job, pairs, root, best, rank)]
+        out.bound[block], out.cutoff[block], out.block_dual[block] = _branch(
+            job, pairs, root, best, tree, slots
+        )
 
 
 @routine
-def _root(
-    curves: Floats, company_dual: Floats, pairs: Ints, count: int
-) -> tuple[float, float, float]:
-    """Rents on both sides of the one with the lowest cut, and the better of the two."""
+def _candidates(job: Subproblems, first: int, last: int, pairs: Ints) -> int:
+    """List in `pairs`, and count, those whose peak covers their dual to within the slack."""
+    count = 0
+    for pair in range(first, last):
+        if job.curves[pair, PEAK] > job.company_dual[pair] - job.slack:
+            pairs[count] = pair
+            count += 1
+    return count
+
+
+@routine
+def _relaxation(job: Subproblems, pairs: Ints, dual: float) -> tuple[float, float, int]:
+    """The cut at the pairs that gain, the time that they want beyond the block, and their count."""
+    total, excess, gainers = dual, -1.0, 0
+    for pair in pairs:
+        time, surplus, _ = respond(job.curves, pair, dual)
+        if surplus > job.company_dual[pair]:
+            total = total + surplus - job.company_dual[pair]
+            excess += time
+            gainers += 1
+    return total, excess, gainers
+
+
+@routine
+def _root_duals(job: Subproblems, pairs: Ints) -> tuple[float, float, float]:
+    """Block duals below and above the one with the lowest cut, and the better of the two."""
     low, at_low, over, many = 0.0, 0.0, 0.0, 0
     high, at_high, under, few = np.inf, np.inf, -1.0, 0
     dual = 0.0
     for _ in range(_ROOT_STEPS):
-        total, excess, gainers = dual, -1.0, 0
-        for k in range(count):
-            time, surplus, _ = respond(curves, pairs[k], dual)
-            if surplus > company_dual[pairs[k]]:
-                total, excess = total + surplus - company_dual[pairs[k]], excess + time
-                gainers += 1
+        total, excess, gainers = _relaxation(job, pairs, dual)
         if excess > 0:
             low, at_low, over, many = dual, total, excess, gainers
         else:
             high, at_high, under, few = dual, total, excess, gainers
         if high == np.inf:
-            dual = (dual + total) / 2
+            dual = (dual + total) / 2  # a cut is at least its dual, so the best lies below `total`
             continue
-        if high - low <= 1e-3 * high / (1 + few) or (many - few <= 1 and low >= 0.8 * high):
+        width = high - low
+        if width <= _ROOT_PRECISION * high / (1 + few) or (many - few <= 1 and low >= _NEAR * high):
             break
-        dual = low + (at_low - at_high - under * (high - low)) / (over - under)
-        dual = min(max(dual, low + 0.1 * (high - low)), high - 0.1 * (high - low))
+        dual = low + tangents_cross(width, at_low - at_high, over, under)
+        dual = min(max(dual, low + _SAFEGUARD * width), high - _SAFEGUARD * width)
     if high == np.inf:
         return low, low, low
     return low, high, low if at_low < at_high else high
 
 
 @routine
-def _cut(
-    curves: Floats,
-    company_dual: Floats,
-    pairs: Ints,
-    count: int,
-    dual: float,
-    cut: int,
-    table: Floats,
-) -> None:
-    """`table[0]` gets each pair's gain, and `table[1]` the most that it and those after add."""
-    table[1, count, cut] = 0.0
-    for k in range(count - 1, -1, -1):
-        gain = respond(curves, pairs[k], dual)[1] - company_dual[pairs[k]]
-        table[0, k, cut], table[1, k, cut] = gain, table[1, k + 1, cut] + max(gain, 0.0)
-    table[2, 0, cut] = dual
+def _first_incumbent(
+    job: Subproblems, pairs: Ints, duals: tuple[float, float], members: Ints, slots: _Slots
+) -> _Incumbent:
+    """The best of the empty set and the sets that gain at each of `duals`, which must fall."""
+    size = 0
+    best = _Incumbent(0.0, 0.0, max(_keep(slots, members, size, 0.0), -job.slack))
+    for guess in duals:
+        before = size
+        size = 0
+        for pair in pairs:
+            if _gain(job, pair, guess) > 0:
+                members[size] = pair
+                size += 1
+        if size > before:
+            profit, dual = _profit(job, members, size, guess)
+            if profit > best.profit:
+                worst = _keep(slots, members, size, profit)
+                best = _Incumbent(profit, dual, max(worst, profit - job.slack))
+    return best
 
 
 @routine
-def _worth(
-    curves: Floats, company_dual: Floats, members: Ints, size: int, guess: float
-) -> tuple[float, float]:
-    worth, dual = clear(curves, members, size, guess)
-    for k in range(size):
-        worth -= company_dual[members[k]]
-    return worth, dual
+def _shortlist(job: Subproblems, pairs: Ints, root: _Root, best: _Incumbent, rank: Floats) -> int:
+    """Reduced-cost fixing: drop each pair whose loss takes the root's cut under the threshold.
 
-
-@routine
-def _keep(sets: Mask, worths: Floats, first: int, members: Ints, size: int, worth: float) -> float:
-    """Replace the worst of the kept sets. Returns the worth that the next must beat."""
-    worst = 0
-    for slot in range(len(worths)):
-        worst = slot if worths[slot] < worths[worst] else worst
-    worths[worst] = worth
-    for k in range(sets.shape[0]):
-        sets[k, worst] = False
-    for k in range(size):
-        sets[members[k] - first, worst] = True
-    for slot in range(len(worths)):
-        worth = min(worth, worths[slot])
-    return worth
-
-
-@routine
-def _shortlist(
-    curves: Floats,
-    company_dual: Floats,
-    pairs: Ints,
-    count: int,
-    dual: float,
-    least: float,
-    rank: Floats,
-) -> int:
-    """Keep the pairs that gain more than `least`, the most profitable first.
-
-    Ranked by gain itself, pairs too small to matter would be tried in every combination before
-    the large one that decides the block.
+    The rest are counted, and sorted in place by gain relative to size. By gain itself, pairs too
+    small to matter would be tried in every combination before the large one that decides.
     """
+    least = min(best.threshold + _first_margin(root, best) - root.bound, 0.0)
     kept = 0
-    for k in range(count):
-        pair = pairs[k]
-        surplus = respond(curves, pair, dual)[1]
-        if surplus - company_dual[pair] > least:
-            mine = -1 - dual / curves[pair, PEAK]
-            if surplus > 0:
-                mine = (surplus - company_dual[pair]) / (surplus + company_dual[pair] + 1e-2 * dual)
-            place = kept
-            while place > 0 and rank[place - 1] < mine:
-                pairs[place], rank[place] = pairs[place - 1], rank[place - 1]
-                place -= 1
-            pairs[place], rank[place] = pair, mine
-            kept += 1
+    for pair in pairs:
+        surplus = respond(job.curves, pair, root.dual)[1]
+        cost = job.company_dual[pair]
+        if surplus - cost <= least:
+            continue
+        if surplus > 0:
+            score = (surplus - cost) / (surplus + cost + _RANK_DAMPING * root.dual)
+        else:
+            score = -1 - root.dual / job.curves[pair, PEAK]  # after all that buy
+        place = kept
+        while place > 0 and rank[place - 1] < score:
+            pairs[place], rank[place] = pairs[place - 1], rank[place - 1]
+            place -= 1
+        pairs[place], rank[place] = pair, score
+        kept += 1
     return kept
 
 
-@kernel
-def search_blocks(
-    curves: Floats,
-    starts: Ints,
-    company_dual: Floats,
-    group: Ints,
-    slack: float,
-    effort: int,
-    sets: Mask,
-    worths: Floats,
-    found: Floats,
-    begin: int,
-    end: int,
-) -> None:
-    """For each block, its best sets within `slack` of the best: a column of `sets` for each.
+@routine
+def _branch(
+    job: Subproblems, pairs: Ints, root: _Root, best: _Incumbent, tree: _Tree, slots: _Slots
+) -> tuple[float, float, float]:
+    """Search depth first. Returns the block's bound, cutoff and dual, as in `BestSets`."""
+    best_profit, best_dual = best.profit, best.dual
+    margin = _first_margin(root, best)
+    threshold = best.threshold + margin
+    _set_cut(job, pairs, tree, _ROOT_CUT, root.dual, 0)
+    _set_cut(job, pairs, tree, _INCUMBENT_CUT, best.dual, 0)
+    cuts = _FIRST_ROTATING_CUT
+    depth = spent = rotations = 0
+    tree.following[0] = 0
+    while depth >= 0:
+        if spent > job.effort:
+            widening = max(_WIDENING * margin, _FIRST_WIDENING * root.bound)
+            margin += widening
+            threshold += widening
+            spent = 0
+        place = tree.following[depth]
+        if place == len(pairs) or _node_bound(tree, cuts, depth, place) <= threshold:
+            depth -= 1
+            continue
+        tree.following[depth] = place + 1
+        spent += 1
+        skipped_one = place > (tree.path[depth - 1] + 1 if depth else 0)
+        if skipped_one and _dominates(job, pairs[place - 1], pairs[place]):
+            continue
+        lowest, guess = _extend(tree, cuts, depth, place)
+        if _node_bound(tree, cuts, depth + 1, place + 1) <= threshold:
+            continue
+        tree.path[depth] = place
+        tree.members[depth] = pairs[place]
+        depth += 1
+        tree.following[depth] = place + 1
+        if lowest <= threshold:
+            continue  # only a larger set can be good enough
 
-    `found` gets a bound on every set, and a cutoff that no set beats unless it, or one that is as
-    good with the same groups or fewer, was kept. After every `effort` nodes the search ignores
-    larger improvements, so a hard block ends early with a looser bound that still holds.
-    """
-    room = 1
-    for block in range(begin, end):
-        room = max(room, starts[block + 1] - starts[block] + 1)
-    pairs, members = np.empty(room, np.intp), np.empty(room, np.intp)
-    path, following = np.empty(room, np.intp), np.empty(room, np.intp)
-    rank = np.empty(room)
-    table = np.empty((3, room, _CUTS))  # `table[2]` holds each cut at each set on the path
-    for block in range(begin, end):
-        first, last = starts[block], starts[block + 1]
-        own, kept = sets[first:last], worths[block]
-        count = size = depth = 0
-        for pair in range(first, last):
-            if curves[pair, PEAK] > company_dual[pair] - slack:
-                pairs[count] = pair
-                count += 1
-        low, high, root = _root(curves, company_dual, pairs, count)
+        profit, dual = _profit(job, tree.members, depth, guess)
+        spent += _CURVE_COST * (len(pairs) + _CLEARING_STEPS * depth)
+        if profit > best_profit:
+            best_profit, best_dual = profit, dual
+            cut = _INCUMBENT_CUT
+        else:
+            cut = _FIRST_ROTATING_CUT + rotations % (_CUTS - _FIRST_ROTATING_CUT)
+            rotations += 1
+            cuts = max(cuts, cut + 1)
+        _set_cut(job, pairs, tree, cut, dual, depth)
+        if profit == best_profit or (profit > threshold and _all_buy(job, tree, depth, dual)):
+            worst = _keep(slots, tree.members, depth, profit)
+            threshold = max(worst, best_profit - job.slack) + margin
+    return max(best_profit + margin, threshold), threshold, best_dual
 
-        # The pairs that gain on either side of the root make a good first set.
-        best = best_dual = 0.0
-        threshold = _keep(own, kept, first, members, size, best)
-        for dual in (high, low):
-            before, size = size, 0
-            for k in range(count):
-                if respond(curves, pairs[k], dual)[1] > company_dual[pairs[k]]:
-                    members[size] = pairs[k]
-                    size += 1
-            if size > before:
-                worth, dual = _worth(curves, company_dual, members, size, dual)
-                if worth > best:
-                    best, best_dual = worth, dual
-                    threshold = _keep(own, kept, first, members, size, worth)
-        ceiling = root
-        for k in range(count):
-            ceiling += max(respond(curves, pairs[k], root)[1] - company_dual[pairs[k]], 0.0)
-        tie = _TIE * (ceiling + best_dual)
-        threshold = max(threshold, best - slack) + tie
-        count = _shortlist(
-            curves, company_dual, pairs, count, root, min(threshold - ceiling, 0.0), rank
-        )
-        cuts = 0
-        for dual in (root, best_dual):
-            _cut(curves, company_dual, pairs, count, dual, cuts, table)
-            cuts += 1
 
-        spent = cleared = 0
-        following[0] = 0
-        while depth >= 0:
-            if spent > effort:
-                step = max(3 * tie, _FIRST_TOLERANCE * ceiling)
-                tie, threshold, spent = tie + step, threshold + step, 0
-            k, reach = following[depth], np.inf
-            for cut in range(cuts):
-                reach = min(reach, table[2, depth, cut] + table[1, k, cut])
-            if k == count or reach <= threshold:
-                depth -= 1
-                continue
-            following[depth], spent = k + 1, spent + 1
-            if k > (path[depth - 1] + 1 if depth else 0):
-                # Its twin was left out, and would have done as well.
-                pair, twin = pairs[k], pairs[k - 1]
-                if group[pair] == group[twin] or (
-                    slack == 0
-                    and company_dual[pair] >= company_dual[twin]
-                    and same_curve(curves, pair, twin)
-                ):
-                    continue
-            alone = reach = np.inf
-            guess = root
-            for cut in range(cuts):
-                total = table[2, depth + 1, cut] = table[2, depth, cut] + table[0, k, cut]
-                reach = min(reach, total + table[1, k + 1, cut])
-                if total < alone:
-                    alone, guess = total, table[2, 0, cut]
-            if reach <= threshold:
-                continue
-            path[depth], members[depth] = k, pairs[k]
-            depth += 1
-            following[depth] = k + 1
-            if alone <= threshold:
-                continue
+@routine
+def _first_margin(root: _Root, best: _Incumbent) -> float:
+    return _TIE * (root.bound + best.dual)
 
-            worth, dual = _worth(curves, company_dual, members, depth, guess)
-            spent += _CURVE_COST * (count + 3 * depth)
-            cut = _PINNED - 1
-            if worth > best:
-                best, best_dual = worth, dual
-            else:
-                cut, cleared = _PINNED + cleared % (_CUTS - _PINNED), cleared + 1
-                cuts = max(cuts, cut + 1)
-            _cut(curves, company_dual, pairs, count, dual, cut, table)
-            idle = False
-            for level in range(depth):
-                table[2, level + 1, cut] = table[2, level, cut] + table[0, path[level], cut]
-                # On a straight edge a company buys at its choke price itself.
-                idle |= dual > 1.001 * curves[members[level], CHOKE]
-            if worth == best or (worth > threshold and not idle):
-                threshold = max(_keep(own, kept, first, members, depth, worth), best - slack) + tie
-        found[block, BOUND], found[block, CUTOFF] = max(best + tie, threshold), threshold
-        found[block, DUAL] = best_dual
+
+@routine
+def _set_cut(job: Subproblems, pairs: Ints, tree: _Tree, cut: int, dual: float, depth: int) -> None:
+    """Tabulate the cut at `dual`, and its value at each set on the path down to `depth`."""
+    tree.rest[len(pairs), cut] = 0.0
+    for place in range(len(pairs) - 1, -1, -1):
+        gain = _gain(job, pairs[place], dual)
+        tree.gain[place, cut] = gain
+        tree.rest[place, cut] = tree.rest[place + 1, cut] + max(gain, 0.0)
+    tree.value[0, cut] = dual
+    for level in range(depth):
+        tree.value[level + 1, cut] = tree.value[level, cut] + tree.gain[tree.path[level], cut]
+
+
+@routine
+def _node_bound(tree: _Tree, cuts: int, depth: int, place: int) -> float:
+    """The most that the set at `depth` can earn with any pairs from `place` on."""
+    bound = np.inf
+    for cut in range(cuts):
+        bound = min(bound, tree.value[depth, cut] + tree.rest[place, cut])
+    return bound
+
+
+@routine
+def _extend(tree: _Tree, cuts: int, depth: int, place: int) -> tuple[float, float]:
+    """Evaluate the cuts with `place` added to the set. Returns the lowest, and that cut's dual."""
+    lowest, dual = np.inf, 0.0
+    for cut in range(cuts):
+        value = tree.value[depth, cut] + tree.gain[place, cut]
+        tree.value[depth + 1, cut] = value
+        if value < lowest:
+            lowest, dual = value, tree.value[0, cut]
+    return lowest, dual
+
+
+@routine
+def _dominates(job: Subproblems, twin: int, pair: int) -> bool:
+    """Whether `twin` does as well as `pair` in any set. With slack, second best is wanted too."""
+    if job.group[pair] == job.group[twin]:
+        return True
+    cheaper = job.company_dual[twin] <= job.company_dual[pair]
+    return job.slack == 0 and cheaper and same_curve(job.curves, pair, twin)
+
+
+@routine
+def _all_buy(job: Subproblems, tree: _Tree, depth: int, dual: float) -> bool:
+    """A set with a member that buys nothing is no better than the set without it."""
+    buy = True
+    for level in range(depth):
+        buy &= dual <= _PRICED_OUT * job.curves[tree.members[level], CHOKE]
+    return buy
+
+
+@routine
+def _gain(job: Subproblems, pair: int, dual: float) -> float:
+    return float(respond(job.curves, pair, dual)[1] - job.company_dual[pair])
+
+
+@routine
+def _profit(job: Subproblems, members: Ints, size: int, guess: float) -> tuple[float, float]:
+    """The profit of `members[:size]`, and the block dual that clears them."""
+    profit, dual = clear(job.curves, members, size, guess)
+    for k in range(size):
+        profit -= job.company_dual[members[k]]
+    return profit, dual
+
+
+@routine
+def _keep(slots: _Slots, members: Ints, size: int, profit: float) -> float:
+    """Replace the worst of the kept sets. Returns the lowest profit that is then kept."""
+    worst = 0
+    for slot in range(len(slots.profits)):
+        worst = slot if slots.profits[slot] < slots.profits[worst] else worst
+    slots.profits[worst] = profit
+    for row in range(len(slots.sets)):
+        slots.sets[row, worst] = False
+    for k in range(size):
+        slots.sets[members[k] - slots.first, worst] = True
+    for kept in slots.profits:
+        profit = min(profit, kept)
+    return profit

@@ -1,4 +1,4 @@
-"""The sets of companies that pricing has found for each block."""
+"""The columns that pricing has found. A column is a set of companies for one block."""
 
 import numpy as np
 
@@ -8,11 +8,15 @@ from curbcast.leader.solvers.methods.fast.pricing import Pricing
 
 
 class ColumnPool:
-    """Set `owner[k]` has the pair `member[k]`. Each block has the empty set from the start."""
+    """`block` and `revenue` have an entry a column. Column `owner[k]` has the pair `member[k]`.
+
+    Each block has the empty set from the start.
+    """
 
     def __init__(self, layout: KernelLayout) -> None:
         self.layout = layout
-        self.block, self.revenue = np.arange(layout.blocks), np.zeros(layout.blocks)
+        self.block = np.arange(layout.blocks)
+        self.revenue = np.zeros(layout.blocks)
         self.owner = self.member = np.zeros(0, np.intp)
         # A set's key is a sum of random numbers, so equal sets are found by sorting.
         draw = np.random.default_rng(0)
@@ -23,15 +27,15 @@ class ColumnPool:
         return len(self.block)
 
     def add(self, pricing: Pricing) -> None:
-        sets, worths, company_duals = pricing.sets, pricing.worths, pricing.company_duals
-        layout, slots = self.layout, worths.shape[1]
-        member, slot = np.nonzero(sets)
+        """Add the sets that are not yet in the pool."""
+        layout = self.layout
+        slots = pricing.profits.shape[1]
+        member, slot = np.nonzero(pricing.sets)
         places, owner = np.unique(layout.block[member] * slots + slot, return_inverse=True)
         keys = np.zeros(len(places), np.int64)
         np.add.at(keys, owner, self._pair_keys[member])
-        revenue = worths.ravel()[places] + sums(
-            owner, company_duals[layout.group[member]], len(places)
-        )
+        charged = sums(owner, pricing.company_duals[layout.group[member]], len(places))
+        revenue = pricing.profits.ravel()[places] + charged
         _, firsts = np.unique(np.concatenate((self._keys, keys)), return_index=True)
         new = np.zeros(len(places), np.bool_)
         new[firsts[firsts >= len(self)] - len(self)] = True
@@ -42,18 +46,20 @@ class ColumnPool:
         self.revenue = np.concatenate((self.revenue, revenue[new]))
         self._keys = np.concatenate((self._keys, keys[new]))
 
-    def worths(self, company_duals: Floats) -> Floats:
-        return self.revenue - sums(
-            self.owner, company_duals[self.layout.group[self.member]], len(self)
-        )
+    def profits(self, company_duals: Floats) -> Floats:
+        """Each column's revenue less its members' duals, which are by group."""
+        duals = company_duals[self.layout.group[self.member]]
+        return self.revenue - sums(self.owner, duals, len(self))
 
     def best(self, scores: Floats) -> Ints:
-        """For each block, in order, its set with the highest score."""
-        sets = largest(self.block, scores, np.ones(self.layout.blocks, np.intp))
-        return sets[np.argsort(self.block[sets])]
+        """For each block, in order, its column with the highest score."""
+        columns = largest(self.block, scores, np.ones(self.layout.blocks, np.intp))
+        return columns[np.argsort(self.block[columns])]
 
-    def taken(self, sets: Ints) -> Mask:
-        chosen, taken = np.zeros(len(self), np.bool_), np.zeros(self.layout.pairs, np.bool_)
-        chosen[sets] = True
+    def taken(self, columns: Ints) -> Mask:
+        """The pairs in these columns."""
+        chosen = np.zeros(len(self), np.bool_)
+        chosen[columns] = True
+        taken = np.zeros(self.layout.pairs, np.bool_)
         taken[self.member[chosen[self.owner]]] = True
         return taken

@@ -31,9 +31,13 @@ def kernel(function: F) -> F:
 
 
 def routine(function: F, inline: bool = True) -> F:
-    """One that only kernels call. It is cached as part of them."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(forceinline=inline, **wrappers, **_OPTIONS)(function))
+    """One that only kernels call. It is cached as part of them.
+
+    It cannot allocate or return an array: `_nrt` turns off reference counts, which are atomic and
+    would otherwise be updated for every array of a tuple at every call.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(forceinline=inline, **options, **_OPTIONS)(function))
 
 
 @contextmanager

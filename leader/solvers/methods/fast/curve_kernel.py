@@ -1,4 +1,4 @@
-"""All that the compiled code knows of a curve: its best time and surplus at a rent."""
+"""All that the compiled code knows of a curve: its best time and surplus at a block's dual."""
 
 import numpy as np
 
@@ -6,13 +6,15 @@ from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import EXPONENTIAL, FIRST_HULL, LOG, QUADRATIC
 from curbcast.leader.solvers.methods.fast.compiling import routine
 from curbcast.leader.solvers.problem import Problem
-from curbcast.leader.solvers.shapes import lambert
+from curbcast.leader.solvers.shapes import LEAST_SHADOW, lambert
 
-# The last three are left out where all curves are exponential.
+# The columns of a pair's row. The last three are left out where all curves are exponential.
+# FIRST and END delimit the rows of a hull's corners.
 WIDTH, CHOKE, CAP, PEAK, KIND, FIRST, END = range(7)
-TIME, REVENUE, SLOPE = range(3)
-PRECISION = 1e-13
-_MAX_STEPS = 100
+TIME, REVENUE, SLOPE = range(3)  # the columns of a corner's row
+_PRECISION = 1e-13  # of a revenue; below the margin at which the block search calls a tie
+_NEARLY_FULL = 1e-6  # of a block; this near the root, Newton's estimate of the error is sound
+_MAX_STEPS = 100  # a safeguard: bisection alone would reach the precision in half as many
 
 _lambert = routine(lambert)
 
@@ -36,7 +38,7 @@ def curve_rows(problem: Problem) -> Floats:
 
 def _respond_otherwise(curves: Floats, pair: int, dual: float) -> tuple[float, float, float]:
     width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
-    shadow = max(dual / choke, 1e-200)
+    shadow = max(dual / choke, LEAST_SHADOW)
     if curves[pair, KIND] == LOG:
         price = np.sqrt(shadow)
         time, fall = 1 / price - 1, 0.5 / (shadow * price)
@@ -61,14 +63,14 @@ _otherwise = routine(_respond_otherwise, inline=False)
 
 @routine
 def respond(curves: Floats, pair: int, dual: float) -> tuple[float, float, float]:
-    """The pair's time, its surplus, and how fast the time falls as the rent rises."""
+    """The pair's time, its surplus, and how fast the time falls as the block's dual rises."""
     width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
     if dual >= choke:
         return 0.0, 0.0, 0.0
     if curves.shape[1] > KIND and curves[pair, KIND] != EXPONENTIAL:
         return _otherwise(curves, pair, dual)
-    if dual > 1e-200 * choke:
-        share = _lambert(np.e * dual / choke)  # the rent's share of the best price
+    if dual > LEAST_SHADOW * choke:
+        share = _lambert(np.e * dual / choke)  # the dual's share of the best price
         time = width * max(1 - share, 0.0)
         if time < cap:
             return time, time * (dual / share - dual), width * share / (dual * (1 + share))
@@ -84,11 +86,21 @@ def same_curve(curves: Floats, one: int, other: int) -> bool:
 
 
 @routine
-def clear(curves: Floats, members: Ints, count: int, guess: float) -> tuple[float, float]:
-    """The revenue and rent of a block with `members[:count]`. The revenue is never too low.
+def tangents_cross(width: float, drop: float, over: float, under: float) -> float:
+    """How far into a bracket the tangents at its ends meet.
 
-    Rent plus surplus is convex in the rent. Newton's steps find its least value, and where they
+    The function falls by `drop` across `width`, with slope `-over` at first and `-under` at last.
+    """
+    return (drop - under * width) / (over - under)
+
+
+@routine
+def clear(curves: Floats, members: Ints, count: int, guess: float) -> tuple[float, float]:
+    """The revenue and dual of a block with `members[:count]`. The revenue is never too low.
+
+    Dual plus surplus is convex in the dual. Newton's steps find its least value, and where they
     leave the bracket, the point at which the tangents at its ends cross takes their place.
+    `over` and `under` are the time wanted beyond the block at the low and the high end.
     """
     low, at_low, over = 0.0, 0.0, -1.0
     for k in range(count):
@@ -96,24 +108,26 @@ def clear(curves: Floats, members: Ints, count: int, guess: float) -> tuple[floa
         over += curves[members[k], CAP]
     if over <= 0:
         return at_low, 0.0
-    high, at_high, under = at_low, at_low, -1.0  # revenue is at least the rent
+    high, at_high, under = at_low, at_low, -1.0  # revenue is at least the dual
     least, best = at_low, 0.0
     dual = guess if 0 < guess < high else high / 2
     for _ in range(_MAX_STEPS):
         total, excess, fall = dual, -1.0, 0.0
         for k in range(count):
             time, surplus, slope = respond(curves, members[k], dual)
-            total, excess, fall = total + surplus, excess + time, fall + slope
+            total += surplus
+            excess += time
+            fall += slope
         if total <= least:
             least, best = total, dual
         if excess > 0:
             low, at_low, over = dual, total, excess
         else:
             high, at_high, under = dual, total, excess
-        crossing = low + (at_low - at_high - under * (high - low)) / (over - under)
-        if least - (at_low - over * (crossing - low)) <= PRECISION * least:
+        crossing = low + tangents_cross(high - low, at_low - at_high, over, under)
+        if least - (at_low - over * (crossing - low)) <= _PRECISION * least:
             break
-        if abs(excess) < 1e-6 and excess * excess <= PRECISION * least * fall:
+        if abs(excess) < _NEARLY_FULL and excess * excess <= _PRECISION * least * fall:
             break
         dual = dual + excess / fall if fall > 0 else crossing
         if not low < dual < high:

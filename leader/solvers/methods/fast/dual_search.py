@@ -1,148 +1,230 @@
-"""The search for the fees with the lowest bound, and the branching that closes what they leave."""
+"""Lagrangian relaxation of max_blocks, solved by column generation with a boxstep.
+
+The idea. Only the limits on max_blocks tie the blocks together. Relax each with a Lagrange
+multiplier, the *company dual*, and the blocks come apart into the pricing subproblems of
+`pricing.py`. Their optima add up to a bound that is convex in the duals. The search minimises it:
+
+1. `_subgradient_steps` come near the minimum cheaply, by the signs of the subgradient.
+2. `_generate_columns` finishes. A *column* is a set of companies for one block. The restricted
+   master, a linear program over the columns so far, proposes duals, and pricing at those adds
+   columns. Left alone such duals swing wildly, so they are held in a box around the *centre*, the
+   best so far (Marsten's boxstep). The box grows while the master predicts well, and else shrinks.
+3. `_enumerate_columns` attacks the duality gap that remains. A solution earns at most the bound
+   less its columns' reduced costs, each column's shortfall from the best of its block. So a better
+   one uses only columns whose reduced cost is under the gap. An integer master gets those.
+
+On the way, local search repairs the relaxation's choices to feasible assignments.
+
+The invariant. `search.best` is feasible and `search.bound` is valid at every moment, so the search
+may stop anywhere. The bound of steps 1 and 2 always comes from pricing, which holds for any duals
+>= 0, and never from the linear master, which lacks columns. That of step 3 is the larger of the
+integer master's and the most that a solution with an unlisted column can earn. The step sizes and
+box factors below are therefore heuristic: they bear on speed, and never on validity.
+
+The end. Every loop stops when the gap closes or time runs out. Otherwise, 1 ends when its steps
+promise little, 2 when the master's value meets the bound, and 3 when the columns are too many; 1
+and 2 also have a limit on rounds. Steps 2 and 3 repeat in a wider box while that narrows the gap.
+
+Duals, steps and boxes have an entry for each group of equal companies; see `layout.py`.
+"""
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, largest, sums
+from curbcast.leader.solvers.arrays import TINY, Floats, largest, sums
 from curbcast.leader.solvers.methods import heuristic
 from curbcast.leader.solvers.methods.fast.columns import ColumnPool
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import Pricer, Pricing
-from curbcast.leader.solvers.methods.fast.restricted_master import RestrictedMaster
+from curbcast.leader.solvers.methods.fast.restricted_master import Relaxed, RestrictedMaster
 from curbcast.leader.solvers.problem import Bound
 from curbcast.leader.solvers.search import Search
 
+# The start.
+_FIRST_SWEEPS = 2  # of local search; enough to show what a block is worth to each company
+_TRUSTED_RATIO = 2  # the last batch's dual is used if within this factor of today's estimate
+_STEP_OF_DUAL = 0.1  # a first step, as a share of the dual
+_STEP_OF_PEAK = 0.01  # and of the company's usual revenue in a block, so that a dual can leave 0
+
+# Subgradient steps.
 _MAX_STEPS = 40
-_MAX_PROGRAMS = 60
-_FIRST_SETS, _MAX_SETS = 8, 4096  # listed for a block
-_MAX_CELLS = 50_000_000  # pairs x sets a block
+_SMALL_STEP = 3e-4  # of the bound; once steps promise less, linear programs do better
+_STEP_GROWTH, _STEP_CUT, _STEP_DECAY = 1.3, 0.5, 0.9  # as a sign holds, turns, or is 0
+_OVERSHOOT = 2  # a step may promise this many gaps, the limit of Polyak's rule
+_FIRST_LEVEL_STEP, _MAX_LEVEL_STEP = 0.05, 0.3  # shares by which all duals move together
+_LEVEL_GROWTH = 1.2  # while their direction holds
+
+# Column generation.
+_MAX_MASTERS = 60
+_FIRST_BOX = 2  # in last steps, which show how far the minimum may be
+_SLACK_BOXES = 2  # a swap of two companies changes a reduced cost by up to two box widths
+_LATER_SLACK = 4  # columns priced at earlier duals may lie further from the centre
+_AT_EDGE = 0.999  # of the box; the master's duals are inexact
+_TRUST = 0.5  # the box grows on gaining this share of the promise, and shrinks on losing it
+_EDGE_GROWTH, _BOX_GROWTH, _BOX_CUT = 3.0, 1.5, 0.6  # a dual at the edge needs the most room
+_CONVERGED = 0.02  # of the requested gap, so that nearly all of it is left for integrality
+_LEAST_GAIN = 0.1  # of that tolerance; a smaller gain is noise, and must not widen the box
+_LOOSE = 0.1  # of the requested gap; more effort in pricing is not worth less than this
+_ROUNDING = 1e-11  # relative error of a bound, which matters where the requested gap is 0
+# A box that was too tight can look converged, so a wider one follows while that pays.
+_RETRY_GROWTH = 8
+_PROGRESS = 0.9  # the gap must fall to this share
+
+# Enumeration.
+_FIRST_SETS, _SETS_GROWTH, _MAX_SETS = 8, 8, 4096  # listed for a block
+_MAX_CELLS = 50_000_000  # pairs x sets a block, a byte each
 _MAX_CHANGES = 15_000  # on a larger integer program HiGHS can go a minute without reading its clock
-# Steps end once they promise less than this share of the bound; linear programs then do better.
-_SMALL_STEP = 3e-4
-_ROUNDING = 1e-11
+_SLACK_MARGIN = 1.001  # so that rounding cannot leave the bound just outside the gap
+_MASTER_GAP = 0.9  # of the requested gap, for the same reason
+_PENALTY = 2  # in slacks, for a block too many: more than any listed column can make up
 
 
 class DualSearch:
+    """`run` improves `search` in place. It raises `OutOfTime` if the limit strikes in pricing."""
+
     def __init__(self, search: Search) -> None:
-        self._search, self._layout = search, KernelLayout(search.problem)
+        self._search = search
+        self._layout = KernelLayout(search.problem)
         self._pricer = Pricer(self._layout, lambda: search.seconds_left == 0)
-        self._mover = LocalSearch(search, self._layout)
-        self._centre: Pricing  # the best so far
+        self._local_search = LocalSearch(search, self._layout)
+        self._centre: Pricing
 
     def run(self) -> None:
         search, layout = self._search, self._layout
         taken = np.zeros(layout.pairs, np.bool_)
         taken[heuristic.assignment(search.problem)] = True
-        self._mover.attempt(taken[layout.original], sweeps=2)
+        self._local_search.attempt(taken[layout.original], sweeps=_FIRST_SWEEPS)
         if search.over:
             return
-        steps = self._step(*self._first_duals())
-        self._mover.attempt(self._centre.sets[:, 0])
-        pool, before = None, np.inf
-        # A box that was too tight can look settled, so a wider one follows while that pays.
-        while not search.over and (gap := search.bound.value - search.best.revenue) < 0.9 * before:
-            pool, before = pool or ColumnPool(layout), gap
-            self._settle(pool, 2 * steps)
-            self._branch(pool)
-            steps = 8 * steps
+        duals = self._first_duals()
+        steps = self._subgradient_steps(layout.by_group(duals), self._first_steps(duals))
+        self._local_search.attempt(self._centre.sets[:, 0])
+        if search.over:
+            return
+        pool = ColumnPool(layout)
+        box = _FIRST_BOX * steps
+        gap_before = np.inf
+        while not search.over:
+            gap = search.bound.value - search.best.revenue
+            if gap >= _PROGRESS * gap_before:
+                return
+            self._generate_columns(pool, box)
+            self._enumerate_columns(pool)
+            gap_before = gap
+            box = _RETRY_GROWTH * box
 
-    def _first_duals(self) -> tuple[Floats, Floats]:
-        """Fees, and how far to move them. A company's last block shows about what one is worth."""
-        problem, start, company_duals = (
-            self._search.problem,
-            self._search.start,
-            self._mover.margins,
-        )
-        if start is not None and start.company_duals.any():
-            # Traffic moves all fees together, and the last batch knows how they compare.
-            earlier = start.company_duals * (company_duals.sum() / start.company_duals.sum())
-            company_duals = np.where(
-                (earlier > company_duals / 2) & (earlier < 2 * company_duals),
-                (earlier + company_duals) / 2,
-                company_duals,
-            )
+    def _first_duals(self) -> Floats:
+        """By company. What its last block adds is about what one more would be worth."""
+        duals, start = self._local_search.margins, self._search.start
+        if start is None or not start.company_duals.any():
+            return duals
+        # Traffic moves all duals together, and the last batch knows how they compare.
+        earlier = start.company_duals * (duals.sum() / start.company_duals.sum())
+        trusted = (earlier > duals / _TRUSTED_RATIO) & (earlier < _TRUSTED_RATIO * duals)
+        return np.where(trusted, (earlier + duals) / 2, duals)
+
+    def _first_steps(self, duals: Floats) -> Floats:
+        """By group, from `duals` by company."""
+        problem = self._search.problem
         best = largest(problem.company, problem.peak, problem.max_blocks)
-        usual = sums(problem.company[best], problem.peak[best], len(company_duals))
-        steps = 0.1 * company_duals + 0.01 * usual / np.maximum(problem.max_blocks, 1)
-        return self._layout.by_group(company_duals), self._layout.by_group(steps)
+        peaks = sums(problem.company[best], problem.peak[best], len(duals))
+        steps = _STEP_OF_DUAL * duals + _STEP_OF_PEAK * peaks / np.maximum(problem.max_blocks, 1)
+        return self._layout.by_group(steps)
 
-    def _price(self, company_duals: Floats) -> Pricing:
-        search, pricing = self._search, self._pricer.price(company_duals)
+    def _price(self, duals: Floats) -> Pricing:
+        """Evaluate the bound, and move the centre there if it is the lowest so far."""
+        search = self._search
+        pricing = self._pricer.price(duals)
         search.iterations += 1
         if search.iterations == 1 or pricing.bound.value < self._centre.bound.value:
             self._centre = pricing
             search.prove(pricing.bound)
         return pricing
 
-    def _step(self, company_duals: Floats, steps: Floats) -> Floats:
-        """Resilient propagation: a step grows while its sign holds, and halves when it turns."""
-        search, before = self._search, np.zeros(len(company_duals))
-        level_step, drift_before = 0.05, 0.0
+    def _subgradient_steps(self, duals: Floats, steps: Floats) -> Floats:
+        """Resilient propagation (Rprop): each dual has its own step. Returns the last steps."""
+        search = self._search
+        sign_before, drift_before = np.zeros(len(duals)), 0.0
+        level_step = _FIRST_LEVEL_STEP
         for _ in range(_MAX_STEPS):
-            spare = self._layout.spare(self._price(company_duals).sets[:, 0])
-            spare[(company_duals == 0) & (spare > 0)] = 0
-            sign = np.sign(spare)
-            steps = steps * np.where(sign * before > 0, 1.3, np.where(sign * before < 0, 0.5, 0.9))
-            promised, bound = float(np.abs(spare) @ steps), self._centre.bound.value
+            subgradient = self._layout.spare(self._price(duals).sets[:, 0])
+            subgradient[(duals == 0) & (subgradient > 0)] = 0
+            sign = np.sign(subgradient)
+            turn = sign * sign_before
+            steps = steps * np.select([turn > 0, turn < 0], [_STEP_GROWTH, _STEP_CUT], _STEP_DECAY)
+            promised = float(np.abs(subgradient) @ steps)
+            bound = self._centre.bound.value
             if search.closed or promised <= _SMALL_STEP * bound:
                 break
-            steps *= min(1.0, 2 * (bound - search.best.revenue) / promised)
+            steps *= min(1.0, _OVERSHOOT * (bound - search.best.revenue) / promised)
             # Among similar companies the signs show who is cheaper, and not that all are cheap.
-            drift = float(spare @ company_duals) / max(float(np.abs(spare) @ company_duals), 1e-300)
-            level_step = min(0.3, level_step * (0.5 if drift * drift_before < 0 else 1.2))
-            company_duals = np.maximum(company_duals * (1 - level_step * drift) - sign * steps, 0.0)
-            before, drift_before = sign, drift
+            drift = float(subgradient @ duals) / max(float(np.abs(subgradient) @ duals), TINY)
+            level_step *= _STEP_CUT if drift * drift_before < 0 else _LEVEL_GROWTH
+            level_step = min(level_step, _MAX_LEVEL_STEP)
+            duals = np.maximum(duals * (1 - level_step * drift) - sign * steps, 0.0)
+            sign_before, drift_before = sign, drift
         return steps
 
-    def _settle(self, pool: ColumnPool, box: Floats) -> None:
-        """Column generation, with the fees held in a box around the best so far."""
+    def _generate_columns(self, pool: ColumnPool, box: Floats) -> None:
+        """`box` is how far each dual may at first move from the centre."""
         search, latest = self._search, self._centre
         pool.add(latest)
-        for program in range(_MAX_PROGRAMS):
-            if search.over:
-                return
-            centre, slack = self._centre, 2 * float(np.average(box, weights=box + 1e-300))
-            pool.add(self._pricer.price(latest.company_duals, keep=_FIRST_SETS, slack=slack))
-            relaxed = RestrictedMaster(
-                search, pool, centre.company_duals, slack * (4 if program else 1)
-            ).relaxed(box)
+        for masters in range(_MAX_MASTERS):
+            centre = self._centre
+            relaxed = self._solve_master(pool, box, latest, first=masters == 0)
             if relaxed is None:
                 return
-            pool.add(latest := self._price(relaxed.company_duals))
-            self._mover.attempt(relaxed.taken)
-            held = np.abs(relaxed.company_duals - centre.company_duals) >= 0.999 * box
+            latest = self._price(relaxed.company_duals)
+            pool.add(latest)
+            self._local_search.attempt(relaxed.taken)
+
+            at_edge = np.abs(relaxed.company_duals - centre.company_duals) >= _AT_EDGE * box
             promised = centre.bound.value - relaxed.value
-            left = promised if held.any() else self._centre.bound.value - relaxed.value
-            looseness = max(self._centre.looseness, latest.looseness)
-            small = (0.02 * search.gap + _ROUNDING) * relaxed.value
             gained = centre.bound.value - latest.bound.value
-            if held.any() and gained > max(promised / 2, small / 10):
-                box = box * np.where(held, 3.0, 1.5)
-            elif left <= small + looseness:
+            # Only where the box did not bind does the master's value say what is left to gain.
+            left = promised if at_edge.any() else self._centre.bound.value - relaxed.value
+            tolerance = (_CONVERGED * search.gap + _ROUNDING) * relaxed.value
+            if at_edge.any() and gained > max(_TRUST * promised, _LEAST_GAIN * tolerance):
+                box = box * np.where(at_edge, _EDGE_GROWTH, _BOX_GROWTH)
+            elif left <= tolerance + max(self._centre.looseness, latest.looseness):
                 if search.over or not self._needs_effort() or not self._pricer.try_harder():
                     return
                 latest = self._price(self._centre.company_duals)
-            elif gained < -promised / 2:
-                box = 0.6 * box
+            elif gained < -_TRUST * promised:
+                box = _BOX_CUT * box
+
+    def _solve_master(
+        self, pool: ColumnPool, box: Floats, latest: Pricing, first: bool
+    ) -> Relaxed | None:
+        """Add the columns that are nearly best at `latest`, and solve. None ends the generation."""
+        if self._search.over:
+            return None
+        slack = _SLACK_BOXES * float(np.average(box, weights=box + TINY))
+        pool.add(self._pricer.price(latest.company_duals, keep=_FIRST_SETS, slack=slack))
+        if not first:
+            slack *= _LATER_SLACK
+        return RestrictedMaster(self._search, pool, self._centre.company_duals, slack).relaxed(box)
 
     def _needs_effort(self) -> bool:
         centre = self._centre
-        return centre.looseness > (0.1 * self._search.gap + _ROUNDING) * centre.bound.value
+        return centre.looseness > (_LOOSE * self._search.gap + _ROUNDING) * centre.bound.value
 
-    def _branch(self, pool: ColumnPool) -> None:
-        """A better result uses only sets that are nearly their block's best, and these are few."""
-        search, company_duals, keep = self._search, self._centre.company_duals, _FIRST_SETS
+    def _enumerate_columns(self, pool: ColumnPool) -> None:
+        search, duals = self._search, self._centre.company_duals
+        keep = _FIRST_SETS
         while not search.over and keep <= min(_MAX_SETS, _MAX_CELLS / self._layout.pairs):
-            slack = 1.001 * (self._centre.bound.value - search.best.revenue / (1 - search.gap))
-            pool.add(listed := self._pricer.price(company_duals, keep=keep, slack=slack))
-            tolerance = 0.9 * search.gap * search.best.revenue
-            packing = RestrictedMaster(search, pool, company_duals, slack, _MAX_CHANGES)
-            taken, bound = packing.integral(2 * slack, tolerance)
+            closing_bound = search.best.revenue / (1 - search.gap)
+            slack = _SLACK_MARGIN * (self._centre.bound.value - closing_bound)
+            listed = self._pricer.price(duals, keep=keep, slack=slack)
+            pool.add(listed)
+            master = RestrictedMaster(search, pool, duals, slack, _MAX_CHANGES)
+            tolerance = _MASTER_GAP * search.gap * search.best.revenue
+            taken, bound = master.integral(_PENALTY * slack, tolerance)
             search.iterations += 1
             if taken is not None:
-                self._mover.attempt(taken)
-            unlisted = listed.bound.value - min(listed.depth, packing.slack)
+                self._local_search.attempt(taken)
+            unlisted = listed.bound.value - min(listed.depth, master.slack)
             search.prove(Bound(max(bound, unlisted), "solver", search.best.block_duals))
-            if packing.slack < slack:
-                return
-            keep *= 8
+            if master.slack < slack:
+                return  # the master had no room for these columns, let alone more
+            keep *= _SETS_GROWTH

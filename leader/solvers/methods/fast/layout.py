@@ -14,8 +14,9 @@ from curbcast.leader.solvers.problem import Problem
 class KernelLayout:
     """Pairs are numbered afresh, and `original` gives their numbers in the problem.
 
-    Companies with the same curves and max_blocks form a group. They pay one fee and share one
-    limit, which loses nothing, and no search tries their bookings in every order.
+    Companies with the same curves and max_blocks form a group. They share one dual and one
+    `limit`, which loses nothing, and no search tries their bookings in every order. `group_of` is
+    by company, and `group` by pair.
     """
 
     def __init__(self, problem: Problem, apart: Floats | None = None) -> None:
@@ -29,22 +30,26 @@ class KernelLayout:
         self._by_company = np.argsort(self.company, kind="stable")
         self._first = starts(self.company, len(self.max_blocks))
         self.pairs_of = [self._by_company[a:b] for a, b in pairwise(self._first.tolist())]
+        self.group_of = self._grouped(apart)
+        self.groups = int(self.group_of.max(initial=-1)) + 1
+        self.group = self.group_of[self.company]
+        self.limit = sums(self.group_of, self.max_blocks.astype(np.float64), self.groups)
+
+    def _grouped(self, apart: Floats | None) -> Ints:
         marks = np.zeros(len(self.max_blocks)) if apart is None else apart
         groups: dict[object, int] = {}
         keys = (
             (limit, mark, sha256(self.block[own].tobytes() + self.curves[own].tobytes()).digest())
             for limit, mark, own in zip(self.max_blocks, marks, self.pairs_of, strict=True)
         )
-        self.group_of = np.array([groups.setdefault(key, len(groups)) for key in keys], np.intp)
-        self.groups, self.group = len(groups), self.group_of[self.company]
-        self.limit = sums(self.group_of, self.max_blocks.astype(np.float64), self.groups)
+        return np.array([groups.setdefault(key, len(groups)) for key in keys], np.intp)
 
     def by_group(self, figures: Floats) -> Floats:
         """The mean over each group's companies."""
         return sums(self.group_of, figures, self.groups) / np.bincount(self.group_of)
 
     def spare(self, taken: Mask) -> Floats:
-        """How many more blocks each group may rent."""
+        """How many more blocks each group may take: a subgradient of the bound."""
         return self.limit - np.bincount(self.group[taken], minlength=self.groups)
 
     def dealt(self, taken: Mask) -> Mask:

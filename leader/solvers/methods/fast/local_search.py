@@ -1,13 +1,15 @@
-"""From any choice of sets to a feasible assignment that no one company can improve."""
+"""The primal heuristic: repair any choice of sets, then move one company at a time."""
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Mask
+from curbcast.leader.solvers.arrays import Ints, Mask
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
-from curbcast.leader.solvers.methods.fast.move_kernel import clear_blocks, move_company
+from curbcast.leader.solvers.methods.fast.move_kernel import Draft, clear_blocks, move_company
 from curbcast.leader.solvers.search import Search
 
+# A sweep moves every company once. Later ones gain little, and better duals gain more.
 _MAX_SWEEPS = 8
+_LEAST_PROGRESS = 0.2  # the share of the gap that a sweep must close to earn another
 
 
 class LocalSearch:
@@ -19,37 +21,45 @@ class LocalSearch:
         self.margins = np.zeros(len(layout.max_blocks))
 
     def attempt(self, taken: Mask, sweeps: int = _MAX_SWEEPS) -> None:
+        """Repair and improve `taken`, a mask of the layout's pairs that may exceed max_blocks.
+
+        The search gets the result if it is the best so far. `taken` is left as it was.
+        """
         search, layout = self._search, self._layout
-        taken = layout.dealt(taken).copy()
-        revenues, block_duals = np.zeros(layout.blocks), search.bound.block_duals.copy()
-        clear_blocks(layout.curves, layout.starts, taken, revenues, block_duals)
-        counts = np.bincount(layout.company[taken], minlength=len(layout.max_blocks))
+        draft = Draft(
+            layout.curves,
+            layout.starts,
+            layout.block,
+            taken=layout.dealt(taken).copy(),
+            revenue=np.zeros(layout.blocks),
+            dual=search.bound.block_duals.copy(),
+            members=np.empty(layout.pairs, np.intp),
+        )
+        clear_blocks(draft)
         # Those with too many blocks go first, and make room for those with too few.
-        excess = counts - layout.max_blocks
+        excess = self._excess(draft)
         order = np.argsort(-excess, kind="stable")
-        self._sweep(order[excess[order] != 0].tolist(), taken, revenues, block_duals)
+        self._sweep(draft, order[excess[order] != 0])
         for _ in range(sweeps):
-            before = revenues.sum()
+            before = draft.revenue.sum()
             if before >= (1 - search.gap) * search.bound.value:
                 break
-            self._sweep(order.tolist(), taken, revenues, block_duals)
-            if revenues.sum() - before <= 0.2 * (search.bound.value - before):
+            self._sweep(draft, order)
+            if draft.revenue.sum() - before <= _LEAST_PROGRESS * (search.bound.value - before):
                 break
-        counts = np.bincount(layout.company[taken], minlength=len(layout.max_blocks))
-        if np.all(counts <= layout.max_blocks) and revenues.sum() > self._revenue:
-            self._revenue = revenues.sum()
-            search.attempt(np.sort(layout.original[taken]), block_duals)
+        if np.all(self._excess(draft) <= 0) and draft.revenue.sum() > self._revenue:
+            self._revenue = draft.revenue.sum()
+            search.attempt(np.sort(layout.original[draft.taken]), draft.dual)
 
-    def _sweep(
-        self, companies: list[int], taken: Mask, revenues: Floats, block_duals: Floats
-    ) -> None:
-        layout, members = self._layout, np.empty(self._layout.pairs, np.intp)
-        market = (layout.curves, layout.starts, layout.block)
-        for company in companies:
+    def _excess(self, draft: Draft) -> Ints:
+        """Each company's blocks beyond its max_blocks."""
+        limits = self._layout.max_blocks
+        return np.bincount(self._layout.company[draft.taken], minlength=len(limits)) - limits
+
+    def _sweep(self, draft: Draft, companies: Ints) -> None:
+        for company in companies.tolist():
             if self._search.seconds_left == 0:
                 return
-            own = layout.pairs_of[company]
-            if limit := min(int(layout.max_blocks[company]), len(own)):
-                self.margins[company] = move_company(
-                    *market, own, limit, taken, revenues, block_duals, members
-                )
+            own = self._layout.pairs_of[company]
+            if limit := min(int(self._layout.max_blocks[company]), len(own)):
+                self.margins[company] = move_company(draft, own, limit)

@@ -1,8 +1,9 @@
-"""The bound that charges each company a fee for every block that it rents.
+"""Pricing: the Lagrangian bound at given company duals, and the columns that attain it.
 
-For any fees >= 0 (the multipliers mu), no assignment earns more than the sum of max_blocks x fee
-plus, for each block, the most that any set of companies earns there above their fees. The fees
-are a certificate: anyone can redo the sum.
+Charge each company a dual >= 0 (mu) for every block that it takes, and refund it max_blocks times.
+No feasible assignment loses by that. So none earns more than the sum of max_blocks x dual plus,
+for each block, the highest *profit* of any set of companies: its revenue less their duals. The
+duals are a certificate: anyone can redo the sum.
 """
 
 import os
@@ -14,13 +15,14 @@ from itertools import pairwise
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Mask
-from curbcast.leader.solvers.methods.fast.block_kernel import BOUND, CUTOFF, DUAL, search_blocks
+from curbcast.leader.solvers.methods.fast.block_kernel import BestSets, Subproblems, search_blocks
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.problem import Bound, Problem
 
 # A hard block's search takes about ten times its effort in nodes: 2 ms at the first.
 EFFORTS = (10_000, 80_000, 640_000)
-_CHECKING_EFFORT = 5_000_000
+_CHECKING_EFFORT = 5_000_000  # above any solver's, since rounding can send a search another way
+# The clock is read between tasks, so a task is short, yet long enough to be worth a thread.
 _BLOCKS_A_TASK = 128
 _PAIRS_A_TASK = 4000
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -32,7 +34,7 @@ class OutOfTime(Exception):
 
 @dataclass(frozen=True)
 class Pricing:
-    """Each block's best sets at `fees`. `sets` has a row a pair and `worths` a row a block.
+    """Each block's best sets at `company_duals`: `sets` is pairs x slots, `profits` blocks x slots.
 
     A solution with a set that is not listed earns at most `bound.value - depth`. More effort
     would lower the bound by at most `looseness`.
@@ -40,41 +42,56 @@ class Pricing:
 
     company_duals: Floats
     sets: Mask
-    worths: Floats
+    profits: Floats
     bound: Bound
     depth: float
     looseness: float
 
 
 class Pricer:
-    """Each block's result depends on nothing but the fees, so the number of cores changes none."""
+    """Each block's result depends on nothing but the duals, so the number of cores changes none."""
 
     def __init__(self, layout: KernelLayout, late: Callable[[], bool] = lambda: False) -> None:
         self._layout, self._late = layout, late
         self.effort = EFFORTS[0]
 
     def price(self, company_duals: Floats, *, keep: int = 1, slack: float = 0.0) -> Pricing:
-        """`fees` are by group. Keeps a block's `keep` best sets within `slack` of its best."""
+        """Find each block's `keep` best sets within `slack` of its best, for duals by group.
+
+        Raises `OutOfTime` once `late` says so.
+        """
         layout = self._layout
-        sets = np.zeros((layout.pairs, keep), np.bool_)
-        worths, found = np.full((layout.blocks, keep), -np.inf), np.zeros((layout.blocks, 3))
-        market = (layout.curves, layout.starts, company_duals[layout.group], layout.group)
+        job = Subproblems(
+            layout.curves,
+            layout.starts,
+            company_duals[layout.group],
+            layout.group,
+            slack,
+            self.effort,
+        )
+        found = BestSets(
+            sets=np.zeros((layout.pairs, keep), np.bool_),
+            profits=np.full((layout.blocks, keep), -np.inf),
+            bound=np.zeros(layout.blocks),
+            cutoff=np.zeros(layout.blocks),
+            block_dual=np.zeros(layout.blocks),
+        )
 
         def search(span: tuple[int, int]) -> None:
             if self._late():
                 raise OutOfTime
-            search_blocks(*market, slack, self.effort, sets, worths, found, *span)
+            search_blocks(job, found, *span)
 
         if len(spans := self._spans()) == 1:
             search(spans[0])
         else:
             with ThreadPoolExecutor(_CORES) as threads:
                 list(threads.map(search, spans))
-        value = float(layout.limit @ company_duals + found[:, BOUND].sum())
-        bound = Bound(value, "certificate", found[:, DUAL], company_duals[layout.group_of])
-        depth = float(np.min(found[:, BOUND] - found[:, CUTOFF]))
-        looseness = float(np.sum(found[:, BOUND] - worths.max(axis=1)))
-        return Pricing(company_duals, sets, worths, bound, depth, looseness)
+        value = float(layout.limit @ company_duals + found.bound.sum())
+        bound = Bound(value, "certificate", found.block_dual, company_duals[layout.group_of])
+        depth = float(np.min(found.bound - found.cutoff))
+        looseness = float(np.sum(found.bound - found.profits.max(axis=1)))
+        return Pricing(company_duals, found.sets, found.profits, bound, depth, looseness)
 
     def try_harder(self) -> bool:
         """Raise the effort, and say whether it could be raised."""
@@ -92,13 +109,15 @@ class Pricer:
 
 
 def company_dual_bound(problem: Problem, company_duals: Floats, claimed: float) -> float:
-    """The bound that each company's fee proves, searched until it settles what was `claimed`."""
+    """The bound that duals by company prove, searched until it settles what was `claimed`.
+
+    `problem` is not scaled, and all figures are in its money.
+    """
     scaled, unit = problem.scaled()
     layout = KernelLayout(scaled, apart=company_duals)
     by_group = np.zeros(layout.groups)
     by_group[layout.group_of] = company_duals / unit
     pricer = Pricer(layout)
-    # The last effort is above any solver's, since rounding can send a search another way.
     for pricer.effort in (*EFFORTS, _CHECKING_EFFORT):
         pricing = pricer.price(by_group)
         if not pricing.bound.value - pricing.looseness <= claimed / unit < pricing.bound.value:

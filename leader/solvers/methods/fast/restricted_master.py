@@ -1,4 +1,4 @@
-"""The choice of one of the pool's sets for each block, by HiGHS."""
+"""The restricted master: one of the pool's columns for each block, within max_blocks, by HiGHS."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _SCALE = 1000.0
 
 @dataclass(frozen=True)
 class Relaxed:
-    """The linear program's rounded choice, its fees, and the bound that it expects of them."""
+    """The linear program's rounded choice, its duals by group, and the bound that it expects."""
 
     taken: Mask
     company_duals: Floats
@@ -23,9 +23,10 @@ class Relaxed:
 
 
 class RestrictedMaster:
-    """Each block starts with its best set at `fees`, and may change to one that is `slack` worse.
+    """Each block starts with its best column at `company_duals`, and may make one *change*.
 
-    Revenue is then `ceiling` less the worth given up and the fees of unused max_blocks. In this
+    A change is to a column whose reduced cost, the profit given up, is under `slack`. Revenue is
+    then the Lagrangian bound less the reduced costs and the duals of unused max_blocks. In this
     form most blocks drop out, and the simplex method starts next to the optimum. `slack` is
     lowered if it allows more than `most` changes.
     """
@@ -38,34 +39,34 @@ class RestrictedMaster:
         slack: float,
         most: int | None = None,
     ) -> None:
-        self._search, self._pool, self._fees = search, pool, company_duals
-        worths = pool.worths(company_duals)
-        self._base = base = pool.best(worths)
-        loss = worths[base][pool.block] - worths
-        loss[base] = np.inf
+        self._search, self._pool, self._duals = search, pool, company_duals
+        profits = pool.profits(company_duals)
+        self._base = base = pool.best(profits)
+        costs = profits[base][pool.block] - profits
+        costs[base] = np.inf
         self.slack = slack
-        if most is not None and len(loss) > most:
-            self.slack = min(slack, float(np.partition(loss, most)[most]))
-        self._changes = np.flatnonzero(loss < self.slack)
-        self._loss = loss[self._changes]
+        if most is not None and len(costs) > most:
+            self.slack = min(slack, float(np.partition(costs, most)[most]))
+        self._changes = np.flatnonzero(costs < self.slack)
+        self._reduced_costs = costs[self._changes]
         self._spare = pool.layout.spare(pool.taken(base))
-        self._ceiling = float(pool.layout.limit @ company_duals + worths[base].sum())
+        self._ceiling = float(pool.layout.limit @ company_duals + profits[base].sum())
 
     def relaxed(self, box: Floats) -> Relaxed | None:
-        """The best fees that differ by no more than `box`."""
-        model = self._model(np.minimum(self._fees, box), box)
+        """The best duals within `box` of the given ones, or None if HiGHS was stopped or failed."""
+        model = self._model(np.minimum(self._duals, box), box)
         model.set(presolve="off")
         outcome = model.solve()
         if outcome.values is None:
             return None
-        company_duals = np.maximum(self._fees + model.duals()[: len(box)] / _SCALE, 0.0)
+        company_duals = np.maximum(self._duals + model.duals()[: len(box)] / _SCALE, 0.0)
         return Relaxed(
             self._taken(outcome.values), company_duals, self._ceiling + outcome.bound / _SCALE
         )
 
     def integral(self, penalty: float, tolerance: float) -> tuple[Mask | None, float]:
         """The best choice, and a bound on all of them. A block too many costs `penalty` more."""
-        model = self._model(self._fees, np.full(len(self._fees), penalty))
+        model = self._model(self._duals, np.full(len(self._duals), penalty))
         model.restrict()
         model.set(mip_rel_gap=0.0, mip_abs_gap=_SCALE * tolerance, presolve="off")
         outcome = model.solve()
@@ -73,8 +74,12 @@ class RestrictedMaster:
         return taken, self._ceiling + outcome.bound / _SCALE
 
     def _model(self, too_few: Floats, too_many: Floats) -> highs.Model:
-        groups, changes = len(self._fees), len(self._changes)
-        gains = -_SCALE * np.concatenate((self._loss, too_few, too_many))
+        """A variable for each change, and two a group that price blocks under and over its limit.
+
+        Those prices bound the duals of the group's row, which is how the box is imposed.
+        """
+        groups, changes = len(self._duals), len(self._changes)
+        gains = -_SCALE * np.concatenate((self._reduced_costs, too_few, too_many))
         upper = np.concatenate((np.ones(changes), np.full(2 * groups, np.inf)))
         model = highs.Model(self._search, gains, upper, changes)
         row, column, value = self._differences()
@@ -93,13 +98,14 @@ class RestrictedMaster:
         return model
 
     def _differences(self) -> tuple[Ints, Ints, Floats]:
-        """How many more blocks each group rents after each change."""
+        """How many more blocks each group takes after each change, as (group, change, count)."""
         pool, layout, changes = self._pool, self._pool.layout, len(self._changes)
         column_of = np.full(len(pool), -1)
         column_of[self._changes] = np.arange(changes)
         joining = np.flatnonzero(column_of[pool.owner] >= 0)
         based = np.flatnonzero(pool.taken(self._base))
-        starts, block = np.searchsorted(based, layout.starts), pool.block[self._changes]
+        starts = np.searchsorted(based, layout.starts)
+        block = pool.block[self._changes]
         sizes = np.diff(starts)[block]
         leaving = based[spans(starts[block], sizes)]
         column = np.concatenate(
@@ -113,7 +119,9 @@ class RestrictedMaster:
         return group, column, value[value != 0]
 
     def _taken(self, values: Floats) -> Mask:
-        pool, weights = self._pool, np.zeros(len(self._pool))
+        """Round a solution to each block's heaviest column."""
+        pool = self._pool
+        weights = np.zeros(len(pool))
         weights[self._changes] = values[: len(self._changes)]
         weights[self._base] = 1 - sums(pool.block, weights, pool.layout.blocks)
         return pool.taken(pool.best(weights))
