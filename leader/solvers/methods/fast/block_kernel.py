@@ -134,14 +134,20 @@ def search_blocks(job: Subproblems, out: BestSets, begin: int, end: int) -> None
     room = 1
     for block in range(begin, end):
         room = max(room, job.starts[block + 1] - job.starts[block] + 1)
-    ints = np.empty((4, room), np.intp)
-    tables = np.empty((3, room, _CUTS))
-    tree = _Tree(ints[0], ints[1], ints[2], tables[0], tables[1], tables[2])
+    tree = _Tree(
+        members=np.empty(room, np.intp),
+        path=np.empty(room, np.intp),
+        following=np.empty(room, np.intp),
+        gain=np.empty((room, _CUTS)),
+        rest=np.empty((room, _CUTS)),
+        value=np.empty((room, _CUTS)),
+    )
+    listed = np.empty(room, np.intp)
     rank = np.empty(room)
     for block in range(begin, end):
         first, last = job.starts[block], job.starts[block + 1]
         slots = _Slots(out.sets[first:last], out.profits[block], first)
-        pairs = ints[3, : _candidates(job, first, last, ints[3])]
+        pairs = listed[: _candidates(job, first, last, listed)]
         low, high, dual = _root_duals(job, pairs)
         root = _Root(dual, _relaxation(job, pairs, dual)[0])
         best = _first_incumbent(job, pairs, (high, low), tree.members, slots)
@@ -277,8 +283,8 @@ def _branch(
         skipped_one = place > (tree.path[depth - 1] + 1 if depth else 0)
         if skipped_one and _dominates(job, pairs[place - 1], pairs[place]):
             continue
-        lowest, guess = _extend(tree, cuts, depth, place)
-        if _node_bound(tree, cuts, depth + 1, place + 1) <= threshold:
+        bound, lowest, guess = _extend(tree, cuts, depth, place)
+        if bound <= threshold:
             continue
         tree.path[depth] = place
         tree.members[depth] = pairs[place]
@@ -331,15 +337,17 @@ def _node_bound(tree: _Tree, cuts: int, depth: int, place: int) -> float:
 
 
 @routine
-def _extend(tree: _Tree, cuts: int, depth: int, place: int) -> tuple[float, float]:
-    """Evaluate the cuts with `place` added to the set. Returns the lowest, and that cut's dual."""
-    lowest, dual = np.inf, 0.0
+def _extend(tree: _Tree, cuts: int, depth: int, place: int) -> tuple[float, float, float]:
+    """Add `place` to the set. Returns the new node's bound, its lowest cut, and that cut's dual."""
+    bound = lowest = np.inf
+    dual = 0.0
     for cut in range(cuts):
         value = tree.value[depth, cut] + tree.gain[place, cut]
         tree.value[depth + 1, cut] = value
+        bound = min(bound, value + tree.rest[place + 1, cut])
         if value < lowest:
             lowest, dual = value, tree.value[0, cut]
-    return lowest, dual
+    return bound, lowest, dual
 
 
 @routine
