@@ -12,7 +12,7 @@ demo: .venv/has-curbcast
 	$(BIN)/curbcast run examples/city --out out/demo --overwrite
 
 quick: .venv/has-test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not processes"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not processes and not slow"
 
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -25,6 +25,7 @@ from simulation.world import RATES
 SEEDS = 300
 
 
+@pytest.mark.slow
 def test_every_invariant_holds_through_every_kind_of_fault():
     seen = sum(map(simulate, range(SEEDS)), Counter())
     effects = ["reordering", "torn write", "lost unsynced data", "resume", "exclusion", "booking"]
@@ -153,7 +154,7 @@ PLANTED = {
     announce_before_logging: {"logged first"},
     announce_before_syncing: {"logged first"},
     count_a_repeated_reply_twice: {"fair"},
-    count_a_repeated_reply_as_a_rivals: {"no error"},
+    count_a_repeated_reply_as_a_rivals: {"replays"},
     go_on_after_a_failed_write: {"logged first"},
     send_everyone_all_bookings: {"private"},
     overlap_bookings: {"feasible"},

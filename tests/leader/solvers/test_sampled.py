@@ -69,6 +69,7 @@ def test_smooth_curves_are_proven_without_their_formulas(method, seed):
     "shapes", [[spots], [kinks], [spots, kinks]], ids=["spots", "kinks", "both"]
 )
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_spots_and_kinks_are_bounded_and_earn_within_a_percent(shapes, seed):
     case, method = random_market(seed, shapes), ("gbd", "fast")[seed % 2]
     result, best = talked(case, case.demand, method=method, gap=1e-3).result, optimum(case)
