@@ -45,7 +45,8 @@ def market(name, scenarios=None):
     """The first batch of the scenario folder with that name if there is one, or else a draw."""
     if scenarios is not None and (scenarios / name).is_dir():
         loaded = curbcast.load(scenarios / name)
-        pairs, curves = KnownDemand(loaded).of(loaded.city.batches[0])
+        demand = KnownDemand(loaded).of(loaded.city.batches[0])
+        pairs, curves = demand.pairs, demand.known.curves
         return pairs.problem(np.arange(len(pairs)), curves)
     shape, draw = SHAPES[name], np.random.default_rng(list(SHAPES).index(name))
     chosen = (draw.choice(shape.blocks, shape.interest, False) for _ in range(shape.companies))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from curbcast.base.text import printable, quoted
+from curbcast.model.budgets import NO_BUDGETS, Budgets
 from curbcast.protocol import limits
 from curbcast.protocol import messages as m
 from curbcast.protocol.clock import Tick
@@ -76,9 +77,17 @@ Action = SendToLeader | Reconnect | Compute | Store | Say | Exit
 
 
 class FollowerMachine:
-    def __init__(self, instance: str, max_blocks: int, blocks: list[str], patience: float) -> None:
+    def __init__(
+        self,
+        instance: str,
+        max_blocks: int,
+        blocks: list[str],
+        patience: float,
+        budgets: Budgets = NO_BUDGETS,
+    ) -> None:
         self._instance, self._max_blocks, self._blocks = instance, max_blocks, blocks
         self._patience = patience
+        self._budgets = budgets
         self._attempt = 0
         self._negotiation: str | None = None
         self._welcomed = False
@@ -167,7 +176,11 @@ class FollowerMachine:
 
     def _join(self) -> list[Action]:
         self._welcomed, self._asked_to_join = False, self._clock
-        return [SendToLeader(m.Join(self._instance, self._attempt, self._max_blocks, self._blocks))]
+        return [
+            SendToLeader(
+                m.Join(self._instance, self._attempt, self._max_blocks, self._blocks, self._budgets)
+            )
+        ]
 
     def _hung_up(self) -> list[Action]:
         """A leader that dies in a handshake looks the same, so once proves nothing."""

@@ -56,7 +56,11 @@ class Follower:
         company = config.company
         self._demand = Demand(company)
         self._machine = machine.FollowerMachine(
-            secrets.token_hex(8), company.max_blocks, company.blocks, config.patience
+            secrets.token_hex(8),
+            company.max_blocks,
+            company.blocks,
+            config.patience,
+            company.budgets,
         )
 
     async def run(self) -> None:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from curbcast.leader.state import events as e
 from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LeaderMachine
+from curbcast.model.budgets import BudgetKind
+from curbcast.model.city import Batch
 from curbcast.protocol import codec
 from curbcast.protocol.records import Record
 
@@ -18,6 +20,7 @@ class Environment(NamedTuple):
     publish: Callable[[Record], None]  # once the record is in the log
     think: Callable[[], object]  # answers later with `Decided`
     want_batch: Callable[[], object]  # answers later with `Due`
+    look_ahead: Callable[[Batch, BudgetKind], e.Outlook]
     finish: Callable[[Exception | None], None]
 
 
@@ -54,6 +57,8 @@ class Driver:
                     self._host.want_batch()
                 else:
                     self._events.append(e.Due(unfinished))
+            case e.LookAhead(batch, reach):
+                self._events.append(self._host.look_ahead(batch, reach))
             case e.Recall(company, number):
                 self._events.append(e.Recalled(company, self._journal.commit(number)))
             case e.Finish():

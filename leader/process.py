@@ -97,6 +97,7 @@ class Leader:
             publish=self._publish,
             think=lambda: self._tasks.start(self._think()),
             want_batch=lambda: self._tasks.start(self._next_batch()),
+            look_ahead=self._schedule.look_ahead,
             finish=self._tasks.finish,
         )
         self._driver = Driver(self._machine, journal, host)
@@ -151,10 +152,12 @@ class Leader:
             case r.Refuted(result):
                 self._output.add(result, [])
                 raise refutation(result)
-            case r.Opened(batch):
+            case r.Opened(batch) | r.Forecasting(batch):
                 self._batch = batch.label
             case r.Excluded(company, reason):
-                text = f"batch {quoted(self._batch)}: {quoted(company)} is excluded: {reason}"
+                opened = self._machine.ledger.batch
+                what = "the forecast of batch" if opened and opened.forecast else "batch"
+                text = f"{what} {quoted(self._batch)}: {quoted(company)} is excluded: {reason}"
                 self._watch(Note(text, warning=True))
             case r.Joined(company) if self._config.status:
                 self._watch(Note(f"{quoted(company)} has joined"))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from curbcast.model.budgets import NO_BUDGETS, Budgets
 from curbcast.model.fields import Amount, Count, Name, Positive
 from curbcast.protocol import limits
 
@@ -27,6 +28,7 @@ class Join(Message, frozen=True):
     attempt: Count
     max_blocks: Count
     blocks: Blocks
+    budgets: Budgets = NO_BUDGETS
 
 
 class Welcome(Message, frozen=True):
@@ -70,17 +72,32 @@ class Request(Message, frozen=True):
 
 
 class Quote(Request, frozen=True):
-    """Trial prices, which bind nobody."""
+    """Trial prices, which bind nobody. A `forecast` is for a batch that has not opened."""
+
+    forecast: bool = False
 
 
 class Offer(Request, frozen=True):
-    """One price for each assigned block. The reply is booked if the batch commits."""
+    """One price for each assigned block. The reply is booked if the batch commits.
+
+    `seconds` is empty, or has for each block the time that a company is asked to take where it
+    would take any part, and 0 elsewhere.
+    """
+
+    seconds: Amounts = []
 
 
 class Reply(Message, frozen=True):
+    """`jumps` and `spots` are empty, or have an entry for each block of the request.
+
+    `jumps` hints at the prices where demand jumps. `spots`, for an offer, are the adverts' lengths.
+    """
+
     negotiation: Name
     request: Count
     times: Times
+    jumps: Annotated[list[Positives], _PER_BLOCK] = []
+    spots: Amounts = []
 
 
 class Decline(Message, frozen=True):

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from curbcast.base.settings import Settings
+from curbcast.model.budgets import NO_BUDGETS, BudgetKind, Budgets
 from curbcast.model.city import Batch, Block
 from curbcast.model.fields import Amount, Count, Name, Positive
-from curbcast.model.results import BatchResult, Booking, BoundSource, Moment
+from curbcast.model.results import BatchResult, Booking, BoundSource, Moment, PeriodResult
 from curbcast.protocol.messages import Blocks, Offer, Quote, Times
 
 Purpose = Literal["learn", "test", "ladder", "offer", "check"]
@@ -41,6 +42,7 @@ class Joined(Entry, frozen=True):
     instance: Name
     max_blocks: Count
     blocks: Blocks
+    budgets: Budgets = NO_BUDGETS
 
 
 class Noted(Entry, frozen=True):
@@ -54,6 +56,23 @@ class Opened(Entry, frozen=True):
     batch: Batch
 
 
+class Forecasting(Entry, frozen=True):
+    """A batch to come is quoted to `companies` as an open one would be, and nothing is sold."""
+
+    batch: Batch
+    companies: list[Name]
+
+
+class Forecasted(Entry, frozen=True):
+    """The forecast's replies are all in."""
+
+
+class Withdrawn(Entry, frozen=True):
+    """These batches were forecast, and are not expected any more."""
+
+    batches: list[Name]
+
+
 class Round(Entry, frozen=True):
     purpose: Purpose
     request: Count
@@ -64,10 +83,12 @@ class Asked(Entry, frozen=True):
     message: Quote | Offer
 
 
-class Answered(Entry, frozen=True):
+class Answered(Entry, frozen=True, omit_defaults=True):
     company: Name
     request: Count
     times: Times
+    jumps: list[list[Positive]] = []
+    spots: list[Amount] = []
 
 
 class Excluded(Entry, frozen=True):
@@ -80,6 +101,43 @@ class Unfitted(Entry, frozen=True):
 
     company: Name
     reason: str
+
+
+class CapDual(Struct, frozen=True):
+    """The Lagrange multiplier of a company's budget in one period."""
+
+    company: Name
+    kind: BudgetKind
+    period: Name
+    dual: Amount
+
+
+class Certificate(Struct, frozen=True):
+    """The bound of one batch in which each company's payments are weighted by its multiplier."""
+
+    upper_bound: Amount
+    bound_source: BoundSource
+    block_duals: list[Amount]
+    company_duals: list[Amount]
+
+
+class PlannedBatch(Struct, frozen=True):
+    """The seconds to sell to `pairs`, and what each company that has a budget would pay."""
+
+    batch: Name
+    pairs: list[Count]
+    times: list[Amount]
+    spend: dict[Name, Amount]
+    certificate: Certificate
+
+
+class Planned(Entry, frozen=True):
+    """The plan for the open batch and for all that are forecast. It replaces the one before."""
+
+    method: str
+    batches: list[PlannedBatch]
+    cap_duals: list[CapDual]
+    master_bound: Amount | None
 
 
 class Solved(Entry, frozen=True, kw_only=True):
@@ -100,16 +158,27 @@ class Solved(Entry, frozen=True, kw_only=True):
     company_duals: list[Amount] = field(name="fees", default_factory=list)
     baselines: dict[Name, Amount] = {}
     trace: list[Moment] = []
+    cap_duals: list[CapDual] = []
 
 
 class Committed(Entry, frozen=True):
     number: Annotated[int, Meta(ge=1)]
     result: BatchResult
     bookings: list[Booking]
+    spots: list[Amount] = []  # empty, or each booking's spot length, with 0 for none stated
 
 
 class Refuted(Entry, frozen=True):
     result: BatchResult
+
+
+class Proved(Entry, frozen=True):
+    """A period has ended. `certificates` has one for each of its batches, in order."""
+
+    result: PeriodResult
+    cap_duals: list[CapDual]
+    certificates: list[Certificate]
+    master_bound: Amount | None
 
 
 class Acknowledged(Entry, frozen=True):
@@ -132,14 +201,19 @@ Record = (
     | Joined
     | Noted
     | Opened
+    | Forecasting
+    | Forecasted
+    | Withdrawn
     | Round
     | Asked
     | Answered
     | Excluded
     | Unfitted
+    | Planned
     | Solved
     | Committed
     | Refuted
+    | Proved
     | Acknowledged
     | Left
     | Closed

@@ -10,6 +10,7 @@ from support.commands import ROOT, every_command
 import curbcast
 from curbcast import testing
 from curbcast.model import results
+from curbcast.model.budgets import Budgets
 from curbcast.model.city import Batch, Block, City
 from curbcast.model.company import Company
 from curbcast.protocol import messages
@@ -18,6 +19,7 @@ PINNED = Path(__file__).with_name("public_api.txt")
 # Reached through public objects, and never imported.
 MEMBERS = [City, Company, Block, Batch]
 MEMBERS += [results.Account, results.Check, results.Exclusion, results.Moment]
+MEMBERS += [Budgets, results.BudgetUse, results.PeriodResult]
 
 
 def function_lines(name, function):

@@ -24,6 +24,13 @@ def disagreement(
         failed = [f"; {c.check}: {c.detail}" for c in recomputed.result.checks if not c.passed]
         verdicts = _differs("the verdict", recorded.result.verdict, recomputed.result.verdict)
         return verdicts + "".join(failed)
+    return difference(recorded, recomputed)
+
+
+def difference(
+    recorded: r.Committed | r.Refuted | r.Proved, recomputed: r.Committed | r.Refuted | r.Proved
+) -> str | None:
+    """The same, for two records of one kind."""
     revenue = recomputed.result.revenue
     scales = {"gap": 1.0, "utility": revenue, "company_utility": revenue}
     return next(_differences("", recorded, recomputed, scales), None)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from curbcast.base.errors import CheckFailed
-from curbcast.leader.audit.agreement import disagreement
+from curbcast.leader.audit.agreement import difference, disagreement
 from curbcast.leader.pricing.planner import conclude
+from curbcast.leader.proof.period import Unproven
 from curbcast.leader.state.batch import Contradicted, Illegal, OpenBatch
 from curbcast.leader.state.ledger import Ledger
 from curbcast.protocol import records as r
@@ -78,9 +79,21 @@ class _Auditor:
             fault = disagreement(record, conclude(ledger))
             if fault is not None:
                 raise Illegal(fault)
+        if isinstance(record, r.Proved) and ledger.pacing.sold:
+            _prove_again(ledger, record)
         ledger.apply(record)
         if isinstance(record, r.Asked):
             self._asked[record.company] = logged.number
         elif isinstance(record, r.Answered):
             self._answered[record.company] = logged.number, logged.offset
         return Audited(logged, ledger, batch)
+
+
+def _prove_again(ledger: Ledger, record: r.Proved) -> None:
+    proof = (record.cap_duals, record.certificates, record.master_bound)
+    try:
+        again = ledger.pacing.period().prove(*proof, ledger.settings.gap)
+    except Unproven as error:
+        raise Illegal(str(error)) from None
+    if (fault := difference(record, again)) is not None:
+        raise Illegal(fault)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from curbcast.base.text import quoted
+from curbcast.leader.demand.caps import Balance, Cap, payments
 from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
@@ -108,6 +109,15 @@ class Learner:
         for k in np.flatnonzero(over & sampled):
             price, time = offer.price[[k, k]], np.array([expected[k], offer.time[k]])
             self._contradict(Quotes(offer.pair[[k, k]], price, time))
+
+    def test_budgets(self, offer: Quotes, balances: dict[Cap, Balance]) -> None:
+        """A reply within rounding of what was due is still off if it breaks a budget."""
+        due = payments(self._pairs, replace(offer, time=self.known.reply(offer.pair, offer.price)))
+        paid = payments(self._pairs, offer)
+        for (company, period), balance in balances.items():
+            if due[company] <= balance.left < paid[company] and company not in self.misfits:
+                reason = f"it wants more than it was quoted for, and more than its {period.kind}"
+                self.contradictions.setdefault(company, reason)
 
     def _refit(self, pairs: Ints, width: Floats, choke: Floats) -> None:
         old = self.known.formulas

@@ -9,6 +9,7 @@ from curbcast.base.text import quoted
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Bound, Problem
+from curbcast.model.budgets import NO_BUDGETS, Budgets
 from curbcast.model.city import Batch, Block
 
 
@@ -32,6 +33,8 @@ class Interest:
 
     max_blocks: int
     blocks: Ints
+    budgets: Budgets = NO_BUDGETS
+    instance: str = ""  # its process, which may answer otherwise than the one before
 
 
 class Pairs:
@@ -40,6 +43,7 @@ class Pairs:
     def __init__(self, blocks: Blocks, batch: Batch, interests: dict[str, Interest]) -> None:
         self.blocks, self.batch = blocks, batch.label
         self.density: Floats = np.array(batch.densities, np.float64)
+        self.interests = interests
         self.companies = list(interests)
         on_sale = (blocks.duration > 0) & (self.density > 0)
         wanted = [
@@ -59,6 +63,11 @@ class Pairs:
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: i for i, name in enumerate(self.companies)}
+
+    @cached_property
+    def budgets(self) -> dict[str, Budgets]:
+        """Of the companies that have any."""
+        return {name: each.budgets for name, each in self.interests.items() if each.budgets}
 
     def find(self, company: str, blocks: list[str]) -> Ints:
         """The pairs of a company's blocks. KeyError if any is not one of them."""

@@ -5,14 +5,16 @@ records: a live run takes them from here, and a resume or a replay takes them fr
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from curbcast.leader.pricing.budgeting import prove_period, sell
 from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.settlement import settle
 from curbcast.leader.proof.verification import probe_prices
-from curbcast.leader.solvers.sampled.refinement import Prices, find_range
+from curbcast.leader.solvers.sampled.refinement import Prices, find_range, survey
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state.batch import OpenBatch
 from curbcast.leader.state.ledger import Ledger
@@ -20,9 +22,15 @@ from curbcast.model.results import Moment
 from curbcast.protocol import records as r
 from curbcast.protocol.messages import Offer, Quote
 
+# A forecast's curves are surveyed, and not refined.
+_FORECAST_ROUNDS = 7
+
 
 def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
-    batch = ledger.open_batch()
+    """The open batch's next records. With no batch open, the proof of the period that has ended."""
+    control = control or Control()
+    if (batch := ledger.batch) is None:
+        return [prove_period(ledger.pacing, task_for(None, ledger.settings, control))]
     learner, replies = batch.learner, batch.replies
     for kind, found in ((r.Excluded, learner.contradictions), (r.Unfitted, learner.misfits)):
         if caught := [kind(*item) for item in found.items() if item[0] not in batch.excluded]:
@@ -32,13 +40,9 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     if "test" not in replies:
         return _ask(ledger, "test", learner.testing_prices(batch.active()), *_first_samples(batch))
     if batch.solution is None:
-        if (
-            batch.draft is None
-            and batch.sampling_rounds_left
-            and (further := _first_samples(batch))
-        ):
+        if batch.draft is None and _may_survey(batch) and (further := _first_samples(batch)):
             return _ask(ledger, "ladder", *further)
-        return _solve(ledger, control or Control())
+        return [r.Forecasted()] if batch.forecast else _solve(ledger, control)
     if "offer" not in replies:
         return _ask(ledger, "offer", (batch.solution.pairs, batch.solution.prices))
     if "check" not in replies:
@@ -46,6 +50,13 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
         probes = probe_prices(batch.pairs, learner.known, batch.active(), block_duals, offer)
         return _ask(ledger, "check", probes)
     return [conclude(ledger)]
+
+
+def _may_survey(batch: OpenBatch) -> bool:
+    """Under budgets an open batch stops where its forecast did, so that the two can agree."""
+    return (
+        batch.rounds < _FORECAST_ROUNDS if batch.pairs.budgets else batch.sampling_rounds_left > 0
+    )
 
 
 def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
@@ -64,7 +75,8 @@ def _first_samples(batch: OpenBatch) -> list[Prices]:
     samples = batch.learner.known.samples_of(active)
     if samples is None:
         return []
-    pair, price = find_range(samples).quotes(batch.pairs.company[active])
+    splits = survey(samples) if batch.pairs.budgets else find_range(samples)
+    pair, price = splits.quotes(batch.pairs.company[active])
     doubtful = doubtful.take(np.isin(doubtful.pair, active))
     wanted = [(active[pair], price), (doubtful.pair, doubtful.price)]
     return [each for each in wanted if len(each[0])]
@@ -75,14 +87,20 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
     # After a restart the others still deserve a real solve, however late it comes.
     seconds = max(limit, batch.seconds_at_restart + limit / 4) - batch.seconds
     task = task_for(batch.pairs, ledger.settings, control, ledger.warm_start)
-    solution, further = solve_pairs(
-        batch.pairs,
-        batch.learner.known,
-        batch.active(),
-        replace(task, time_limit=max(seconds, 0.0)),
-        batch.draft,
-        rounds=batch.sampling_rounds_left,
-    )
+    task = replace(task, time_limit=max(seconds, 0.0))
+    records: list[r.Record] = []
+    cap_duals: list[r.CapDual] = []
+    if batch.pairs.budgets:
+        sale = sell(ledger.pacing, batch.demand(), task, refining=batch.draft is not None)
+        solution, cap_duals = sale.solution, sale.cap_duals
+        further = sale.wanted if batch.sampling_rounds_left else []
+        if sale.planned is not None:
+            records.append(sale.planned)
+    else:
+        known, rounds = batch.learner.known, batch.sampling_rounds_left
+        solution, further = solve_pairs(
+            batch.pairs, known, batch.active(), task, batch.draft, rounds=rounds
+        )
     solved = r.Solved(
         method=solution.method,
         pairs=solution.pairs.tolist(),
@@ -96,8 +114,9 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         company_duals=solution.bound.company_duals.tolist(),
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
+        cap_duals=cap_duals,
     )
-    return [solved, *_ask(ledger, "ladder", *further)] if further else [solved]
+    return [*records, solved, *(_ask(ledger, "ladder", *further) if further else [])]
 
 
 def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:
@@ -112,7 +131,7 @@ def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:
     blocks = [pairs.blocks.names[j] for j in pairs.block[distinct].tolist()]
     densities = pairs.density[pairs.block[distinct]].tolist()
     spans = pairwise(np.searchsorted(distinct, pairs.starts).tolist())
-    kind = Offer if purpose == "offer" else Quote
+    kind = Offer if purpose == "offer" else partial(Quote, forecast=ledger.open_batch().forecast)
     head = (ledger.negotiation, request, pairs.batch)
     return [
         r.Round(purpose, request),

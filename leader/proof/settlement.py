@@ -6,9 +6,10 @@ import numpy as np
 
 from curbcast.base.errors import CheckFailed
 from curbcast.base.text import quoted
-from curbcast.leader.proof.verification import Evidence, verify
+from curbcast.leader.proof.evidence import Evidence
+from curbcast.leader.proof.verification import verify
 from curbcast.leader.solvers.arrays import sums
-from curbcast.model.results import Account, BatchResult, Booking, Exclusion, Moment
+from curbcast.model.results import Account, BatchResult, Booking, BudgetUse, Exclusion, Moment
 
 
 def settle(
@@ -34,6 +35,7 @@ def settle(
         checks=finding.checks,
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
+        budgets=_budget_uses(evidence),
     )
     return result, [] if finding.verdict == "refuted" else _bookings(evidence)
 
@@ -54,6 +56,13 @@ def _accounts(evidence: Evidence, basis: str) -> list[Account]:
     return [
         Account(name, spent, *((None, "monotonicity") if unknown else (utility, basis)))
         for name, spent, utility, unknown in rows
+    ]
+
+
+def _budget_uses(evidence: Evidence) -> list[BudgetUse]:
+    return [
+        cap.use(budget, float(spent + evidence.paid[cap.company]), evidence.cap_duals.get(cap, 0.0))
+        for cap, (budget, spent) in evidence.balances.items()
     ]
 
 

@@ -7,43 +7,23 @@ feasible results that are known.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from curbcast.base.text import quoted
 from curbcast.leader.demand.knowledge import ROUNDING, ROUNDING_IN_WIDTHS, Knowledge
 from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
+from curbcast.leader.proof.certificates import check_certificate
+from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.solvers.arrays import Floats, Ints, displaced, sums
-from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.methods import heuristic
-from curbcast.leader.solvers.problem import Problem, Solution
 from curbcast.leader.solvers.sampled.offers import priced
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE
 from curbcast.model.results import Check, Verdict, relative_gap
 
 NEARBY = 1e-3  # how far to each side of an offered price it is quoted again, as a share of it
 _OVERFILL = 1e-12  # of a block's duration: times that fill it exactly may add up to a little more
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """`known` is what the solver knew of `pairs`, of which it was given `active`."""
-
-    pairs: Pairs
-    known: Knowledge
-    active: Ints
-    solution: Solution
-    offer: Quotes
-    probes: Quotes
-
-    @cached_property
-    def problem(self) -> Problem:
-        return self.pairs.problem(self.active, self.known.curves.take(self.active))
-
-    @cached_property
-    def revenue(self) -> float:
-        return math.fsum((self.offer.price * self.offer.time).tolist())
 
 
 @dataclass(frozen=True)
@@ -90,9 +70,11 @@ def verify(evidence: Evidence, requested_gap: float) -> Finding:
         _revenue(evidence),
         _on_curves("best response", evidence, evidence.offer),
         _on_curves("further quotes", evidence, evidence.probes),
-        _certificate(evidence),
+        check_certificate(evidence.problem, evidence.solution.bound),
         _above_known(evidence, gain, deviation),
     ]
+    if evidence.balances:
+        sound.append(_budgets(evidence))
     # A bound under the revenue by rounding alone is reported as the revenue.
     bound = max(claimed, revenue) if claimed >= revenue * (1 - ROUNDING) else claimed
     gap = relative_gap(revenue, bound)
@@ -169,26 +151,15 @@ def _on_curves(name: str, evidence: Evidence, quotes: Quotes) -> Check:
     return _check(name, fault, f"{len(quotes.pair)} replies lie on the curves")
 
 
-def _certificate(evidence: Evidence) -> Check:
-    bound, problem = evidence.solution.bound, evidence.problem
-    if len(bound.company_duals):
-        if len(bound.company_duals) != len(problem.max_blocks) or np.any(bound.company_duals < 0):
-            return Check("bound", False, "the certificate is not one fee >= 0 for each company")
-        # Only a method that needs the compiled search leaves company duals.
-        from curbcast.leader.solvers.methods.fast.pricing import company_dual_bound
-
-        proven = company_dual_bound(problem, bound.company_duals, bound.value * (1 + ROUNDING / 2))
-    elif bound.source == "solver":
-        return Check("bound", True, "the solver's word: it has no certificate to recompute")
-    elif len(bound.block_duals) != problem.blocks or np.any(bound.block_duals < 0):
-        return Check("bound", False, "the certificate is not one rent >= 0 for each block")
-    else:
-        proven = block_dual_bound(problem, bound.block_duals).value
-    if bound.source == "solver":
-        return Check("bound", True, f"the solver's word; its certificate proves {proven:.9g}")
-    holds = bound.value >= proven * (1 - ROUNDING)
-    fault = f"the certificate proves {proven!r}, not {bound.value!r}"
-    return _check("bound", None if holds else fault, "recomputed from its certificate")
+def _budgets(evidence: Evidence) -> Check:
+    fault = None
+    for cap, balance in evidence.balances.items():
+        if (paid := evidence.paid[cap.company]) > balance.left:
+            fault = (
+                f"{quoted(cap.company)} would pay {float(paid)!r}, and has "
+                f"{float(balance.left)!r} of its {cap.period.kind} left"
+            )
+    return _check("budgets", fault, "no company pays more than its budgets allow")
 
 
 def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
@@ -215,10 +186,8 @@ def _best_deviation(evidence: Evidence) -> tuple[float, str]:
     """
     pairs, probes = evidence.pairs, evidence.probes
     if (samples := evidence.known.samples_of(evidence.active)) is not None:
-        quoted = samples.offers
-        probes = Quotes.joined(
-            [probes, Quotes(evidence.active[quoted.pair], quoted.high, quoted.most)]
-        )
+        best = samples.offers
+        probes = Quotes.joined([probes, Quotes(evidence.active[best.pair], best.high, best.most)])
     probes = probes.take(probes.price >= pairs.blocks.floor[pairs.block[probes.pair]])
     offer = evidence.offer.take(evidence.offer.time > 0)
     time, payment = np.zeros(len(pairs)), np.zeros(len(pairs))

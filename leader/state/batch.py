@@ -10,11 +10,13 @@ from itertools import chain
 import numpy as np
 
 from curbcast.base.text import listed, quoted
+from curbcast.leader.demand.batch_demand import BatchDemand
+from curbcast.leader.demand.caps import Balance, Cap, by_cap
 from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.learning import Learner
 from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
-from curbcast.leader.proof.verification import Evidence
+from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.problem import Bound, Solution
 from curbcast.protocol import records as r
@@ -56,8 +58,20 @@ def same_shape(times: list[list[float]], prices: list[list[float]]) -> bool:
 
 
 class OpenBatch:
-    def __init__(self, pairs: Pairs, trust_fits: bool) -> None:
+    """A `forecast` is only quoted. `balances` are the caps that a sale in it counts against."""
+
+    def __init__(
+        self,
+        pairs: Pairs,
+        trust_fits: bool,
+        balances: dict[Cap, Balance],
+        *,
+        forecast: bool = False,
+    ) -> None:
         self.pairs = pairs
+        self.forecast = forecast
+        self._balances = balances
+        self._cap_duals: dict[Cap, float] = {}
         self._density: list[float] = pairs.density.tolist()
         self.learner = Learner(pairs, trust_fits)
         self.excluded: dict[str, str] = {}
@@ -100,10 +114,12 @@ class OpenBatch:
                 self.learner.unfit(record.company)
                 self._restart_solving()
             case r.Solved():
+                require(not self.forecast, "a forecast is not solved")
                 self._require_consistency()
                 self._forget_solution()
                 self.solution = self._solution(record)
                 self._solved_from = self.learner.known
+                self._cap_duals = by_cap(record.cap_duals)
                 self.seconds += record.seconds
 
     def present(self) -> Ints:
@@ -115,6 +131,12 @@ class OpenBatch:
         """The present pairs that may buy at some price."""
         present = self.present()
         return present[(known or self.learner.known).curves.width[present] > 0]
+
+    def demand(self) -> BatchDemand:
+        """All that its replies have revealed."""
+        self._require_consistency()
+        present = frozenset(self.pairs.companies) - self.excluded.keys()
+        return BatchDemand(self.pairs, self.learner.known, self.active(), present)
 
     def evidence(self) -> Evidence:
         self._require_consistency()
@@ -129,7 +151,16 @@ class OpenBatch:
         )
         solution = replace(solution, seconds=self.seconds)
         known = self._solved_from
-        return Evidence(self.pairs, known, self.active(known), solution, offer, replies["check"])
+        return Evidence(
+            self.pairs,
+            known,
+            self.active(known),
+            solution,
+            offer,
+            replies["check"],
+            self._balances,
+            self._cap_duals,
+        )
 
     def _require_replies(self) -> None:
         require(not self.waiting, f"it comes before the replies of {listed(sorted(self.waiting))}")
@@ -163,6 +194,8 @@ class OpenBatch:
 
     def _study(self, purpose: r.Purpose, quotes: Quotes) -> None:
         self.learner.study(purpose, quotes)
+        if purpose == "offer" and self._balances:
+            self.learner.test_budgets(quotes, self._balances)
         if self.solution is not None or purpose not in ("offer", "check"):
             self.replies[purpose] = quotes
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
 from curbcast.protocol.clock import Tick
 from curbcast.protocol.messages import FromFollower, FromLeader
@@ -57,6 +58,17 @@ class Due:
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """The batches after the one that is due, as far as they share its budgets.
+
+    `ends_period` says that the batches so far are to be proven once that one is sold.
+    """
+
+    batches: list[Batch]
+    ends_period: bool
+
+
+@dataclass(frozen=True)
 class Decided:
     records: list[Record]
 
@@ -67,7 +79,9 @@ class Recalled:
     commit: Committed
 
 
-Event = Tick | Received | Garbled | LinkLost | Died | RosterChanged | Due | Decided | Recalled
+Event = (
+    Tick | Received | Garbled | LinkLost | Died | RosterChanged | Due | Outlook | Decided | Recalled
+)
 
 
 @dataclass(frozen=True)
@@ -91,6 +105,14 @@ class WantBatch:
 
 
 @dataclass(frozen=True)
+class LookAhead:
+    """Answer with `Outlook`. `reach` is the longest period that has a budget."""
+
+    batch: Batch
+    reach: BudgetKind
+
+
+@dataclass(frozen=True)
 class Think:
     """Run `planner.decide`, and answer with `Decided`."""
 
@@ -108,4 +130,4 @@ class Finish:
     pass
 
 
-Action = Append | Send | WantBatch | Think | Recall | Finish
+Action = Append | Send | WantBatch | LookAhead | Think | Recall | Finish

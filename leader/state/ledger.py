@@ -1,8 +1,12 @@
 """The leader's durable state. It changes only by records, so a log rebuilds it exactly."""
 
+from collections.abc import Iterable
+
 from curbcast.base.text import quoted
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, WarmStart
 from curbcast.leader.state.batch import Illegal, OpenBatch, require
+from curbcast.leader.state.pacing import Pacing
+from curbcast.model.budgets import BudgetKind, longest_kind
 from curbcast.model.city import Batch
 from curbcast.protocol import records as r
 
@@ -22,6 +26,7 @@ class Ledger:
         self.left: set[str] = set()
         self.batch: OpenBatch | None = None
         self.warm_start: WarmStart | None = None
+        self.pacing = Pacing()
         self.commits = 0
         self.request = 0
         self.closed = False
@@ -42,7 +47,9 @@ class Ledger:
             case r.Joined():
                 self._join(record)
             case r.Opened():
-                self._open(record.batch)
+                self._open(record.batch, self.roster, forecast=False)
+            case r.Forecasting() | r.Forecasted() | r.Withdrawn() | r.Planned() | r.Proved():
+                self._pace(record)
             case r.Round():
                 require(record.request > self.request, "its request number was used before")
                 self.open_batch().apply(record)
@@ -67,6 +74,11 @@ class Ledger:
             raise Illegal("no batch is open")
         return self.batch
 
+    def reach(self) -> BudgetKind | None:
+        """The longest period that any company has a budget for."""
+        stated = [self.interests[name].budgets for name in self.roster if name in self.interests]
+        return longest_kind(stated)
+
     def unfit_interest(self, blocks: list[str]) -> str | None:
         """Why a company cannot join with these blocks, if it cannot."""
         unknown = next((name for name in blocks if name not in self.blocks.index), None)
@@ -79,22 +91,53 @@ class Ledger:
         if (problem := self.unfit_interest(record.blocks)) is not None:
             raise Illegal(problem)
         blocks = self.blocks.indices(record.blocks)
-        self.interests[record.company] = Interest(record.max_blocks, blocks)
+        self.interests[record.company] = Interest(
+            record.max_blocks, blocks, record.budgets, record.instance
+        )
         self.left.discard(record.company)
 
-    def _open(self, batch: Batch) -> None:
+    def _open(self, batch: Batch, companies: Iterable[str], *, forecast: bool) -> None:
         require(self.batch is None, "a batch is still open")
         require(len(batch.densities) == len(self.blocks.names), "it has not one density a block")
         interests = {name: self.interests[name] for name in self.roster if name in self.interests}
-        self.batch = OpenBatch(Pairs(self.blocks, batch, interests), self.settings.trust_fits)
+        pairs = Pairs(self.blocks, batch, interests)
+        balances = {} if forecast else self.pacing.balances(pairs)
+        self.batch = OpenBatch(pairs, self.settings.trust_fits, balances, forecast=forecast)
+        # They keep their pairs, so that a forecast is numbered as its batch will be.
+        for name in interests.keys() - set(companies):
+            self.batch.excluded[name] = "it was not asked"
+
+    def _pace(
+        self, record: r.Forecasting | r.Forecasted | r.Withdrawn | r.Planned | r.Proved
+    ) -> None:
+        pacing = self.pacing
+        match record:
+            case r.Forecasting():
+                self._open(record.batch, record.companies, forecast=True)
+            case r.Forecasted():
+                require(self.open_batch().forecast, "the open batch is no forecast")
+                pacing.add_forecast(self.open_batch().demand())
+                self.batch = None
+            case r.Withdrawn():
+                pacing.withdraw(record.batches)
+            case r.Planned():
+                demand = self.open_batch().demand()
+                labels = {each.batch for each in record.batches}
+                require(labels == {demand.label, *pacing.forecasts}, "it plans other batches")
+                pacing.adopt(record, demand)
+            case r.Proved():
+                require(self.batch is None and pacing.sold, "no period has ended")
+                pacing.end_period(record)
 
     def _end_batch(self, record: r.Committed | r.Refuted) -> None:
         batch = self.open_batch()
+        require(not batch.forecast, "a forecast is not sold")
         require(record.result.batch == batch.pairs.batch, "it is of another batch")
         if isinstance(record, r.Committed):
             require(record.number == self.commits + 1, "its number is out of order")
             require(record.result.verdict != "refuted", "it commits a refuted batch")
             self.commits += 1
+            self.pacing.commit(batch.demand(), record.result, record.bookings)
             if batch.solution is not None:
                 self.warm_start = WarmStart(batch.pairs.companies, batch.solution.bound)
         self.batch = None

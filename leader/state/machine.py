@@ -6,13 +6,20 @@
                   | closing  |
                   +----------+
 
+Under budgets, a batch that is due first has the later ones forecast, and the last of a period is
+followed by its proof. These steps wait on an agenda, and pass through the same phases.
+
 Every durable change is a record, applied to the ledger and appended to the log before anything
 that follows from it is sent. A machine that starts from a ledger rebuilt from a log resumes it.
 """
 
+from collections import deque
+from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 
 from curbcast.base.text import listed, printable
+from curbcast.leader.demand.pairs import Interest
 from curbcast.leader.state import events as e
 from curbcast.leader.state.batch import same_shape
 from curbcast.leader.state.ledger import Ledger
@@ -25,7 +32,7 @@ from curbcast.protocol.clock import Tick
 
 # A longer gap between ticks means that this process was held up, which is no company's fault.
 LONGEST_TICK = 0.5
-_DURABLE = (r.Opened, r.Committed, r.Refuted, r.Closed)
+_DURABLE = (r.Opened, r.Committed, r.Refuted, r.Proved, r.Closed)
 
 
 class Phase(Enum):
@@ -47,6 +54,10 @@ class LeaderMachine:
         self._since = 0.0
         # The planner has the batch to itself while it thinks, so exclusions wait here.
         self._offences: dict[str, str] = {}
+        self._due_batch: Batch | None = None
+        self._agenda: deque[Callable[[], None]] = deque()
+        # Those that missed a forecast's deadline. Waiting for them in every forecast takes hours.
+        self._late: set[str] = set()
 
     def handle(self, event: e.Event) -> list[e.Action]:
         if self.phase is Phase.DONE:
@@ -78,6 +89,8 @@ class LeaderMachine:
                 sessions.change_roster(event)
             case e.Due(batch):
                 self._due(batch)
+            case e.Outlook():
+                self._looked_ahead(event)
             case e.Decided(records):
                 self._decided(records)
             case e.Recalled(company, commit):
@@ -114,7 +127,7 @@ class LeaderMachine:
         elif not same_shape(reply.times, round_.asked[company].prices):
             self._exclude(company, "it broke the protocol: its reply has not one time a price")
         elif company in round_.waiting:
-            self._record(r.Answered(company, reply.request, reply.times))
+            self._record(r.Answered(company, reply.request, reply.times, reply.jumps, reply.spots))
         elif round_.answers.get(company) != reply.times:
             self._exclude(company, f"it answered request {reply.request} in two ways")
 
@@ -135,17 +148,68 @@ class LeaderMachine:
         if self.phase is Phase.ASKING and self._elapsed > timeout:
             for company in sorted(self.ledger.open_batch().waiting):
                 self._exclude(company, f"it missed its deadline: no reply within {timeout:g} s")
+                self._late.add(company)
 
     def _due(self, batch: Batch | None) -> None:
+        self._due_batch = batch
+        reach = self.ledger.reach()
+        if batch is None or reach in (None, "batch_budget"):
+            self._looked_ahead(e.Outlook([], ends_period=True))
+        else:
+            self._actions.append(e.LookAhead(batch, reach))
+
+    def _looked_ahead(self, outlook: e.Outlook) -> None:
+        """Lay out the steps from here to the next batch."""
+        batch, pacing = self._due_batch, self.ledger.pacing
+        # The proof that ends a period may have been lost to a crash, or to a gap in the feed.
+        unproven = pacing.ends_before(batch, self.ledger.reach())
+        expected = {each.label for each in (batch, *outlook.batches) if each is not None}
+        if gone := [label for label in pacing.forecasts if label not in expected]:
+            self._record(r.Withdrawn(gone))
+        self._late.clear()
+        steps = self._agenda
+        if unproven:
+            steps.append(self._prove)
         if batch is None:
-            self._enter(Phase.CLOSING)
-            self.sessions.announce_commit(None)
-            return
+            steps.append(self._close)
+        else:
+            stale = pacing.to_forecast(outlook.batches, self._connected())
+            steps.extend(partial(self._forecast, each) for each in stale)
+            steps.append(partial(self._open, batch))
+            if outlook.ends_period:
+                steps.append(self._prove)
+        self._next_step()
+
+    def _next_step(self) -> None:
+        if self._agenda:
+            self._agenda.popleft()()
+        else:
+            self._want_batch()
+
+    def _connected(self) -> dict[str, Interest]:
+        interests = self.ledger.interests
+        return {name: interests[name] for name in interests if self.sessions.absence(name) is None}
+
+    def _forecast(self, batch: Batch) -> None:
+        self._record(r.Forecasting(batch, [c for c in self._connected() if c not in self._late]))
+        self._think()
+
+    def _open(self, batch: Batch) -> None:
         self._record(r.Opened(batch))
         for company in self.ledger.roster:
             if (absence := self.sessions.absence(company)) is not None:
                 self._exclude(company, absence)
         self._think()
+
+    def _prove(self) -> None:
+        if self.ledger.pacing.sold:
+            self._think()
+        else:
+            self._next_step()
+
+    def _close(self) -> None:
+        self._enter(Phase.CLOSING)
+        self.sessions.announce_commit(None)
 
     def _decided(self, records: list[r.Record]) -> None:
         """An offence during the planning outdates the plan."""
@@ -153,15 +217,17 @@ class LeaderMachine:
         self._offences.clear()
         for record in offences or records:
             self._record(record)
-        last = (offences or records)[-1]
-        if isinstance(last, r.Committed):
-            self.sessions.announce_commit(last)
-            self._want_batch()
-        elif isinstance(last, r.Refuted):
-            self._finish()
-        else:
-            self._enter(Phase.ASKING)
-            self.sessions.announce_round()
+        match last := (offences or records)[-1]:
+            case r.Committed():
+                self.sessions.announce_commit(last)
+                self._next_step()
+            case r.Forecasted() | r.Proved():
+                self._next_step()
+            case r.Refuted():
+                self._finish()
+            case _:
+                self._enter(Phase.ASKING)
+                self.sessions.announce_round()
 
     def _exclude(self, company: str, reason: str) -> None:
         batch = self.ledger.batch

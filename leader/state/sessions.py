@@ -174,7 +174,9 @@ class Sessions:
             if peer.link != link:
                 self._send(company, m.Refusal("the company was started twice; the new one stays"))
             peer.challenge, peer.held, peer.death = None, None, None
-            self._record(r.Joined(company, join.instance, join.max_blocks, join.blocks))
+            self._record(
+                r.Joined(company, join.instance, join.max_blocks, join.blocks, join.budgets)
+            )
         if peer.link != link:
             peer.request, peer.commit = Retry(), Retry()
         peer.link, peer.join, peer.heard = link, join, self.clock

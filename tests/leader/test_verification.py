@@ -8,8 +8,9 @@ import pytest
 from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs
 from curbcast.leader.demand.quotes import Quotes
+from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.proof.settlement import refutation, settle
-from curbcast.leader.proof.verification import Evidence, probe_prices
+from curbcast.leader.proof.verification import probe_prices
 from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Bound, Solution

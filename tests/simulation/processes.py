@@ -6,6 +6,7 @@ from curbcast.follower import machine as f
 from curbcast.follower.demand import Demand
 from curbcast.follower.process import PATIENCE
 from curbcast.follower.statement import Statement
+from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
 from curbcast.leader.state import events as e
@@ -38,7 +39,14 @@ class Leader(Process):
         if self._ledger.closed:
             self._finish(None)
             return
-        host = Environment(self._send, self._publish, self._think, self._want_batch, self._finish)
+        host = Environment(
+            self._send,
+            self._publish,
+            self._think,
+            self._want_batch,
+            BatchSource(market.batches).look_ahead,
+            self._finish,
+        )
         self._driver = Driver(LeaderMachine(self._ledger), journal, host)
         self.listening = True
         self.keep_ticking()

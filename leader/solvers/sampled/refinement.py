@@ -57,6 +57,7 @@ _FLAT_INTERVALS = 1500
 _WIDE = 2
 _HIDDEN_PEAK = 1.5
 _PEAK_ERROR = 0.02  # relative; enough to rank a company's blocks
+_SURVEY_ERROR = 0.1  # of a pair's peak; the inner hull then errs by about its square
 _UNBOOKED_TOLERANCES = 8  # a pair that is not booked adds nothing to the bound until it wins
 _GAP_REACH = 3  # a sale this many concavity gaps under the best surplus may still be chosen
 _GAP_PARTS = 100  # errors that many times smaller than the concavity gap can wait
@@ -225,3 +226,35 @@ class Refinement(Subdivision):
     def _shadow_prices(self, block_duals: Floats) -> Floats:
         """What a second costs each pair."""
         return block_duals[self._problem.block] / self.samples.duration
+
+
+def survey(samples: Samples) -> Subdivision:
+    """Split all that is rough. A budget may call for any sale, down from the pair's best."""
+    subdivision = find_range(samples)
+    sales = samples.intervals
+    error = (sales.high - sales.low) * sales.most / np.maximum(samples.peak[sales.pair], TINY)
+    subdivision.split(error > _SURVEY_ERROR, error / _SURVEY_ERROR)
+    return subdivision
+
+
+def paced_refinement(
+    problem: Problem, samples: Samples, inner: Clearing, weights: Floats, tolerance: float
+) -> Subdivision:
+    """The splits around a sale under budgets, in which each pair's revenue has a weight.
+
+    A booked time is rounded down to a sample, and the money that this saves is not spent. So all
+    that its interval could earn counts as error, and not only what its time is worth to others.
+    """
+    subdivision, sales = Subdivision(samples), samples.intervals
+    shadow = inner.block_duals[problem.block] / samples.duration / weights
+    best = maxima(samples.offers.pair, samples.offers.surplus(shadow), problem.pairs) * weights
+    least = displaced(problem.company[inner.pairs], best[inner.pairs], problem.max_blocks)
+    allowed = np.maximum(best, least[problem.company]) + tolerance
+    excess = sales.surplus(shadow) * weights[sales.pair] - allowed[sales.pair]
+    subdivision.split(excess > 0, _PRICE_SAFETY * (1 + excess / max(tolerance, TINY)))
+    booked = np.full(problem.pairs, np.nan)
+    booked[inner.pairs] = inner.times
+    fills = (sales.least < booked[sales.pair]) & (booked[sales.pair] < sales.most)
+    lost = np.abs(sales.low * sales.most - sales.high * sales.least) / max(tolerance, TINY)
+    subdivision.split(fills & (lost > 1), _TIME_SAFETY * lost)
+    return subdivision

@@ -8,9 +8,10 @@ from curbcast.base.settings import Settings
 from curbcast.deploy.strategies import checked_names
 from curbcast.model.market import Market
 from curbcast.model.results import Result
+from curbcast.model.totals import MarketTotals
 from curbcast.output.folder import claim_folder
 from curbcast.output.writer import Output
-from curbcast.protocol.records import Closed, Opened
+from curbcast.protocol import records as r
 
 
 def negotiate_into(
@@ -40,24 +41,29 @@ def solve_into(
     if out is not None:
         claim_folder(out, overwrite=overwrite)
         output = Output(out, settings.gap, "curves", market.city.blocks)
-    batches, bookings, revenue = [], [], 0.0
-    solved = solve_batches(market, settings, watch)
-    for batch, (result, booked) in zip(market.city.batches, solved, strict=True):
+    totals = MarketTotals(settings.gap)
+    batches, bookings = [], []
+    for record in solve_batches(market, settings, watch):
         if output is not None:
-            output.keep(Opened(batch))
-            output.add(result, booked)
-        if result.verdict == "refuted":
-            raise refutation(result)
-        batches.append(result)
-        bookings += booked
-        revenue += result.revenue
-        watch(Settled(result.batch, result.revenue, result.upper_bound, result.verdict))
+            output.keep(record)
+        match record:
+            case r.Refuted(result):
+                if output is not None:
+                    output.add(result, [])
+                raise refutation(result)
+            case r.Committed(_, result, booked):
+                totals.add(result)
+                batches.append(result)
+                bookings += booked
+                watch(Settled(result.batch, result.revenue, result.upper_bound, result.verdict))
+            case r.Proved(period):
+                totals.add(period)
     if output is not None:
-        output.keep(Closed(len(batches)))
+        output.keep(r.Closed(len(batches)))
     return Result(
-        revenue=revenue,
         requested_gap=settings.gap,
         evidence="curves",
         batches=batches,
         bookings=bookings,
+        **totals.fields(),
     )

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from curbcast.base.text import quoted
+from curbcast.model.budgets import NO_BUDGETS, Budgets
 from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 
 CURVES = ("exponential", "log", "quadratic")
@@ -18,6 +19,7 @@ class Company(Struct, frozen=True):
     scales: list[float]
     host: str = ""  # where a deployment runs it; empty for the operator's own machine
     curve: str = CURVES[0]
+    budgets: Budgets = NO_BUDGETS
 
 
 def choke_problem(block: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime, timedelta
 
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _TIME_OF_DAY = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?")
 # Without this, a date or a serial number such as 20260312 would pass for a midnight.
 _HAS_TIME = re.compile(r"[0-9][Tt ][0-9]")
@@ -24,3 +25,12 @@ def clock_time(label: str) -> datetime | None:
     """The moment that a label names, if it is ISO 8601 with an offset."""
     moment = label_time(label)
     return moment if isinstance(moment, datetime) and moment.tzinfo is not None else None
+
+
+def day_of(label: str) -> str | None:
+    """The date on the label's own clock. Times since a first midnight give `day 1`, `day 2`..."""
+    if isinstance(moment := label_time(label), timedelta):
+        return f"day {moment.days + 1}"
+    if moment is not None:
+        return moment.date().isoformat()
+    return date[0] if (date := _DATE.match(label)) else None

@@ -4,6 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from curbcast.model.budgets import BudgetKind
+
 Verdict = Literal["equilibrium", "feasible", "refuted"]
 BoundSource = Literal["certificate", "solver"]
 # What each `basis` of an account stands for.
@@ -54,6 +56,21 @@ class Moment(Struct, frozen=True, array_like=True):
     upper_bound: float
 
 
+class BudgetUse(Struct, frozen=True):
+    """What a company has spent in a `period`: `total`, a date or a batch's label.
+
+    `multiplier`, in (0, 1], is the factor by which this budget discounted the company's payments
+    when the leader chose between buyers. It is 1 where the budget does not bind.
+    """
+
+    company: str
+    period: str
+    budget: float
+    spend: float
+    multiplier: float
+    kind: BudgetKind
+
+
 class BatchResult(Struct, frozen=True, kw_only=True):
     batch: str
     method: str
@@ -71,6 +88,27 @@ class BatchResult(Struct, frozen=True, kw_only=True):
     checks: list[Check]
     baselines: dict[str, float] = {}
     trace: list[Moment] = []
+    budgets: list[BudgetUse] = []  # those that it counts against, as they stood after it
+
+
+class PeriodResult(Struct, frozen=True, kw_only=True):
+    """The proof of the batches from `first` to `last`, which budgets tie together.
+
+    `multiplier_bound` is what the multipliers alone prove. `market_bound` bounds the whole market
+    up to `last`.
+    """
+
+    first: str
+    last: str
+    batches: int
+    revenue: float
+    upper_bound: float
+    bound_source: BoundSource
+    multiplier_bound: float
+    gap: float
+    verdict: Verdict
+    market_bound: float
+    budgets: list[BudgetUse]
 
 
 class Result(Struct, frozen=True, kw_only=True):
@@ -79,6 +117,12 @@ class Result(Struct, frozen=True, kw_only=True):
     evidence: Literal["replies", "curves"]
     batches: list[BatchResult]
     bookings: list[Booking] = []
+    mechanism: str = "posted"
+    upper_bound: float = 0.0
+    gap: float = 0.0
+    verdict: Verdict = "feasible"
+    budgets: list[BudgetUse] = []
+    periods: list[PeriodResult] = []
 
 
 def relative_gap(revenue: float, upper_bound: float) -> float:

@@ -4,7 +4,6 @@
 tail after it. So a key that is known at the start belongs in the head, and a total in the tail.
 """
 
-import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,7 +13,8 @@ import msgspec
 
 from curbcast.base.files import writing
 from curbcast.model.city import Block
-from curbcast.model.results import BatchResult, Booking
+from curbcast.model.results import BatchResult, Booking, PeriodResult
+from curbcast.model.totals import MarketTotals
 from curbcast.output import city_file
 from curbcast.output.folder import ALLOCATIONS, CITY, RESULT, RESULT_FORMAT
 from curbcast.protocol import records as r
@@ -35,15 +35,17 @@ class Output:
         self._result = folder / RESULT
         self._city = folder / CITY
         self._densities: list[float] = []
-        self._revenue = 0.0
+        self._totals = MarketTotals(gap)
         self._batches = 0
-        known = _members(format=RESULT_FORMAT, requested_gap=gap, evidence=evidence)
+        known = _members(
+            format=RESULT_FORMAT, requested_gap=gap, evidence=evidence, mechanism="posted"
+        )
         head = f'{{\n{known},\n"batches": ['.encode()
         self._end = len(head)
         with writing(self._allocations):
             self._allocations.write_bytes(csv_line(Booking.__struct_fields__).encode())
         with writing(self._result):
-            self._result.write_bytes(head + _tail(0.0))
+            self._result.write_bytes(head + self._tail())
         with writing(self._city):
             self._city.write_bytes(city_file.encoded(city_file.Head(city_file.FORMAT, blocks)))
 
@@ -54,6 +56,8 @@ class Output:
                 self._densities = batch.densities
             case r.Committed(_, result, bookings):
                 self.add(result, bookings)
+            case r.Proved(result):
+                self._add_result(result, b"")
             case r.Resumed():
                 _append(self._city, city_file.encoded(city_file.Restart(time, self._batches)))
             case r.Closed():
@@ -64,22 +68,25 @@ class Output:
         _append(self._city, city_file.encoded(city_file.Densities(result.batch, self._densities)))
         rows = "".join(csv_line(msgspec.structs.astuple(booking)) for booking in bookings)
         _append(self._allocations, rows.encode())
-        revenue = self._revenue + (0.0 if result.verdict == "refuted" else result.revenue)
         entry = (b",\n" if self._batches else b"\n") + msgspec.json.encode(result)
-        with writing(self._result):
-            _replace_end(self._result, self._end, entry + _tail(revenue))
-        self._end += len(entry)
-        self._revenue = revenue
+        self._add_result(result, entry)
         self._batches += 1
 
+    def _add_result(self, result: BatchResult | PeriodResult, entry: bytes) -> None:
+        self._totals.add(result)
+        with writing(self._result):
+            _replace_end(self._result, self._end, entry + self._tail())
+        self._end += len(entry)
 
-def _tail(revenue: float) -> bytes:
-    return f"\n],\n{_members(revenue=revenue)}\n}}\n".encode()
+    def _tail(self) -> bytes:
+        return f"\n],\n{_members(**self._totals.fields())}\n}}\n".encode()
 
 
 def _members(**values: object) -> str:
     """Top-level keys of `result.json`, one a line."""
-    return ",\n".join(f'"{key}": {json.dumps(value)}' for key, value in values.items())
+    return ",\n".join(
+        f'"{key}": {msgspec.json.encode(value).decode()}' for key, value in values.items()
+    )
 
 
 def _append(path: Path, data: bytes) -> None:
@@ -96,6 +103,7 @@ def _replace_end(path: Path, offset: int, data: bytes) -> None:
             done = 0
             while done < len(data):
                 done += os.pwrite(file.fileno(), data[done:], offset + done)
+            file.truncate(offset + len(data))
         except BaseException:
             file.truncate(offset + len(before))
             os.pwrite(file.fileno(), before, offset)

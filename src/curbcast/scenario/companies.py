@@ -6,13 +6,16 @@ import re
 import unicodedata
 from collections import Counter
 from pathlib import Path
+from typing import get_args
 
 from curbcast.base.text import quoted
+from curbcast.model.budgets import BudgetKind, Budgets
 from curbcast.model.city import City
 from curbcast.model.company import CURVES, Company, choke_problem
 from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE, MAX_COUNT
 from curbcast.protocol import limits
 from curbcast.scenario.folder import Folder
+from curbcast.tables.columns import LARGEST
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table
 from curbcast.tables.writing import Cell, write_table
@@ -28,11 +31,19 @@ def read_companies(folder: Path, city: City) -> list[Company]:
 
 
 def companies_in(folder: Folder, city: City) -> list[Company]:
-    table = folder.table("companies.csv", ("company", "max_blocks"), ("host", "curve"))
-    columns = (table.keys("company"), _max_blocks(table), table.texts("host"), _curves(table))
+    table = folder.table(
+        "companies.csv", ("company", "max_blocks"), ("host", "curve", *get_args(BudgetKind))
+    )
+    columns = (
+        table.keys("company"),
+        _max_blocks(table),
+        table.texts("host"),
+        _curves(table),
+        _budgets(table),
+    )
     companies = [
-        Company(name, max_blocks, [], [], [], host, curve)
-        for name, max_blocks, host, curve in zip(*columns, strict=True)
+        Company(name, max_blocks, [], [], [], host, curve, budgets)
+        for name, max_blocks, host, curve, budgets in zip(*columns, strict=True)
     ]
     _add_demand(folder, companies, city)
     for index, company in enumerate(companies):
@@ -55,6 +66,12 @@ def _max_blocks(table: Table) -> list[int]:
             cause = f"max_blocks is {number:g}, and must be a whole number; round it"
             table.report(index, "max_blocks", cause)
     return [0 if math.isnan(n) else min(int(n), MAX_COUNT) for n in numbers]
+
+
+def _budgets(table: Table) -> list[Budgets]:
+    return list(
+        map(Budgets, *(table.optional_numbers(k, 0, LARGEST) for k in get_args(BudgetKind)))
+    )
 
 
 def _curves(table: Table) -> list[str]:

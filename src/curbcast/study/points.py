@@ -15,6 +15,7 @@ from curbcast.leader.solvers import dispatch
 from curbcast.model.city import Batch, City
 from curbcast.model.market import Market
 from curbcast.model.results import Verdict
+from curbcast.protocol.records import Committed, Refuted
 from curbcast.scenario.city import ONLY_BATCH
 from curbcast.scenario.generating import generate
 from curbcast.study.plan import Key, Size, StudyPlan
@@ -45,7 +46,9 @@ def solve_point(plan: StudyPlan, scenario: Market | None, key: Key) -> Point:
     base = _drawn(key.size, key.seed) if scenario is None else scenario
     market = uniform(base, key.density, key.duration)
     with _ONE_AT_A_TIME, _thread_pools(key.method).limit(limits=1):
-        ((result, _),) = solve_batches(market, plan.settings(key.method, key.seed), ignore)
+        *_, last = solve_batches(market, plan.settings(key.method, key.seed), ignore)
+        assert isinstance(last, Committed | Refuted)
+        result = last.result
     if result.verdict == "refuted":
         raise CheckFailed(f"{key}: {refutation(result)}")
     assert result.company_utility is not None  # a scenario's curves are all known

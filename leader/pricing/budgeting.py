@@ -1,0 +1,227 @@
+"""Selling under budgets: following the plan, mending it, and proving the period that it ends in.
+
+The open batch is sold as planned if its replies are those that were forecast. Otherwise it and all
+the forecasts are planned anew. Where that would be done too often, the batch is solved alone, with
+the money that the plan does not need for the others.
+
+A batch's own bound ignores the budgets, so that it is valid for the batch taken alone. The proof
+that counts is the period's.
+"""
+
+import time
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from curbcast.leader.demand.batch_demand import BatchDemand
+from curbcast.leader.demand.caps import Cap, Caps, by_cap, caps_of
+from curbcast.leader.proof.period import Unproven
+from curbcast.leader.solvers import dispatch
+from curbcast.leader.solvers.arrays import Floats, Ints, sums
+from curbcast.leader.solvers.budgets import planning
+from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
+from curbcast.leader.solvers.offers import Offers, by_formula
+from curbcast.leader.solvers.problem import Bound, Problem, Solution
+from curbcast.leader.solvers.sampled.refinement import Prices, paced_refinement
+from curbcast.leader.state.pacing import Pacing
+from curbcast.protocol import records as r
+
+# Of the requested gap, what the samples of a batch may leave open.
+_SAMPLING_SHARE = 0.4
+
+
+class PacedSale(NamedTuple):
+    """`planned` is a new plan, if one was made. `wanted` are quotes that would improve the sale."""
+
+    planned: r.Planned | None
+    solution: Solution
+    cap_duals: list[r.CapDual]
+    wanted: list[Prices]
+
+
+class _Solved(NamedTuple):
+    record: r.Planned
+    horizon: Horizon
+    plan: Plan
+
+
+def sell(
+    pacing: Pacing, demand: BatchDemand, task: dispatch.Task, *, refining: bool = False
+) -> PacedSale:
+    """`refining` says that the batch was solved before, and has only gained samples since."""
+    began, iterations = time.monotonic(), 0
+    later = [each for label, each in pacing.forecasts.items() if label != demand.label]
+    foreseen = pacing.foresaw(demand) and not (pacing.drifted and pacing.may_replan)
+    unplanned = pacing.plan is None or any(each.label not in pacing.planned for each in later)
+    planned, plan = None, pacing.plan
+    if not (foreseen or refining) and (unplanned or pacing.may_replan):
+        planned, _, found = _plan(pacing, plan, [demand, *later], [], task)
+        plan, foreseen, iterations = planned, True, found.iterations
+    assert plan is not None
+    sale = planned.batches[0] if planned else pacing.planned.get(demand.label)
+    wanted: list[Prices] = []
+    if sale is None or not foreseen or demand.samples or not _affordable(pacing, demand, sale):
+        alone = _plan(pacing, plan, [demand], later, task)
+        plan, sale = alone.record, alone.record.batches[0]
+        iterations += alone.plan.iterations
+        wanted = _further_samples(demand, alone, task.gap)
+    caps = caps_of(demand.label, demand.pairs.budgets)
+    cap_duals = [each for each in plan.cap_duals if by_cap([each]).keys() <= caps.keys()]
+    offers = _offers(demand, np.array(sale.pairs, np.intp), np.array(sale.times, np.float64))
+    unweighted = not cap_duals and demand.samples is None
+    solution = Solution(
+        method=plan.method,
+        pairs=offers.pairs,
+        prices=offers.prices,
+        revenue=offers.revenue,
+        bound=_as_bound(sale.certificate) if unweighted else _bound_alone(demand, task),
+        iterations=iterations,
+        seconds=time.monotonic() - began,
+    )
+    return PacedSale(planned, solution, cap_duals, wanted)
+
+
+def prove_period(pacing: Pacing, task: dispatch.Task) -> r.Proved:
+    """From the plan's own certificates if all went as planned, and otherwise in hindsight."""
+    period, plan = pacing.period(), pacing.plan
+    sampled = any(each.demand.samples for each in period.batches)
+    if plan is not None and pacing.went_as_planned and period.self_contained and not sampled:
+        certificates = {each.batch: each.certificate for each in plan.batches}
+        in_order = [certificates[each.demand.label] for each in period.batches]
+        proof = (plan.cap_duals, in_order, plan.master_bound)
+    else:
+        start = period.caps.array(plan.cap_duals) if plan else None
+        quiet = replace(task, control=task.control.muted())
+        found = planning.plan(period.horizon(), quiet, start, period.revenue)
+        certificates_found = list(map(_as_certificate, found.bounds))
+        proof = (period.caps.named(found.cap_duals), certificates_found, found.master_bound)
+    try:
+        return period.prove(*proof, task.gap)
+    except Unproven as error:
+        # The batches are sold and sound. A proof that fails must not stop the market.
+        task.control.note(f"the solver's proof of a period failed, so it is not used: {error}")
+        plain = [_as_certificate(_bound_alone(each.demand, task)) for each in period.batches]
+        return period.prove([], plain, None, task.gap)
+
+
+def _plan(
+    pacing: Pacing,
+    before: r.Planned | None,
+    batches: list[BatchDemand],
+    others: list[BatchDemand],
+    task: dispatch.Task,
+) -> _Solved:
+    """Plan `batches`, of which the first is open. The `others` keep what `before` gave them."""
+    caps = Caps(batches, batches[0].pairs.budgets)
+    problems = [_attainable(each) for each in batches]
+    horizon = Horizon(problems, caps.numbers, _amounts(pacing, before, caps, batches, others))
+    start = caps.array(before.cap_duals) if before else None
+    plan = planning.plan(horizon, task, start)
+    planned = []
+    for demand, problem, clearing, bound in zip(
+        batches, problems, plan.clearings, plan.bounds, strict=True
+    ):
+        paid = clearing.times * problem.curves.take(clearing.pairs).price(clearing.times)
+        index = demand.pairs.index
+        totals = sums(problem.company[clearing.pairs], paid, len(index)).tolist()
+        planned.append(
+            r.PlannedBatch(
+                batch=demand.label,
+                pairs=demand.active[clearing.pairs].tolist(),
+                times=clearing.times.tolist(),
+                spend={name: totals[index[name]] for name in demand.pairs.budgets},
+                certificate=_as_certificate(bound),
+            )
+        )
+    record = r.Planned(plan.method, planned, caps.named(plan.cap_duals), plan.master_bound)
+    return _Solved(record, horizon, plan)
+
+
+def _amounts(
+    pacing: Pacing,
+    before: r.Planned | None,
+    caps: Caps,
+    batches: list[BatchDemand],
+    others: list[BatchDemand],
+) -> Floats:
+    """What `batches` may take of each cap.
+
+    A company that missed some forecasts would seem to have nowhere else to spend, so those batches
+    keep an equal share of its money.
+    """
+    budgets = batches[0].pairs.budgets
+    planned = {each.batch: each.spend for each in before.batches} if before else {}
+    reserved = defaultdict[Cap, float](float)
+    seen, unseen = Counter[Cap](), Counter[Cap]()
+    for k, demand in enumerate(batches + others):
+        for cap in caps_of(demand.label, budgets):
+            if k and cap.company not in demand.present:
+                unseen[cap] += 1
+            elif k < len(batches):
+                seen[cap] += 1
+            else:
+                reserved[cap] += planned[demand.label].get(cap.company, 0.0)
+    amounts = []
+    for cap, budget in caps.budgets.items():
+        left = float(pacing.spending[cap.company].left(cap.period, budget))
+        amounts.append(max(left - reserved[cap], 0.0) * seen[cap] / (seen[cap] + unseen[cap]))
+    return np.array(amounts, np.float64)
+
+
+def _attainable(demand: BatchDemand) -> Problem:
+    """The batch with each sampled curve as its inner hull, which promises only what was quoted."""
+    problem, samples = demand.problem(), demand.samples
+    if samples is None:
+        return problem
+    return replace(problem, curves=problem.curves.with_hulls(samples.has, samples.inner))
+
+
+def _affordable(pacing: Pacing, demand: BatchDemand, sale: r.PlannedBatch) -> bool:
+    """An earlier batch that was solved alone may have left less than the plan counts on."""
+    balances = pacing.balances(demand.pairs).items()
+    return all(sale.spend.get(cap.company, 0.0) <= balance.left for cap, balance in balances)
+
+
+def _offers(demand: BatchDemand, pairs: Ints, times: Floats) -> Offers:
+    """Prices for planned times. A sampled pair is rounded down, and pays no more than planned."""
+    known = demand.known
+    sampled = known.sampled(pairs)
+    own = pairs[~sampled]
+    problem = demand.pairs.problem(own, known.formulas.take(own))
+    offers = by_formula(problem, np.arange(len(own)), times[~sampled])
+    if known.samples is None:
+        return replace(offers, pairs=own[offers.pairs])
+    prices, seconds = known.samples.offer_within(pairs[sampled], times[sampled])
+    sold = np.append(own[offers.pairs], pairs[sampled][seconds > 0])
+    order = np.argsort(sold)
+    prices = np.append(offers.prices, prices[seconds > 0])
+    return Offers(sold[order], prices[order], np.append(offers.times, seconds[seconds > 0])[order])
+
+
+def _further_samples(demand: BatchDemand, alone: _Solved, gap: float) -> list[Prices]:
+    if (samples := demand.samples) is None:
+        return []
+    problem, clearing = alone.horizon.problems[0], alone.plan.clearings[0]
+    weights = alone.horizon.weights(0, alone.plan.cap_duals)[problem.company]
+    tolerance = _SAMPLING_SHARE * gap * clearing.revenue / max(len(clearing.pairs), 1)
+    splits = paced_refinement(problem, samples, clearing, weights, tolerance)
+    pair, price = splits.quotes(problem.company)
+    return [(demand.active[pair], price)] if len(pair) else []
+
+
+def _bound_alone(demand: BatchDemand, task: dispatch.Task) -> Bound:
+    """A quick one, since budgets that bind keep the revenue well under any such bound."""
+    quick = replace(task, method="heuristic", control=task.control.muted())
+    return dispatch.plan(demand.problem(), quick).bound
+
+
+def _as_certificate(bound: Bound) -> r.Certificate:
+    duals = (bound.block_duals.tolist(), bound.company_duals.tolist())
+    return r.Certificate(bound.value, bound.source, *duals)
+
+
+def _as_bound(certificate: r.Certificate) -> Bound:
+    duals = (np.array(certificate.block_duals, float), np.array(certificate.company_duals, float))
+    return Bound(certificate.upper_bound, certificate.bound_source, *duals)

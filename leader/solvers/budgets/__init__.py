@@ -1,0 +1,1 @@
+"""Batches that budgets tie together, solved as one problem."""

@@ -1,0 +1,152 @@
+"""The ledger's part for budgets: what was spent, what is forecast, the plan, and what is unproven.
+
+A negotiation changes it by records. `solve`, which has no log, makes the same calls directly.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from curbcast.leader.demand.batch_demand import BatchDemand
+from curbcast.leader.demand.caps import Balance, Cap, caps_of
+from curbcast.leader.demand.pairs import Interest, Pairs
+from curbcast.leader.proof.period import MarketBound, SoldBatch, SoldPeriod
+from curbcast.model.budgets import BudgetKind, Budgets, Spending, exact_sum
+from curbcast.model.city import Batch
+from curbcast.model.labels import day_of
+from curbcast.model.results import BatchResult, Booking
+from curbcast.protocol import records as r
+
+# Planning costs as much as it has batches, so planning anew at each of them would be quadratic.
+# Each commit earns the planning of this many batches, and this many more may be planned on credit.
+# A day of hours can then be planned anew at every batch, and a month every two or three days.
+_EARNED = 12
+_CREDIT = 96
+# Spending that has strayed from the plan by this share of what it still holds calls for a new one.
+_DRIFT = 0.01
+
+
+class Pacing:
+    """`planned` has the batches of `plan` that are not yet sold. `sold` await their proof."""
+
+    def __init__(self) -> None:
+        self.spending: defaultdict[str, Spending] = defaultdict(Spending)
+        self.forecasts: dict[str, BatchDemand] = {}
+        self.plan: r.Planned | None = None
+        self.planned: dict[str, r.PlannedBatch] = {}
+        self.sold: list[SoldBatch] = []
+        self._market = MarketBound()
+        self._planned_for: dict[str, Budgets] = {}
+        self._followed: list[str] = []  # the batches that were sold as the plan foresaw them
+        self._outdated = False
+        self._drift = self._to_spend = 0.0
+        self._debt = 0
+        self._last_excluded: set[str] = set()
+
+    @property
+    def may_replan(self) -> bool:
+        return self._debt <= len(self.forecasts) + _CREDIT
+
+    @property
+    def drifted(self) -> bool:
+        return self._drift > _DRIFT * self._to_spend
+
+    def balances(self, pairs: Pairs) -> dict[Cap, Balance]:
+        return {
+            cap: Balance(budget, self.spending[cap.company].of(cap.period))
+            for cap, budget in caps_of(pairs.batch, pairs.budgets).items()
+        }
+
+    def foresaw(self, demand: BatchDemand) -> bool:
+        """Whether the plan still stands, and was made for just these replies and budgets."""
+        return (
+            not self._outdated
+            and demand.label in self.planned
+            and demand.pairs.budgets == self._planned_for
+            and demand.same_as(self.forecasts[demand.label])
+        )
+
+    @property
+    def went_as_planned(self) -> bool:
+        """Whether the plan's bounds are bounds on the batches that were sold."""
+        labels = [each.demand.label for each in self.sold]
+        planned = [each.batch for each in self.plan.batches] if self.plan else []
+        return labels == self._followed and sorted(labels) == sorted(planned)
+
+    def to_forecast(self, ahead: list[Batch], connected: Mapping[str, Interest]) -> list[Batch]:
+        """Those of `ahead` with no forecast, or with one of other traffic or other companies."""
+        if self.planned and not self.may_replan:
+            return []
+        expected = connected.keys() - self._last_excluded
+
+        def holds(forecast: BatchDemand, batch: Batch) -> bool:
+            then = forecast.pairs.interests
+            return (
+                expected <= forecast.present <= connected.keys()
+                and all(
+                    then[name].instance == connected[name].instance for name in forecast.present
+                )
+                and np.array_equal(forecast.pairs.density, batch.densities)
+            )
+
+        known = self.forecasts
+        return [b for b in ahead if b.label not in known or not holds(known[b.label], b)]
+
+    def ends_before(self, batch: Batch | None, reach: BudgetKind | None) -> bool:
+        """Whether the unproven batches share no budget with `batch`. None is the close."""
+        if not self.sold or batch is None or reach in (None, "batch_budget"):
+            return bool(self.sold)
+        if reach == "budget" or batch.label in self.forecasts:
+            return False
+        return day_of(batch.label) != day_of(self.sold[-1].demand.label)
+
+    def add_forecast(self, demand: BatchDemand) -> None:
+        self.forecasts[demand.label] = demand
+        self._outdated = True
+
+    def withdraw(self, labels: list[str]) -> None:
+        for label in labels:
+            self.forecasts.pop(label, None)
+            self.planned.pop(label, None)
+        self._outdated = True
+
+    def adopt(self, plan: r.Planned, demand: BatchDemand) -> None:
+        """`demand` is that of the open batch."""
+        self.forecasts[demand.label] = demand
+        self.plan = plan
+        self.planned = {each.batch: each for each in plan.batches}
+        self._planned_for = demand.pairs.budgets
+        self._followed = []
+        self._outdated = False
+        self._drift = 0.0
+        self._to_spend = sum(sum(each.spend.values()) for each in plan.batches)
+        self._debt += len(plan.batches)
+
+    def commit(self, demand: BatchDemand, result: BatchResult, bookings: list[Booking]) -> None:
+        payments = defaultdict(list)
+        for booking in bookings:
+            payments[booking.company].append(booking.payment)
+        for company, own in payments.items():
+            self.spending[company].add(result.batch, own)
+        self._market = self._market.plus(result)
+        self._last_excluded = {each.company for each in result.excluded}
+        self._debt = max(self._debt - _EARNED, 0)
+        if demand.pairs.budgets or self.sold:
+            paid = {company: exact_sum(own) for company, own in payments.items()}
+            figures = (result.revenue, result.upper_bound, result.bound_source)
+            self.sold.append(SoldBatch(demand, *figures, paid))
+            if self.foresaw(demand):
+                self._followed.append(demand.label)
+            if (planned := self.planned.pop(demand.label, None)) is not None:
+                self._drift += sum(abs(x - paid.get(name, 0)) for name, x in planned.spend.items())
+                self._to_spend -= sum(planned.spend.values())
+        self.forecasts.pop(demand.label, None)
+
+    def period(self) -> SoldPeriod:
+        return SoldPeriod(self.sold, self.spending, self._market, ongoing=bool(self.forecasts))
+
+    def end_period(self, proved: r.Proved) -> None:
+        bounds = (proved.result.upper_bound, proved.result.multiplier_bound)
+        self._market = self.period().market_after(proved.cap_duals, *bounds)
+        self.sold, self._followed = [], []
