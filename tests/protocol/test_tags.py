@@ -25,7 +25,8 @@ PINNED = {
     "log": (
         "record=started record=resumed record=roster record=joined record=noted record=opened "
         "record=round record=asked record=answered record=excluded record=unfitted record=solved "
-        "record=committed record=refuted record=acknowledged record=left record=closed"
+        "record=committed record=refuted record=acknowledged record=left record=closed "
+        "record=forecasting record=forecasted record=withdrawn record=planned record=proved"
     ),
     "record=started": "negotiation software settings blocks companies",
     "record=started.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
@@ -33,7 +34,7 @@ PINNED = {
     "record=resumed": "software settings",
     "record=resumed.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
     "record=roster": "companies",
-    "record=joined": "company instance max_blocks blocks",
+    "record=joined": "company instance max_blocks blocks budgets",
     "record=noted": "company text",
     "record=opened": "batch",
     "record=opened.batch": "label densities",
@@ -41,21 +42,21 @@ PINNED = {
     "record=round.purpose": "check ladder learn offer test",
     "record=asked": "company message",
     "record=asked.message": "type=quote type=offer",
-    "type=quote": "negotiation request batch blocks densities prices version",
-    "type=offer": "negotiation request batch blocks densities prices version",
-    "record=answered": "company request times",
+    "type=quote": "negotiation request batch blocks densities prices version forecast",
+    "type=offer": "negotiation request batch blocks densities prices version seconds",
+    "record=answered": "company request times jumps spots",
     "record=excluded": "company reason",
     "record=unfitted": "company reason",
     "record=solved": (
         "method pairs prices revenue upper_bound bound_source rents iterations seconds fees "
-        "baselines trace"
+        "baselines trace cap_duals"
     ),
     "record=solved.bound_source": "certificate solver",
     "record=solved.trace": "0:seconds 1:revenue 2:upper_bound",
-    "record=committed": "number result bookings",
+    "record=committed": "number result bookings spots",
     "record=committed.result": (
         "batch method revenue verdict iterations upper_bound bound_source gap company_utility "
-        "excluded seconds rounds companies checks baselines trace"
+        "excluded seconds rounds companies checks baselines trace budgets"
     ),
     "record=committed.result.verdict": "equilibrium feasible refuted",
     "record=committed.result.bound_source": "certificate solver",
@@ -67,7 +68,7 @@ PINNED = {
     "record=refuted": "result",
     "record=refuted.result": (
         "batch method revenue verdict iterations upper_bound bound_source gap company_utility "
-        "excluded seconds rounds companies checks baselines trace"
+        "excluded seconds rounds companies checks baselines trace budgets"
     ),
     "record=refuted.result.verdict": "equilibrium feasible refuted",
     "record=refuted.result.bound_source": "certificate solver",
@@ -90,9 +91,9 @@ PINNED = {
     "type=commit.bookings": "block price time start",
     "type=close": "negotiation version",
     "from follower": "type=join type=pong type=reply type=decline type=ack type=bye",
-    "type=join": "instance attempt max_blocks blocks version",
+    "type=join": "instance attempt max_blocks blocks version budgets",
     "type=pong": "number version",
-    "type=reply": "negotiation request times version",
+    "type=reply": "negotiation request times version jumps spots",
     "type=decline": "negotiation request reason version",
     "type=ack": "negotiation number version",
     "type=bye": "negotiation version",
@@ -101,6 +102,36 @@ PINNED = {
     "city line": "line=densities line=restart line=end",
     "line=densities": "batch densities",
     "line=restart": "time after",
+    "record=joined.budgets": "budget daily_budget batch_budget",
+    "record=forecasting": "batch companies",
+    "record=forecasting.batch": "label densities",
+    "record=withdrawn": "batches",
+    "record=planned": "method batches cap_duals master_bound",
+    "record=planned.batches": "batch pairs times spend certificate",
+    "record=planned.batches.certificate": "upper_bound bound_source block_duals company_duals",
+    "record=planned.batches.certificate.bound_source": "certificate solver",
+    "record=planned.cap_duals": "company kind period dual",
+    "record=planned.cap_duals.kind": "batch_budget budget daily_budget",
+    "record=solved.cap_duals": "company kind period dual",
+    "record=solved.cap_duals.kind": "batch_budget budget daily_budget",
+    "record=committed.result.budgets": "company period budget spend multiplier kind",
+    "record=committed.result.budgets.kind": "batch_budget budget daily_budget",
+    "record=refuted.result.budgets": "company period budget spend multiplier kind",
+    "record=refuted.result.budgets.kind": "batch_budget budget daily_budget",
+    "record=proved": "result cap_duals certificates master_bound",
+    "record=proved.result": (
+        "first last batches revenue upper_bound bound_source multiplier_bound gap verdict "
+        "market_bound budgets"
+    ),
+    "record=proved.result.bound_source": "certificate solver",
+    "record=proved.result.verdict": "equilibrium feasible refuted",
+    "record=proved.result.budgets": "company period budget spend multiplier kind",
+    "record=proved.result.budgets.kind": "batch_budget budget daily_budget",
+    "record=proved.cap_duals": "company kind period dual",
+    "record=proved.cap_duals.kind": "batch_budget budget daily_budget",
+    "record=proved.certificates": "upper_bound bound_source block_duals company_duals",
+    "record=proved.certificates.bound_source": "certificate solver",
+    "type=join.budgets": "budget daily_budget batch_budget",
 }
 
 
