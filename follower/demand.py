@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import NamedTuple
 
-from curbcast.model.company import Company, choke_problem
+from curbcast.model.campaigns import Untimed, highest_bidder, running
+from curbcast.model.company import FLAT, INDIFFERENCE, Company, choke_problem
 from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 from curbcast.protocol import limits
-from curbcast.protocol.messages import Decline, Reply, Request
+from curbcast.protocol.messages import Decline, Offer, Reply, Request
 
-# From w = scale / density, c = value / w and the prices.
+# From the width w, the choke c and the prices.
 _BEST_RESPONSES: dict[str, Callable[[float, float, list[float]], list[float]]] = {
     "exponential": lambda w, c, prices: [w * math.log(c / p) if p < c else 0.0 for p in prices],
     "log": lambda w, c, prices: [w * (c / p - 1) if p < c else 0.0 for p in prices],
     "quadratic": lambda w, c, prices: [w * (1 - p / (2 * c)) if p < 2 * c else 0.0 for p in prices],
+    FLAT: lambda w, c, prices: [w if p <= c else 0.0 for p in prices],
 }
 
 
@@ -20,31 +24,101 @@ class CannotAnswer(Exception):
     """The company has no valid reply to a request."""
 
 
+class Curve(NamedTuple):
+    """A company's demand in one block and batch.
+
+    From `demand.csv`, `width` is scale / density and `choke` is value / width. From a campaign
+    they are its quantity and its bid, and only then are `spot` and `campaign` given.
+    """
+
+    shape: str
+    width: float
+    choke: float
+    spot: float = 0.0
+    campaign: str = ""
+
+    def times(self, prices: list[float], named: float = 0.0) -> list[float]:
+        """`named` is the time that an offer asks it to take where any part will do, or 0."""
+        times = _BEST_RESPONSES[self.shape](self.width, self.choke, prices)
+        if not named or self.shape != FLAT:
+            return times
+        lowest = self.choke * (1 - INDIFFERENCE)
+        return [min(t, named) if p >= lowest else t for p, t in zip(prices, times, strict=True)]
+
+
 class Demand:
     """Maximises value x satisfaction(density t / scale) - price t over the time t."""
 
     def __init__(self, company: Company) -> None:
-        self._best = _BEST_RESPONSES[company.curve]
-        self._rows = dict(
-            zip(company.blocks, zip(company.values, company.scales, strict=True), strict=True)
-        )
+        self._shape = company.curve
+        self._rows = {block: (value, scale) for block, value, scale in company.demand_rows()}
+        self._durations = company.durations
+        # A request asks about many blocks of one batch.
+        self._running = lru_cache(maxsize=1)(partial(running, company.campaigns))
 
     def reply(self, request: Request) -> Reply | Decline:
         try:
-            return Reply(request.negotiation, request.request, self.answer(request))
+            curves = self.curves(request)
         except CannotAnswer as error:
             return Decline(request.negotiation, request.request, str(error)[: limits.MAX_REASON])
+        times = _times(curves, request)
+        if isinstance(request, Offer):
+            return Reply(request.negotiation, request.request, times, spots=spots_of(curves))
+        return Reply(request.negotiation, request.request, times, jumps=_jumps(curves))
 
     def answer(self, request: Request) -> list[list[float]]:
-        asked = zip(request.blocks, request.densities, request.prices, strict=True)
-        return [self.times(block, density, prices) for block, density, prices in asked]
+        return _times(self.curves(request), request)
 
-    def times(self, block: str, density: float, prices: list[float]) -> list[float]:
-        if block not in self._rows:
-            return [0.0] * len(prices)
-        value, scale = self._rows[block]
-        width = scale / density
-        choke = value * density / scale
-        if not LOWEST_CHOKE <= choke <= HIGHEST_CHOKE:
-            raise CannotAnswer(choke_problem(block))
-        return self._best(width, choke, prices)
+    def curves(self, request: Request) -> list[Curve | None]:
+        asked = zip(request.blocks, request.densities, strict=True)
+        return [self.curve(request.batch, block, density) for block, density in asked]
+
+    def curve(self, batch: str, block: str, density: float) -> Curve | None:
+        """None where the company wants nothing. `batch` is a label. Raises `CannotAnswer`."""
+        if block in self._rows:
+            value, scale = self._rows[block]
+            curve: Curve | None = Curve(self._shape, scale / density, value * density / scale)
+        else:
+            curve = self._campaign_curve(batch, block, density)
+        if curve is not None and not LOWEST_CHOKE <= curve.choke <= HIGHEST_CHOKE:
+            raise CannotAnswer(choke_problem(block, of_campaign=bool(curve.campaign)))
+        return curve
+
+    def _campaign_curve(self, batch: str, block: str, density: float) -> Curve | None:
+        if block not in self._durations:
+            return None
+        try:
+            best = highest_bidder(self._running(batch), block, density)
+        except Untimed as error:
+            raise CannotAnswer(f"{error}, which this company needs") from None
+        if best is None:
+            return None
+        quantity, bid = best.quantity(self._durations[block]), best.bid(density)
+        return Curve(FLAT, quantity, bid, best.spot, best.name) if quantity and bid else None
+
+
+def named_seconds(request: Request) -> list[float]:
+    """For each block, the time that an offer names, or 0."""
+    if isinstance(request, Offer) and len(request.seconds) == len(request.blocks):
+        return request.seconds
+    return [0.0] * len(request.blocks)
+
+
+def spots_of(curves: list[Curve | None]) -> list[float]:
+    """Empty if no campaign is among them."""
+    spots = [curve.spot if curve else 0.0 for curve in curves]
+    return spots if any(spots) else []
+
+
+def _times(curves: list[Curve | None], request: Request) -> list[list[float]]:
+    asked = zip(curves, request.prices, named_seconds(request), strict=True)
+    return [
+        curve.times(prices, named) if curve else [0.0] * len(prices)
+        for curve, prices, named in asked
+    ]
+
+
+def _jumps(curves: list[Curve | None]) -> list[list[float]]:
+    """Empty if no curve is flat."""
+    jumps = [[curve.choke] if curve and curve.shape == FLAT else [] for curve in curves]
+    return jumps if any(jumps) else []

@@ -1,11 +1,22 @@
 """What the author of a strategy sees. Both classes are public; `docs/strategies.md` has more."""
 
-from collections.abc import Mapping
+from contextvars import ContextVar
 from types import MappingProxyType
-from typing import Protocol, SupportsFloat
+from typing import NamedTuple, Protocol, SupportsFloat
 
 from curbcast.follower.demand import Demand
 from curbcast.model.company import Company
+
+
+class Question(NamedTuple):
+    """What `respond` is not told: the batch's label, and the seconds that an offer names."""
+
+    batch: str = ""
+    seconds: float = 0.0
+
+
+# Set around each call of a strategy, so that any profile that it holds answers for that batch.
+QUESTION: ContextVar[Question] = ContextVar("question")
 
 
 class Strategy(Protocol):
@@ -16,18 +27,23 @@ class Strategy(Protocol):
 
 
 class Profile:
-    """A company's own rows. `values` and `scales` are by block."""
+    """A company's own rows. `values` and `scales` are by block, and empty if it has campaigns."""
 
     def __init__(self, company: Company) -> None:
-        def by_block(column: list[float]) -> Mapping[str, float]:
-            return MappingProxyType(dict(zip(company.blocks, column, strict=True)))
-
+        rows = list(company.demand_rows())
         self.name = company.name
         self.max_blocks = company.max_blocks
-        self.values = by_block(company.values)
-        self.scales = by_block(company.scales)
+        self.values = MappingProxyType({block: value for block, value, _ in rows})
+        self.scales = MappingProxyType({block: scale for block, _, scale in rows})
         self._demand = Demand(company)
 
-    def best_response(self, block: str, density: float, price: float) -> float:
-        """The seconds that the company would buy with no strategy, by its rows and its curve."""
-        return self._demand.times(block, density, [price])[0]
+    def best_response(
+        self, block: str, density: float, price: float, batch: str | None = None
+    ) -> float:
+        """The seconds that the company would buy with no strategy, by its rows and its curve.
+
+        Campaigns are held against the label `batch`, or else the batch that is being asked about.
+        """
+        question = QUESTION.get(Question()) if batch is None else Question(batch)
+        curve = self._demand.curve(question.batch, block, density)
+        return curve.times([price], question.seconds)[0] if curve else 0.0

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
+from curbcast.follower.demand import CannotAnswer, Demand, named_seconds, spots_of
 from curbcast.follower.strategy.faults import defined_at, described
-from curbcast.follower.strategy.interface import Profile, Strategy
+from curbcast.follower.strategy.interface import QUESTION, Profile, Question, Strategy
 from curbcast.follower.strategy.loading import load_class
 from curbcast.model.company import Company
-from curbcast.protocol.messages import Decline, Reply, Request
+from curbcast.protocol.messages import Decline, Offer, Reply, Request
 
 T = TypeVar("T")
 
@@ -54,6 +55,7 @@ class Responder:
         found = load_class(strategy) if isinstance(strategy, str) else strategy
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._closed = False
+        self._campaigns = Demand(company) if company.campaigns else None
         threading.Thread(target=self._work, name="strategy", daemon=True).start()
         try:
             self._respond = self._submit(lambda: _method_of(found, company)).result()
@@ -90,15 +92,26 @@ class Responder:
                 raise _Unwanted
             return self._time(block, density, price)
 
-        asked = zip(request.blocks, request.densities, request.prices, strict=True)
+        def times_in(block: str, density: float, prices: list[float], named: float) -> list[float]:
+            QUESTION.set(Question(request.batch, named))
+            return [time(block, density, price) for price in prices]
+
+        asked = (request.blocks, request.densities, request.prices, named_seconds(request))
         try:
-            times = [[time(block, density, p) for p in prices] for block, density, prices in asked]
+            times = list(map(times_in, *asked))
+            spots = self._spots(request)
         except _Unwanted:
             return Answer(Decline(request.negotiation, request.request, "it was superseded"))
-        except _Fault as fault:
+        except (_Fault, CannotAnswer) as fault:
             text = f"the strategy sits out batch {quoted(request.batch)}: {printable(fault)}"
             return Answer(Decline(request.negotiation, request.request, REASON), text)
-        return Answer(Reply(request.negotiation, request.request, times))
+        return Answer(Reply(request.negotiation, request.request, times, spots=spots))
+
+    def _spots(self, request: Request) -> list[float]:
+        """Campaigns give the spots, but no hint at their bids, which a strategy may hide."""
+        if self._campaigns is None or not isinstance(request, Offer):
+            return []
+        return spots_of(self._campaigns.curves(request))
 
     def _time(self, block: str, density: float, price: float) -> float:
         try:

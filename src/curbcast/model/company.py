@@ -1,16 +1,25 @@
 """One company's rows. Apart from their reader, which a local run's followers have no use for."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
 from curbcast.base.text import quoted
 from curbcast.model.budgets import NO_BUDGETS, Budgets
+from curbcast.model.campaigns import Campaign
 from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 
-CURVES = ("exponential", "log", "quadratic")
+FLAT = "flat"
+CURVES = ("exponential", "log", "quadratic", FLAT)
+# Up to this share below its bid, a company with a flat curve takes any part of its quantity.
+INDIFFERENCE = 1e-6
 
 
 class Company(Struct, frozen=True):
-    """`values` and `scales` belong to `blocks`, the blocks that the company cares about."""
+    """`blocks` are those that the company cares about.
+
+    It has either a value and a scale for each of them, or campaigns and each one's duration.
+    """
 
     name: str
     max_blocks: int
@@ -20,10 +29,17 @@ class Company(Struct, frozen=True):
     host: str = ""  # where a deployment runs it; empty for the operator's own machine
     curve: str = CURVES[0]
     budgets: Budgets = NO_BUDGETS
+    campaigns: list[Campaign] = []
+    durations: dict[str, float] = {}
+
+    def demand_rows(self) -> Iterable[tuple[str, float, float]]:
+        """Block, value and scale. A company with campaigns has none."""
+        return () if self.campaigns else zip(self.blocks, self.values, self.scales, strict=True)
 
 
-def choke_problem(block: str) -> str:
+def choke_problem(block: str, *, of_campaign: bool = False) -> str:
+    price = "the bid a second" if of_campaign else "value x density / scale"
     return (
-        f"value x density / scale in block {quoted(block)} is outside {LOWEST_CHOKE:g} to "
+        f"{price} in block {quoted(block)} is outside {LOWEST_CHOKE:g} to "
         f"{HIGHEST_CHOKE:g}, the prices that the leader searches; use other units"
     )

@@ -1,7 +1,7 @@
 """The time that a batch's label names, for live use, the schedule and the report."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _TIME_OF_DAY = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?")
@@ -33,4 +33,19 @@ def day_of(label: str) -> str | None:
         return f"day {moment.days + 1}"
     if moment is not None:
         return moment.date().isoformat()
-    return date[0] if (date := _DATE.match(label)) else None
+    return found[0] if (found := _DATE.match(label)) else None
+
+
+def date_of(label: str) -> date | None:
+    """The calendar's date on the label's own clock."""
+    try:
+        return date.fromisoformat(day_of(label) or "")
+    except ValueError:
+        return None
+
+
+def minute_of(label: str) -> int | None:
+    """Whole minutes since midnight on the label's own clock."""
+    if isinstance(moment := label_time(label), timedelta):
+        return moment.seconds // 60
+    return None if moment is None else 60 * moment.hour + moment.minute
