@@ -14,6 +14,8 @@ from curbcast.leader.solvers.sampled.samples import Samples
 # width, since a time near 0 is the difference of two larger figures.
 ROUNDING = 1e-9
 ROUNDING_IN_WIDTHS = 1e-11
+# From this share under its bid up to the bid, a flat curve takes any part of its quantity.
+AT_BID = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,18 +41,29 @@ class Knowledge:
             return None
         return self.samples.take(pairs)
 
-    def reply(self, pair: Ints, price: Floats) -> Floats:
-        """The reply that is due; NaN for a sampled pair at a price that was never quoted."""
+    def at_bid(self, pair: Ints, price: Floats) -> Mask:
+        """Where any part of the quantity is a best response."""
+        bid = self.formulas.choke[pair]
+        flat = self.formulas.flat[pair] & ~self.sampled(pair)
+        return flat & (price >= bid * (1 - AT_BID)) & (price <= bid)
+
+    def reply(self, pair: Ints, price: Floats, preferred: Floats | None = None) -> Floats:
+        """The reply that is due. Of several best responses, the nearest to `preferred`, or else
+        the longest. NaN for a sampled pair at a price that was never quoted.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             times = self.formulas.take(pair).time(price)
+        if preferred is not None:
+            times = np.where(self.at_bid(pair, price), np.minimum(preferred, times), times)
         if self.samples is not None:
             own = self.samples.has[pair]
             times[own] = self.samples.time_at(pair[own], price[own])
         return times
 
     def off_formula(self, quotes: Quotes) -> Mask:
-        """Which replies differ from their formula's best response by more than rounding."""
-        expected, width = self.reply(quotes.pair, quotes.price), self.formulas.width[quotes.pair]
+        """Which replies differ from every best response of their formula by more than rounding."""
+        expected = self.reply(quotes.pair, quotes.price, quotes.time)
+        width = self.formulas.width[quotes.pair]
         close = np.abs(quotes.time - expected) <= ROUNDING * expected + ROUNDING_IN_WIDTHS * width
         return ~(close & np.isfinite(expected)) & ~self.sampled(quotes.pair)
 

@@ -75,6 +75,7 @@ def sell(
         method=plan.method,
         pairs=offers.pairs,
         prices=offers.prices,
+        times=offers.times,
         revenue=offers.revenue,
         bound=_as_bound(sale.certificate) if unweighted else _bound_alone(demand, task),
         iterations=iterations,

@@ -79,8 +79,7 @@ def _solve(
         return replace(solution, pairs=active[solution.pairs]), [], False
     before = None
     if previous is not None:
-        times = known.reply(previous.pairs, previous.prices)
-        offers = Offers(np.searchsorted(active, previous.pairs), previous.prices, times)
+        offers = Offers(np.searchsorted(active, previous.pairs), previous.prices, previous.times)
         before = Incumbent(offers, previous.bound, previous.iterations)
     step = SandwichStep(problem, samples, task, before, rounds)
     solution, quotes = step.run()

@@ -7,19 +7,21 @@ Wanted time falls as the dual rises, so each block keeps a bracket: at `low` the
 `over` >= 0, and at `high` it is `under` <= 0. All brackets narrow together by regula falsi in its
 Illinois form, which halves the weight (`pull`) of an end that stays twice. Newton's method would
 fail on the flat parts that floors and hulls bring. Where demand jumps no dual fills the block, so
-the result blends the two ends.
+the result blends the two ends, and equal bids get equal shares of their quantities. The jumps of
+flat curves are known, so a bracket that holds any is split at the middle one.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import TINY, Floats, Ints, sums
+from curbcast.leader.solvers.arrays import TINY, Floats, Ints, keyed, sums
 from curbcast.leader.solvers.problem import Problem
 
 _PRECISION = 1e-14  # of a block's revenue: a few dozen roundings
 _MAX_STEPS = 150  # a safeguard; the bisections alone narrow a bracket to 1e-11 by then
 _BISECT_EVERY = 4  # steps, since regula falsi crawls where demand is nearly vertical
+_UNDER_BID = 1 - 1e-15  # the other side of a jump
 _GUESS_SPREAD = 1e-6  # the first two steps try this share above and below a guess
 
 
@@ -36,6 +38,25 @@ class Clearing:
         """In the seconds and money of `problem`, where its pairs have the numbers `pairs`."""
         times = self.times * problem.duration[problem.block[pairs]]
         return Clearing(pairs, times, self.block_duals * unit, self.revenue * unit)
+
+
+class _Jumps:
+    """The duals on both sides of each flat curve's bid, by block and rising."""
+
+    def __init__(self, problem: Problem) -> None:
+        flat = problem.curves.flat
+        bids = problem.curves.choke[flat]
+        sides = np.append(bids * _UNDER_BID, bids)
+        self._duals = np.unique(keyed(np.tile(problem.block[flat], 2), sides))
+        self._blocks = np.arange(problem.blocks)
+
+    def between(self, low: Floats, high: Floats, otherwise: Floats) -> Floats:
+        if not len(self._duals):
+            return otherwise
+        first = np.searchsorted(self._duals, keyed(self._blocks, low), "right")
+        end = np.searchsorted(self._duals, keyed(self._blocks, high))
+        middle = self._duals.imag.take((first + end) // 2, mode="clip")
+        return np.where(first < end, middle, otherwise)
 
 
 def clear(
@@ -59,6 +80,7 @@ def clear(
     over = np.maximum(over, 0.0)
     pull_low, pull_high = over, -under
     moved_low = np.zeros(part.blocks, dtype=bool)
+    jumps = _Jumps(part)
     for step in range(_MAX_STEPS):
         # This product bounds the revenue lost by stopping here.
         unsettled = (high - low) * np.minimum(over, -under) > _PRECISION * ceiling
@@ -66,7 +88,7 @@ def clear(
             break
         bisect = (step + 1) % _BISECT_EVERY == 0
         share = 0.5 if bisect else pull_low / np.maximum(pull_low + pull_high, TINY)
-        dual = low + share * (high - low)
+        dual = jumps.between(low, high, otherwise=low + share * (high - low))
         if guess is not None and step < 2:
             dual = np.clip(guess * (1 + (-1) ** step * _GUESS_SPREAD), low, high)
         excess = total(part.times(dual)) - 1

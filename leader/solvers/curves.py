@@ -15,7 +15,7 @@ from curbcast.leader.solvers.hulls import Hulls
 from curbcast.leader.solvers.shapes import FORMULAS, Shape
 
 # A `kind` is a place in FORMULAS, or else FIRST_HULL plus the number of a hull.
-EXPONENTIAL, LOG, QUADRATIC, FIRST_HULL = range(4)
+EXPONENTIAL, LOG, QUADRATIC, FLAT, FIRST_HULL = range(5)
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,19 @@ class Curves:
         return np.full(len(self.width), EXPONENTIAL) if self.kind is None else self.kind
 
     @property
+    def flat(self) -> Mask:
+        """Those whose price does not settle their time."""
+        return np.asarray(self.kinds == FLAT)
+
+    @property
     def value(self) -> Floats:
         """What the heuristic ranks by."""
         area = self.width * self.choke
         return area * self._each("value", area)
 
     def time(self, price: Floats) -> Floats:
-        """The best response."""
-        return self.width * self._each("time", np.maximum(self.choke / price, 1.0))
+        """The best response; the longest, where there are several."""
+        return self.width * self._each("time", self.choke / price)
 
     def price(self, time: Floats) -> Floats:
         """The price at which the best response is `time`."""

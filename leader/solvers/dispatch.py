@@ -92,6 +92,7 @@ def solve(problem: Problem, task: Task) -> Solution:
         found.method,
         offers.pairs,
         offers.prices,
+        offers.times,
         offers.revenue,
         found.bound,
         found.iterations,

@@ -12,6 +12,10 @@ from curbcast.leader.solvers.problem import Problem
 # still fit after the rounding in the leader's fit and in the company's own arithmetic.
 TIME_MARGIN = 1e-11
 _PRICE_MARGIN = 4e-15
+# A flat pair needs no margin, as its offer names the time. These shares of the most that it could
+# buy are what rounding leaves of nothing, and what it takes from all.
+_SLIVER = 1e-13
+_NEARLY_ALL = 1 - 1e-14
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,19 @@ class Offers:
 
 
 def by_formula(problem: Problem, pairs: Ints, times: Floats) -> Offers:
-    """Prices at which `pairs` buy just under `times` seconds. Those that buy none are dropped."""
+    """Prices at which `pairs` buy just under `times` seconds. Those that buy none are dropped.
+
+    A flat pair is offered its bid, and buys `times` itself.
+    """
     curves = problem.curves.take(pairs)
     prices = curves.price(times * (1 - TIME_MARGIN)) * (1 + _PRICE_MARGIN)
+    prices = np.where(curves.flat, curves.choke, prices)
     if problem.floor is not None:
         prices = np.maximum(prices, problem.floor[problem.block[pairs]])
-    times = curves.time(prices)
+    wanted = curves.time(prices)
+    most = np.minimum(wanted, problem.duration[problem.block[pairs]])
+    part = np.select([times >= _NEARLY_ALL * most, times > _SLIVER * most], [most, times], 0.0)
+    times = np.where(curves.flat, part, wanted)
     return Offers(pairs[times > 0], prices[times > 0], times[times > 0])
 
 

@@ -127,7 +127,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class Solution:
-    """Offer `prices` to `pairs`, and their best responses earn `revenue`.
+    """Offer `prices` to `pairs`, and their best responses, `times`, earn `revenue`.
 
     `trace` has the seconds, revenue and bound as they closed. `baselines` are what the paper's
     heuristic and random assignment earn.
@@ -136,6 +136,7 @@ class Solution:
     method: str
     pairs: Ints
     prices: Floats
+    times: Floats
     revenue: float
     bound: Bound
     iterations: int

@@ -30,7 +30,7 @@ class Shape(Protocol):
 
 class Exponential:
     def time(self, ratio: Floats) -> Floats:
-        return np.log(ratio)
+        return np.log(np.maximum(ratio, 1.0))
 
     def price(self, time: Floats) -> Floats:
         return np.exp(-time)
@@ -47,7 +47,7 @@ class Exponential:
 
 class Log:
     def time(self, ratio: Floats) -> Floats:
-        return ratio - 1
+        return np.maximum(ratio, 1.0) - 1
 
     def price(self, time: Floats) -> Floats:
         return 1 / (1 + time)
@@ -67,7 +67,7 @@ class Quadratic:
     """Its choke price is twice value / width."""
 
     def time(self, ratio: Floats) -> Floats:
-        return 1 - 1 / ratio
+        return 1 - 1 / np.maximum(ratio, 1.0)
 
     def price(self, time: Floats) -> Floats:
         return 1 - time
@@ -82,7 +82,26 @@ class Quadratic:
         return np.full_like(like, 0.5)
 
 
-FORMULAS: tuple[Shape, ...] = (Exponential(), Log(), Quadratic())
+class Flat:
+    """Its width is the quantity and its choke price the bid, at which it takes any part."""
+
+    def time(self, ratio: Floats) -> Floats:
+        return np.where(ratio >= 1, 1.0, 0.0)
+
+    def price(self, time: Floats) -> Floats:
+        return np.ones_like(time)
+
+    def best_time(self, shadow: Floats) -> Floats:
+        return np.ones_like(shadow)
+
+    def satisfaction(self, time: Floats) -> Floats:
+        return np.minimum(time, 1.0)
+
+    def value(self, like: Floats) -> Floats:
+        return np.ones_like(like)
+
+
+FORMULAS: tuple[Shape, ...] = (Exponential(), Log(), Quadratic(), Flat())
 
 
 def lambert(z: Any) -> Any:

@@ -294,6 +294,7 @@ class OpenBatch:
             method=record.method,
             pairs=pairs,
             prices=prices,
+            times=due,
             revenue=record.revenue,
             bound=bound,
             iterations=record.iterations,

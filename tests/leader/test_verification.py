@@ -26,7 +26,9 @@ def evidence(booked=(0, 3), times=(1.0, 1.0), floor=0.0):
     booked, times = np.array(booked), np.array(times)
     offer = Quotes(booked, curves.take(booked).price(times), times)
     bound = block_dual_bound(pairs.problem(active, curves), np.zeros(2))
-    solution = Solution("gbd", booked, offer.price, float(offer.price @ times), bound, 1, 0.0)
+    solution = Solution(
+        "gbd", booked, offer.price, times, float(offer.price @ times), bound, 1, 0.0
+    )
     pair, price = probe_prices(pairs, Knowledge(curves), active, bound.block_duals, offer)
     probes = Quotes(pair, price, curves.take(pair).time(price))
     return Evidence(pairs, Knowledge(curves), active, solution, offer, probes)

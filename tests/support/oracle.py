@@ -58,7 +58,25 @@ class Quadratic(Exponential):
         return self.reply(shadow) / 2
 
 
-BUYERS = {"exponential": (Exponential, 1), "log": (Log, 1), "quadratic": (Quadratic, 2)}
+class Flat(Exponential):
+    """Its `width` is the quantity, and its `choke` the bid."""
+
+    def reply(self, price):
+        return self.width * (price <= self.choke)
+
+    def revenue(self, time):
+        return time * self.choke
+
+    def wanted(self, shadow):
+        return self.width * (shadow < self.choke)
+
+
+BUYERS = {
+    "exponential": (Exponential, 1),
+    "log": (Log, 1),
+    "quadratic": (Quadratic, 2),
+    "flat": (Flat, 1),
+}
 
 
 @cache

@@ -8,13 +8,17 @@ import pytest
 import curbcast
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Problem
+from support.oracle import BUYERS
 
 
 def problem_of(case):
     company, block = np.array(list(case.demand)).T
     width, choke = np.array([(b.width, b.choke) for b in map(case.buyer, case.demand)]).T
     limits = np.array(case.max_blocks)
-    return Problem(company, block, Curves(width, choke), np.array(case.durations), limits)
+    kind = np.array([list(BUYERS).index(case.curve(i)) for i in company]) if case.curves else None
+    floor = np.array(case.floors) if case.floors else None
+    curves = Curves(width, choke, kind)
+    return Problem(company, block, curves, np.array(case.durations), limits, floor)
 
 
 def solved(case, folder, **options):

@@ -1,8 +1,8 @@
 """The primal of generalised Benders decomposition: the convex problem of one assignment.
 
 For exponential curves, in q = price / choke, it maximises the sum of value x entr(q), where each
-block's times -width x log(q) fit in it, and q lies from the floor's share up to 1. Any other curve
-enters by its tangents. Only the duals of the blocks' capacities are used.
+block's times -width x log(q) fit in it, and q lies from the floor's share up to 1. A flat curve is
+linear, and any other enters by its tangents. Only the duals of the blocks' capacities are used.
 """
 
 import warnings
@@ -28,10 +28,12 @@ def conic_duals(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
         return np.zeros(problem.blocks)
     used = np.unique(problem.block[pairs])
     exponential = problem.curves.kinds[pairs] == EXPONENTIAL
+    flat = problem.curves.flat[pairs]
+    models = ((_exponential, exponential), (_linear, flat), (_by_tangents, ~exponential & ~flat))
     revenue = load = 0
     limits: list[Any] = []
-    for model, own in ((_exponential, pairs[exponential]), (_by_tangents, pairs[~exponential])):
-        if len(own):
+    for model, which in models:
+        if len(own := pairs[which]):
             earned, times, more = model(problem.take(own))
             places = (np.searchsorted(used, problem.block[own]), np.arange(len(own)))
             load += sparse.csc_array((np.ones(len(own)), places), (len(used), len(own))) @ times
@@ -58,6 +60,11 @@ def _exponential(problem: Problem) -> tuple[Any, Any, list[Any]]:
     if problem.floor is not None:
         limits.append(q >= np.minimum(problem.floor[problem.block] / curves.choke, 1.0))
     return curves.value @ cp.entr(q), cp.multiply(curves.width, -cp.log(q)), limits
+
+
+def _linear(problem: Problem) -> tuple[Any, Any, list[Any]]:
+    times = cp.Variable(problem.pairs, nonneg=True)
+    return problem.curves.choke @ times, times, [times <= problem.cap]
 
 
 def _by_tangents(problem: Problem) -> tuple[Any, Any, list[Any]]:

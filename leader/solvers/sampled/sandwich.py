@@ -119,6 +119,7 @@ class SandwichStep:
             method=self._task.method,
             pairs=self._best.pairs,
             prices=self._best.prices,
+            times=self._best.times,
             revenue=self._best.revenue,
             bound=self._bound,
             iterations=self._iterations,

@@ -18,7 +18,6 @@ from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.proof.settlement import settle
 from curbcast.leader.proof.verification import probe_prices
-from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import EXPONENTIAL, LOG, QUADRATIC, Curves
 from curbcast.leader.solvers.dispatch import Task
 from curbcast.leader.solvers.search import Control
@@ -99,9 +98,6 @@ def _control(label: str, watch: Watcher) -> Control:
 def _evidence(demand: BatchDemand, pacing: Pacing, task: Task) -> Evidence:
     pairs, known, active = demand.pairs, demand.known, demand.active
 
-    def respond(pair: Ints, price: Floats) -> Quotes:
-        return Quotes(pair, price, known.reply(pair, price))
-
     cap_duals = {}
     if pairs.budgets:
         sale = sell(pacing, demand, task)
@@ -110,7 +106,8 @@ def _evidence(demand: BatchDemand, pacing: Pacing, task: Task) -> Evidence:
             pacing.adopt(sale.planned, demand)
     else:
         solution, _ = solve_pairs(pairs, known, active, task)
-    offer = respond(solution.pairs, solution.prices)
-    probes = respond(*probe_prices(pairs, known, active, solution.bound.block_duals, offer))
+    offer = Quotes(solution.pairs, solution.prices, solution.times)
+    pair, price = probe_prices(pairs, known, active, solution.bound.block_duals, offer)
+    probes = Quotes(pair, price, known.reply(pair, price))
     balances = pacing.balances(pairs)
     return Evidence(pairs, known, active, solution, offer, probes, balances, cap_duals)

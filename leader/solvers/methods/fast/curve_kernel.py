@@ -3,7 +3,7 @@
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints
-from curbcast.leader.solvers.curves import EXPONENTIAL, FIRST_HULL, LOG, QUADRATIC
+from curbcast.leader.solvers.curves import EXPONENTIAL, FIRST_HULL, FLAT, LOG, QUADRATIC
 from curbcast.leader.solvers.methods.fast.compiling import routine
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.shapes import LEAST_SHADOW, lambert
@@ -46,6 +46,9 @@ def _respond_otherwise(curves: Floats, pair: int, dual: float) -> tuple[float, f
     elif curves[pair, KIND] == QUADRATIC:
         time, fall = (1 - shadow) / 2, 0.5
         surplus = time * time
+    elif curves[pair, KIND] == FLAT:
+        time, fall = 1.0, 0.0
+        surplus = 1 - shadow
     else:
         low, high = int(curves[pair, FIRST]), int(curves[pair, END])
         while high - low > 1:
