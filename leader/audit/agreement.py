@@ -24,6 +24,9 @@ def disagreement(
         failed = [f"; {c.check}: {c.detail}" for c in recomputed.result.checks if not c.passed]
         verdicts = _differs("the verdict", recorded.result.verdict, recomputed.result.verdict)
         return verdicts + "".join(failed)
+    # Other fields may hold their default in an older log, but there no reply states a length.
+    if getattr(recomputed, "spots", None) and not getattr(recorded, "spots", None):
+        return "it lacks the spot lengths that the replies state"
     return difference(recorded, recomputed)
 
 

@@ -19,6 +19,7 @@ from curbcast.leader.solvers.search import Control
 from curbcast.leader.state.batch import OpenBatch
 from curbcast.leader.state.ledger import Ledger
 from curbcast.model.results import Moment
+from curbcast.model.spots import booked_spots
 from curbcast.protocol import records as r
 from curbcast.protocol.messages import Offer, Quote
 
@@ -66,7 +67,8 @@ def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
     result, bookings = settle(evidence, ledger.settings.gap, "fit", batch.excluded, rounds)
     if result.verdict == "refuted":
         return r.Refuted(result)
-    return r.Committed(ledger.commits + 1, result, bookings)
+    spots = booked_spots(batch.spots[each.company].get(each.block, 0.0) for each in bookings)
+    return r.Committed(ledger.commits + 1, result, bookings, spots)
 
 
 def _first_samples(batch: OpenBatch) -> list[Prices]:

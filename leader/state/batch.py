@@ -19,6 +19,7 @@ from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.problem import Bound, Solution
+from curbcast.model.spots import Spots
 from curbcast.protocol import records as r
 from curbcast.protocol.messages import Offer, Quote
 
@@ -87,6 +88,8 @@ class OpenBatch:
         self._last_sampling_round = MAX_ROUNDS - _CLOSING_ROUNDS
         # The replies of each kind of round that has been studied. A new solution needs new ones.
         self.replies: dict[r.Purpose, Quotes] = {}
+        # The spot lengths that each company stated in its last reply to an offer, by block.
+        self.spots: Spots = {}
 
     @property
     def waiting(self) -> set[str]:
@@ -245,6 +248,10 @@ class OpenBatch:
             raise Illegal(f"no such reply was due from {quoted(company)}")
         require(same_shape(record.times, round_.asked[company].prices), "not one time a price")
         round_.answers[company] = record.times
+        if round_.purpose == "offer":
+            blocks = round_.asked[company].blocks
+            fits = len(record.spots) == len(blocks)  # a list of another shape states nothing
+            self.spots[company] = dict(zip(blocks, record.spots, strict=True)) if fits else {}
         self._stop_waiting(company)
 
     def _exclude(self, record: r.Excluded) -> None:

@@ -136,6 +136,7 @@ class Ledger:
         if isinstance(record, r.Committed):
             require(record.number == self.commits + 1, "its number is out of order")
             require(record.result.verdict != "refuted", "it commits a refuted batch")
+            require(len(record.spots) in (0, len(record.bookings)), "not one spot length a booking")
             self.commits += 1
             self.pacing.commit(batch.demand(), record.result, record.bookings)
             if batch.solution is not None:

@@ -22,16 +22,22 @@ MADRID = ZoneInfo("Europe/Madrid")
 TICK = Fraction(1, 10**6)
 
 
-def planned(times, duration=3600.0, labels=("1",), **options):
+def planned(times, duration=3600.0, labels=("1",), spots=(), **options):
     """The rows, totals and warnings for one block, booked alike in each batch."""
     bookings = [
-        Booking(label, f"c{k}", "b", 1.0, float(time), 0.0, 0.0)
+        Booking(label, f"c{k}", "b", 2.0, float(time), 2.0 * time, 0.0)
         for label in labels
         for k, time in enumerate(times)
     ]
     said = []
+    stated = {label: {f"c{k}": {"b": spot} for k, spot in enumerate(spots)} for label in labels}
     plan = Schedule(
-        [Block("b", duration)], list(labels), bookings, ScheduleOptions(**options), said.append
+        [Block("b", duration)],
+        list(labels),
+        bookings,
+        ScheduleOptions(**options),
+        said.append,
+        stated,
     )
     return list(csv.DictReader(plan.lines())), plan.totals, " ".join(said)
 
@@ -69,10 +75,15 @@ def test_printed_rows_never_overlap_overbook_or_exceed_a_booking(interleave):
             given[row["company"]] += seconds
         for k, time in enumerate(times):
             lost = Fraction(repr(time)) - given[f"c{k}"]
-            assert 0 <= lost < (spot or 0) + 2 * TICK + time * 2e-12
+            assert (
+                -min(Fraction(1, 1000), (spot or 0) / 1000)
+                <= lost
+                < (spot or 0) + 2 * TICK + time * 2e-12
+            )
         assert (totals.rows, totals.vanished) == (len(table), len(times) - len(given))
         assert totals.rounded / 1e6 == pytest.approx(
-            sum(times) - sum(given.values()), abs=1e-6 * len(times)
+            sum(max(time - given[f"c{k}"], 0) for k, time in enumerate(times)),
+            abs=2e-6 * len(times) + duration * 2e-12,
         )
 
 
@@ -99,6 +110,58 @@ def test_a_small_example_by_hand():
     assert set(column(table, "booked_percent")) == {("12.5",)}
     assert (totals.rounded, totals.vanished) == (11 * 10**6, 1)
     assert len(planned([0.3], 0.3, spot=0.1)[0]) == 3
+
+
+def test_a_rounding_error_costs_no_spot_however_often_it_recurs():
+    labels = [f"t{k}" for k in range(2000)]
+    _, totals, _ = planned([29.999999], 30.0, labels, spot=15.0)
+    assert (totals.rows, totals.rounded, totals.carried) == (4000, 0, 0)
+    assert len(planned([3599.999999], spot=15.0)[0]) == 240
+    assert len(planned([3599.99], spot=15.0)[0]) == 239
+    assert len(planned([3599.999999], 3599.999999, spot=15.0)[0]) == 239
+
+
+def test_remainders_are_aired_later_where_there_is_room_and_the_rest_is_priced():
+    table, totals, _ = planned([25, 15], 40.0, "wxyz", spot=10.0)
+    aired = Counter(column(table, "batch", "company"))
+    assert [(aired[batch, "c0"], aired[batch, "c1"]) for batch in "wxyz"] == [
+        (2, 1),
+        (3, 1),
+        (2, 2),
+        (3, 1),
+    ]
+    assert (totals.rounded, totals.carried) == (10 * 10**6, 15 * 10**6)
+    assert (totals.unaired_payment, totals.paid) == (pytest.approx(20), 320)
+
+
+def test_each_booking_airs_its_own_length_and_the_option_serves_the_others():
+    def lengths(**options):
+        table, _, _ = planned([60, 60, 45], 200.0, spots=[20, 6], **options)
+        return Counter(column(table, "company", "booked_seconds"))
+
+    stated = {("c0", "20"): 3, ("c1", "6"): 10}
+    assert lengths() == stated | {("c2", "45"): 1}
+    assert lengths(spot=15.0) == stated | {("c2", "15"): 3}
+
+
+def test_mixed_lengths_over_many_batches_never_overlap_or_run_ahead_of_the_payments():
+    random = Random(3)
+    for _ in range(100):
+        weights = [random.random() for _ in range(random.randint(1, 6))]
+        times = [random.choice([300, 300, 200]) * each / sum(weights) for each in weights]
+        spots = [random.choice([0, 6, 7.5, 15, 20, 1e300]) for _ in times]
+        table, totals, _ = planned(times, 300.0, "stuvwxyz", spots)
+        given = Counter()
+        for count, batch in enumerate("stuvwxyz", 1):
+            own = [row for row in table if row["batch"] == batch]
+            edges = [Fraction(row[edge]) for row in own for edge in ("start", "stop")]
+            assert all(a <= b for a, b in pairwise([0, *edges, 300]))
+            for row in own:
+                given[int(row["company"][1:])] += float(row["booked_seconds"])
+            assert all(given[k] <= count * (time + 1e-3) for k, time in enumerate(times))
+        unaired = 8 * sum(times) - given.total()
+        assert totals.rounded / 1e6 == pytest.approx(unaired, abs=0.01)
+        assert totals.unaired_payment == pytest.approx(2 * unaired, abs=0.02)
 
 
 def test_air_time_is_spread_over_a_longer_batch_but_does_not_grow():
@@ -203,7 +266,7 @@ def test_spots_from_solve_with_a_zone_and_names_that_stay_text(tmp_path):
     assert set(column(table, "company", "block")) == {("'" + company, "'" + block)}
     assert (len(table), table[0]["start_time"]) == (33, "2025-07-12T06:00:30.000000Z")
     assert table[-1]["stop_time"] == "2025-07-12T06:59:30.000000Z"
-    lost, _, percent = said.split("lost to rounding: ")[1].split()
+    lost, _, percent = said.split("lost to rounding: ")[1].split(";")[0].split()
     assert (float(lost), percent) == (pytest.approx(10), "(1.00%)")
 
 

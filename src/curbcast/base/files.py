@@ -47,6 +47,22 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def replace_end(path: Path, offset: int, data: bytes) -> None:
+    """Write `data` from `offset`, or else put back what was there."""
+    with path.open("r+b", buffering=0) as file:
+        file.seek(offset)
+        before = file.read()
+        try:
+            done = 0
+            while done < len(data):
+                done += os.pwrite(file.fileno(), data[done:], offset + done)
+            file.truncate(offset + len(data))
+        except BaseException:
+            file.truncate(offset + len(before))
+            os.pwrite(file.fileno(), before, offset)
+            raise
+
+
 class InUse(BadInput):
     """Another process is writing the file."""
 

@@ -7,8 +7,8 @@ from curbcast.base.progress import Settled, Watcher
 from curbcast.base.settings import Settings
 from curbcast.deploy.strategies import checked_names
 from curbcast.model.market import Market
-from curbcast.model.results import Result
-from curbcast.model.totals import MarketTotals
+from curbcast.model.results import BatchResult, PeriodResult, Result
+from curbcast.model.totals import market_result
 from curbcast.output.folder import claim_folder
 from curbcast.output.writer import Output
 from curbcast.protocol import records as r
@@ -41,8 +41,8 @@ def solve_into(
     if out is not None:
         claim_folder(out, overwrite=overwrite)
         output = Output(out, settings.gap, "curves", market.city.blocks)
-    totals = MarketTotals(settings.gap)
-    batches, bookings = [], []
+    results: list[BatchResult | PeriodResult] = []
+    bookings = []
     for record in solve_batches(market, settings, watch):
         if output is not None:
             output.keep(record)
@@ -52,18 +52,12 @@ def solve_into(
                     output.add(result, [])
                 raise refutation(result)
             case r.Committed(_, result, booked):
-                totals.add(result)
-                batches.append(result)
+                results.append(result)
                 bookings += booked
                 watch(Settled(result.batch, result.revenue, result.upper_bound, result.verdict))
             case r.Proved(period):
-                totals.add(period)
+                results.append(period)
+    whole = market_result(results, bookings, settings.gap, "curves")
     if output is not None:
-        output.keep(r.Closed(len(batches)))
-    return Result(
-        requested_gap=settings.gap,
-        evidence="curves",
-        batches=batches,
-        bookings=bookings,
-        **totals.fields(),
-    )
+        output.keep(r.Closed(len(whole.batches)))
+    return whole

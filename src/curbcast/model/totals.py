@@ -1,8 +1,19 @@
 """The figures of the whole market, kept up as its batches and periods end."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal
 
-from curbcast.model.results import BatchResult, BudgetUse, PeriodResult, Verdict, relative_gap
+from msgspec.structs import replace
+
+from curbcast.model.results import (
+    BatchResult,
+    Booking,
+    BudgetUse,
+    PeriodResult,
+    Result,
+    Verdict,
+    relative_gap,
+)
 
 
 class MarketTotals:
@@ -10,33 +21,73 @@ class MarketTotals:
 
     def __init__(self, requested_gap: float) -> None:
         self._requested_gap = requested_gap
-        self._revenue = self._upper_bound = 0.0
-        self._refuted = False
-        self._budgets: dict[tuple[str, str, str], BudgetUse] = {}
-        self._periods: list[PeriodResult] = []
+        self.revenue = 0.0
+        self._upper_bound = self._widest_gap = 0.0
+        self._verdicts: set[Verdict] = set()
 
     def add(self, result: BatchResult | PeriodResult) -> None:
         if isinstance(result, PeriodResult):
             self._upper_bound = result.market_bound
-            self._periods.append(result)
-        elif result.verdict == "refuted":
-            self._refuted = True
             return
-        else:
-            self._revenue += result.revenue
+        self._verdicts.add(result.verdict)
+        if result.verdict != "refuted":
+            self.revenue += result.revenue
             self._upper_bound += result.upper_bound
-        self._budgets |= {(use.company, use.kind, use.period): use for use in result.budgets}
+            self._widest_gap = max(self._widest_gap, result.gap)
+
+    @property
+    def upper_bound(self) -> float:
+        return max(self._upper_bound, self.revenue)  # the sums may round differently
+
+    @property
+    def gap(self) -> float:
+        """It is at most a mean of the batches' gaps, so only rounding could exceed the widest."""
+        return min(relative_gap(self.revenue, self.upper_bound), self._widest_gap)
+
+    @property
+    def verdict(self) -> Verdict:
+        if "refuted" in self._verdicts:
+            return "refuted"
+        proven = "feasible" not in self._verdicts or self.gap <= self._requested_gap
+        return "equilibrium" if proven else "feasible"
 
     def fields(self) -> dict[str, Any]:
         """As `Result` and `result.json` name them."""
-        bound = max(self._upper_bound, self._revenue)  # the sums may round differently
-        gap = relative_gap(self._revenue, bound)
-        verdict: Verdict = "equilibrium" if gap <= self._requested_gap else "feasible"
-        return {
-            "revenue": self._revenue,
-            "upper_bound": bound,
-            "gap": gap,
-            "verdict": "refuted" if self._refuted else verdict,
-            "budgets": list(self._budgets.values()),
-            "periods": self._periods,
-        }
+        return {name: getattr(self, name) for name in ("revenue", "upper_bound", "gap", "verdict")}
+
+
+def budget_key(use: BudgetUse) -> tuple[str, str, str]:
+    """What tells it from every other budget: a batch's label may also be a date."""
+    return use.company, use.kind, use.period
+
+
+def market_result(
+    results: Iterable[BatchResult | PeriodResult],
+    bookings: list[Booking],
+    requested_gap: float,
+    evidence: Literal["replies", "curves"],
+) -> Result:
+    """A budget stands as the last batch under it left it, with the multiplier of its proof."""
+    totals = MarketTotals(requested_gap)
+    batches, periods = [], []
+    budgets: dict[tuple[str, str, str], BudgetUse] = {}
+    for result in results:
+        totals.add(result)
+        if isinstance(result, PeriodResult):
+            periods.append(result)
+            for use in result.budgets:
+                if (key := budget_key(use)) in budgets:
+                    budgets[key] = replace(budgets[key], multiplier=use.multiplier)
+            continue
+        batches.append(result)
+        if result.verdict != "refuted":
+            budgets |= {budget_key(use): use for use in result.budgets}
+    return Result(
+        requested_gap=requested_gap,
+        evidence=evidence,
+        batches=batches,
+        bookings=bookings,
+        budgets=list(budgets.values()),
+        periods=periods,
+        **totals.fields(),
+    )

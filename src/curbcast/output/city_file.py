@@ -1,4 +1,4 @@
-"""`city.jsonl`: the blocks, each batch's densities and the restarts, for a folder with no log."""
+"""`city.jsonl`: what a folder with no log lacks: blocks, densities, spot lengths and restarts."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,7 @@ from curbcast.base.formats import Versioned
 from curbcast.base.text import printable
 from curbcast.model.city import Block
 from curbcast.model.fields import Amount
+from curbcast.model.spots import Spots
 from curbcast.output.folder import CITY
 
 FORMAT = 1
@@ -25,9 +26,12 @@ class Line(Struct, frozen=True, tag_field="line", tag=str.lower):
     pass
 
 
-class Densities(Line, frozen=True):
+class Densities(Line, frozen=True, omit_defaults=True):
+    """The spot lengths ride on this line, as earlier releases skip a new key but no new line."""
+
     batch: str
     densities: list[Amount]
+    spots: dict[str, dict[str, Amount]] = {}
 
 
 class Restart(Line, frozen=True):
@@ -47,16 +51,18 @@ class CityFile:
 
     blocks: list[Block]
     densities: dict[str, list[float]] = field(default_factory=dict)
+    spots: dict[str, Spots] = field(default_factory=dict)
     restarts: list[Restart] = field(default_factory=list)
     finished: bool = False
 
     def add(self, line: Line) -> None:
         """Raises ValueError if the line does not fit the blocks."""
         match line:
-            case Densities(batch, densities):
+            case Densities(batch, densities, spots):
                 if len(densities) != len(self.blocks):
                     raise ValueError("it has not one density a block")
                 self.densities[batch] = densities
+                self.spots[batch] = spots
             case Restart():
                 self.restarts.append(line)
             case End():

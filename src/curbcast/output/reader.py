@@ -12,6 +12,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.formats import Versioned
 from curbcast.base.text import printable
 from curbcast.model.results import Booking, Result
+from curbcast.model.totals import market_result
 from curbcast.output.folder import ALLOCATIONS, RESULT, RESULT_FORMAT
 from curbcast.tables.sheet import open_file
 from curbcast.tables.table import read_table
@@ -23,14 +24,24 @@ _NAMES = 3  # columns, which come before the figures
 _FIGURE = re.compile(r"[0-9]{1,17}(\.[0-9]+)?(e-[0-9]+|e\+[12]?[0-9]{2})?|-0\.0")
 
 
+class _Head(Versioned, frozen=True):
+    """Format 1 began without the whole market's figures, such as its `verdict`."""
+
+    verdict: Any = None
+
+
 def read_result(folder: Path, *, bookings: bool = True) -> Result:
     path = folder / RESULT
     try:
         text = path.read_bytes()
-        msgspec.json.decode(text, type=Versioned).refuse_newer(printable(path), RESULT_FORMAT)
+        head = msgspec.json.decode(text, type=_Head)
+        head.refuse_newer(printable(path), RESULT_FORMAT)
         result = msgspec.json.decode(text, type=Result)
     except (OSError, msgspec.DecodeError) as error:
         raise BadInput(f"cannot read {printable(path)}: {error}") from None
+    if head.verdict is None:
+        derived = market_result(result.batches, [], result.requested_gap, result.evidence)
+        result = msgspec.structs.replace(derived, revenue=result.revenue)
     if bookings:
         try:
             result.bookings.extend(_as_written(folder / ALLOCATIONS))

@@ -1,7 +1,7 @@
 """A run's bookings as the rows of a schedule. All is checked and counted before the first row."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import NamedTuple
@@ -10,8 +10,10 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import listed, quoted
 from curbcast.model.city import Block
 from curbcast.model.results import Booking
+from curbcast.model.spots import Spots
 from curbcast.schedule import spots
 from curbcast.schedule.clock import Period, periods
+from curbcast.schedule.remainders import Claim, Remainders
 from curbcast.schedule.ticks import decimal, ticks
 from curbcast.tables.writing import csv_line
 
@@ -34,17 +36,20 @@ class ScheduleOptions:
 
 @dataclass
 class ScheduleTotals:
-    """In ticks. What is `booked` is `scheduled`, `cut` at a batch's end, or lost to rounding."""
+    """Times are in ticks. Two kinds were paid for and not aired, and `unaired_payment` bought them.
+
+    They are what was `cut` at a batch's end, and what was `rounded` off to whole spots and could
+    not be `carried` to a later batch.
+    """
 
     rows: int = 0
     booked: int = 0
-    scheduled: int = 0
+    carried: int = 0
     cut: int = 0
+    rounded: int = 0
+    paid: float = 0.0
+    unaired_payment: float = 0.0
     vanished: int = 0  # bookings that have no row
-
-    @property
-    def rounded(self) -> int:
-        return self.booked - self.scheduled - self.cut
 
 
 class _Cell(NamedTuple):
@@ -56,9 +61,12 @@ class _Cell(NamedTuple):
     span: int
     companies: list[str]
     times: list[int]
+    spots: list[int]
 
 
 class Schedule:
+    """`bookings` are in the order of their batches. `stated` has spot lengths by batch."""
+
     def __init__(
         self,
         blocks: list[Block],
@@ -66,9 +74,13 @@ class Schedule:
         bookings: Iterable[Booking],
         options: ScheduleOptions,
         warn: Callable[[str], None],
+        stated: Mapping[str, Spots] | None = None,
     ) -> None:
         self.totals = ScheduleTotals()
-        self._spot, self._length = ticks(options.spot or 0), ticks(options.batch_length or 0)
+        self._spot = options.spot or 0.0
+        self._stated = stated or {}
+        self._length = ticks(options.batch_length or 0)
+        self._remainders = Remainders()
         self._durations = {block.block: block.duration for block in blocks}
         self._periods = periods(labels, options.zone, warn)
         self._short: dict[str, None] = {}
@@ -76,10 +88,14 @@ class Schedule:
         for booking in bookings:
             grouped.setdefault((booking.batch, booking.block), []).append(booking)
         self._cells = [self._cell(*key, group) for key, group in grouped.items()]
-        if self._spot and self.totals.rows > options.max_rows:
+        self.totals.carried = self._remainders.carried
+        self.totals.rounded = self._remainders.time
+        self.totals.unaired_payment += self._remainders.payment
+        if self.totals.rows > options.max_rows and any(any(cell.spots) for cell in self._cells):
+            longer = "give a longer --spot, or " if self._spot else ""
             raise BadInput(
-                f"spots of {decimal(self._spot)} s would make more than {options.max_rows:,} rows; "
-                "give a longer --spot, or raise --max-rows"
+                f"the spots would make more than {options.max_rows:,} rows; "
+                f"{longer}raise --max-rows to {self.totals.rows:,}"
             )
         if self._short:
             warn(
@@ -99,8 +115,24 @@ class Schedule:
         times = spots.fitted(allowed, span)
         if span and times != allowed:
             self._short[batch] = None
-        self._count(sum(booked), sum(allowed) - sum(times), times)
-        return _Cell(batch, block, duration, span, [each.company for each in group], times)
+        self.totals.booked += sum(booked)
+        self.totals.cut += sum(allowed) - sum(times)
+        claims = [self._claim(*each) for each in zip(group, allowed, times, strict=True)]
+        aired = self._remainders.air(block, claims, min(duration, span))
+        for claim, time in zip(claims, aired, strict=True):
+            self.totals.rows += time // claim.spot if claim.spot else min(time, 1)
+            self.totals.vanished += not time
+        companies = [claim.company for claim in claims]
+        return _Cell(batch, block, duration, span, companies, aired, [c.spot for c in claims])
+
+    def _claim(self, booking: Booking, allowed: int, time: int) -> Claim:
+        """The booking's `time` in a batch that may have cut it short of what its block allowed."""
+        stated = self._stated.get(booking.batch, {}).get(booking.company, {})
+        spot = ticks(stated.get(booking.block) or self._spot)
+        payment = booking.payment * (time / allowed) if allowed else 0.0
+        self.totals.paid += booking.payment
+        self.totals.unaired_payment += booking.payment - payment
+        return Claim(booking.company, time, spot, payment)
 
     def _checked(self, batch: str, block: str, group: list[Booking]) -> Period:
         where = f"block {quoted(block)} in batch {quoted(batch)}"
@@ -112,15 +144,6 @@ class Schedule:
             raise BadInput(f"the bookings of {where} do not fit its duration of {duration:g} s")
         return self._periods[batch]
 
-    def _count(self, booked: int, cut: int, times: list[int]) -> None:
-        totals, spot = self.totals, self._spot
-        rows = [time // spot if spot else min(time, 1) for time in times]
-        totals.rows += sum(rows)
-        totals.vanished += rows.count(0)
-        totals.booked += booked
-        totals.cut += cut
-        totals.scheduled += sum(rows) * spot if spot else sum(times)
-
     def lines(self) -> Iterator[str]:
         yield HEADER
         for cell in self._cells:
@@ -129,12 +152,7 @@ class Schedule:
     def _lines(self, cell: _Cell) -> Iterator[str]:
         clock = self._periods[cell.batch].clock
         names = [csv_line((cell.batch, cell.block, company))[:-1] for company in cell.companies]
-        placed = (
-            spots.interleaved(cell.times, self._spot, cell.span)
-            if self._spot
-            else spots.back_to_back(cell.times)
-        )
-        for start, stop, booking in placed:
+        for start, stop, booking in spots.placed(cell.times, cell.spots, cell.span):
             percent = (stop - start) * 100 * 10**6 // cell.duration
             yield (
                 f"{names[booking]},{decimal(start)},{decimal(stop)},{clock(start)},{clock(stop)},"

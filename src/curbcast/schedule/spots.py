@@ -1,6 +1,7 @@
 """Placing one block's bookings in a batch. Each yields (start, stop, which booking) in order."""
 
 import heapq
+import math
 from collections.abc import Iterator
 
 Placed = Iterator[tuple[int, int, int]]
@@ -12,7 +13,14 @@ def fitted(times: list[int], room: int) -> list[int]:
     return times if total <= room else [time * room // total for time in times]
 
 
-def back_to_back(times: list[int]) -> Placed:
+def placed(times: list[int], spots: list[int], span: int) -> Placed:
+    """Each time is a whole number of its spots, or one piece where its spot is 0."""
+    if any(spots):
+        return _interleaved(times, spots, span)
+    return _back_to_back(times)
+
+
+def _back_to_back(times: list[int]) -> Placed:
     start = 0
     for booking, time in enumerate(times):
         if time:
@@ -20,16 +28,23 @@ def back_to_back(times: list[int]) -> Placed:
             start += time
 
 
-def interleaved(times: list[int], spot: int, span: int) -> Placed:
-    """Whole spots in the slots of `span`, with the empty slots spread evenly between them.
+def _interleaved(times: list[int], spots: list[int], span: int) -> Placed:
+    """The bookings take turns, with the empty slots spread evenly between them.
 
-    At the end of any slot, each booking is less than 1.5 spots from an even pace.
+    A slot is the longest time that divides every spot. Where the spots are of one length, each
+    booking is less than 1.5 spots from an even pace at the end of any slot.
     """
-    counts = [time // spot for time in times]
-    slots, total = span // spot, sum(counts)
+    lengths = [spot or time or 1 for time, spot in zip(times, spots, strict=True)]
+    counts = [time // length for time, length in zip(times, lengths, strict=True)]
+    slot, turns = math.gcd(*spots), sum(counts)
+    empty = (span - sum(times)) // slot
+    aired = 0
     for turn, booking in enumerate(_turns(counts)):
-        start = (2 * turn + 1) * slots // (2 * total) * spot
-        yield start, start + spot, booking
+        # The share of the empty slots that lies before the middle of this turn, to the nearest.
+        skipped = ((2 * turn + 1) * empty + turns) // (2 * turns)
+        start = aired + skipped * slot
+        yield start, start + lengths[booking], booking
+        aired += lengths[booking]
 
 
 def _turns(counts: list[int]) -> Iterator[int]:

@@ -32,7 +32,7 @@ def schedule(
     ] = None,
     spot: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="Interleave spots of this length; bookings round down."),
+        Option(metavar="SECONDS", help="The spot length of bookings that state none."),
     ] = None,
     timezone: Annotated[
         str | None, Option(metavar="ZONE", help="The zone of batch labels that have no offset.")
@@ -42,7 +42,7 @@ def schedule(
         Option(metavar="SECONDS", help="Spread spots over this; by default, a block's duration."),
     ] = None,
     max_rows: Annotated[
-        int, Option(metavar="N", min=1, help="Refuse a --spot that makes more rows.")
+        int, Option(metavar="N", min=1, help="Refuse spots that make more rows.")
     ] = MAX_ROWS,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace a FILE that is not a schedule.")
@@ -54,7 +54,8 @@ def schedule(
         check_target(out, source, overwrite=overwrite)
     run = _read(source)
     bookings = (booking for batch in run.bookings.values() for booking in batch)
-    timetable = Schedule(run.city.blocks, list(run.bookings), bookings, options, warn)
+    labels = list(run.bookings)
+    timetable = Schedule(run.city.blocks, labels, bookings, options, warn, run.city.spots)
     if out is None:
         _print(timetable.lines())
     else:
@@ -113,8 +114,13 @@ def _account(totals: ScheduleTotals) -> str:
         f"booked: {decimal(totals.booked)} s",
         f"lost to rounding: {part(totals.rounded)}",
     ]
+    if totals.carried:
+        parts.append(f"aired in a later batch: {part(totals.carried)}")
     if totals.cut:
         parts.append(f"outside their batches: {part(totals.cut)}")
     if totals.vanished:
         parts.append(f"bookings with no row: {totals.vanished:,}")
+    if unaired := totals.rounded + totals.cut:
+        money = f"{totals.unaired_payment:,.7g} of the {totals.paid:,.7g} paid"
+        parts.append(f"paid for and not aired: {decimal(unaired)} s, worth {money}")
     return "; ".join(parts)
