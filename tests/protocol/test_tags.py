@@ -100,7 +100,7 @@ PINNED = {
     "city head": "format blocks",
     "city head.blocks": "block duration lat lon name floor",
     "city line": "line=densities line=restart line=end",
-    "line=densities": "batch densities",
+    "line=densities": "batch densities spots",
     "line=restart": "time after",
     "record=joined.budgets": "budget daily_budget batch_budget",
     "record=forecasting": "batch companies",
