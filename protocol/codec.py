@@ -84,8 +84,8 @@ def _check_envelope(frame: bytes) -> None:
         seen.add(key)
         if key == "version":
             version = reader.unpack()
-        elif key == "times" and len(frame) > limits.MAX_PRICES:
-            _skip_times(reader, frame)
+        elif key in ("times", "jumps") and len(frame) > limits.MAX_PRICES:
+            _skip_table(key, reader, frame)
         else:
             reader.skip()
     if type(version) is not int:
@@ -94,9 +94,9 @@ def _check_envelope(frame: bytes) -> None:
         raise OtherVersion(version)
 
 
-def _skip_times(reader: msgpack.Unpacker, frame: bytes) -> None:
+def _skip_table(key: str, reader: msgpack.Unpacker, frame: bytes) -> None:
     """One byte can decode to a float of 32, so a long reply is counted before it is built."""
-    rows, times = reader.read_array_header(), 0
+    rows, count = reader.read_array_header(), 0
     if rows > limits.MAX_INTEREST:
         raise Malformed(f"{rows} blocks is over the limit of {limits.MAX_INTEREST}")
     for _ in range(rows):
@@ -104,6 +104,6 @@ def _skip_times(reader: msgpack.Unpacker, frame: bytes) -> None:
         reader.skip()
         header = msgpack.Unpacker(max_buffer_size=_ARRAY_HEADER)
         header.feed(frame[start : start + _ARRAY_HEADER])
-        times += header.read_array_header()
-    if times > limits.MAX_PRICES:
-        raise Malformed(f"{times} times is over the limit of {limits.MAX_PRICES}")
+        count += header.read_array_header()
+    if count > limits.MAX_PRICES:
+        raise Malformed(f"{count} {key} is over the limit of {limits.MAX_PRICES}")

@@ -86,6 +86,11 @@ class Offer(Request, frozen=True):
 
     seconds: Amounts = []
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.seconds and len(self.seconds) != len(self.blocks):
+            raise ValueError("blocks and seconds differ in length")
+
 
 class Reply(Message, frozen=True):
     """`jumps` and `spots` are empty, or have an entry for each block of the request.

@@ -11,7 +11,7 @@ from curbcast.model.fields import Amount, Count, Name, Positive
 from curbcast.model.results import BatchResult, Booking, BoundSource, Moment, PeriodResult
 from curbcast.protocol.messages import Blocks, Offer, Quote, Times
 
-Purpose = Literal["learn", "test", "ladder", "offer", "check"]
+Purpose = Literal["learn", "locate", "test", "ladder", "offer", "check"]
 
 
 class Entry(Struct, frozen=True, tag_field="record", tag=str.lower):
@@ -73,9 +73,12 @@ class Withdrawn(Entry, frozen=True):
     batches: list[Name]
 
 
-class Round(Entry, frozen=True):
+class Round(Entry, frozen=True, omit_defaults=True):
+    """A `learn` round without `all_formulas` is from a leader that fitted only the exponential."""
+
     purpose: Purpose
     request: Count
+    all_formulas: bool = False
 
 
 class Asked(Entry, frozen=True):
@@ -144,6 +147,7 @@ class Solved(Entry, frozen=True, kw_only=True):
     """The solver's decision. `pairs` number the batch's pairs, by company and then by block.
 
     The duals, which are the bound's certificate, are stored under the keys of format 1.
+    `times` is empty, or has the seconds that each pair's offer names, with 0 for none.
     """
 
     method: str
@@ -158,6 +162,7 @@ class Solved(Entry, frozen=True, kw_only=True):
     company_duals: list[Amount] = field(name="fees", default_factory=list)
     baselines: dict[Name, Amount] = {}
     trace: list[Moment] = []
+    times: list[Amount] = []
     cap_duals: list[CapDual] = []
 
 

@@ -1,10 +1,21 @@
 """Prices and the replies to them, as flat arrays."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
+
+
+class Hints(NamedTuple):
+    """The company of `pair[k]` says that its demand jumps at `price[k]`."""
+
+    pair: Ints
+    price: Floats
+
+
+NO_HINTS = Hints(np.zeros(0, np.intp), np.zeros(0))
 
 
 @dataclass(frozen=True)

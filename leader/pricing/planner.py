@@ -1,19 +1,22 @@
-"""The leader's next step in a batch: learn, test, solve and refine, offer, check, then settle.
+"""The leader's next step in a batch: fit, test, solve and refine, offer, check, then settle.
 
 Solving is slow, so this runs off the event loop, and it only reads the ledger. Its decisions are
 records: a live run takes them from here, and a resume or a replay takes them from the log.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from curbcast.leader.demand import trials
+from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.pricing.budgeting import prove_period, sell
 from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.settlement import settle
 from curbcast.leader.proof.verification import probe_prices
+from curbcast.leader.solvers.problem import Solution
 from curbcast.leader.solvers.sampled.refinement import Prices, find_range, survey
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state.batch import OpenBatch
@@ -33,19 +36,24 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     if (batch := ledger.batch) is None:
         return [prove_period(ledger.pacing, task_for(None, ledger.settings, control))]
     learner, replies = batch.learner, batch.replies
-    for kind, found in ((r.Excluded, learner.contradictions), (r.Unfitted, learner.misfits)):
+    suspicions = learner.suspicions
+    for kind, found in ((r.Excluded, suspicions.contradictions), (r.Unfitted, suspicions.misfits)):
         if caught := [kind(*item) for item in found.items() if item[0] not in batch.excluded]:
             return list(caught)
     if "learn" not in replies:
-        return _ask(ledger, "learn", learner.learning_prices(batch.present()))
+        return _ask(ledger, "learn", trials.learning_prices(batch.present()))
+    if len(unlocated := learner.unlocated(batch.present())):
+        return _ask(ledger, "locate", trials.locating_prices(unlocated), *_first_samples(batch))
     if "test" not in replies:
-        return _ask(ledger, "test", learner.testing_prices(batch.active()), *_first_samples(batch))
+        tests = trials.testing_prices(batch.pairs, learner.known, batch.active(), learner.hints)
+        return _ask(ledger, "test", *tests, *_first_samples(batch))
     if batch.solution is None:
         if batch.draft is None and _may_survey(batch) and (further := _first_samples(batch)):
             return _ask(ledger, "ladder", *further)
         return [r.Forecasted()] if batch.forecast else _solve(ledger, control)
     if "offer" not in replies:
-        return _ask(ledger, "offer", (batch.solution.pairs, batch.solution.prices))
+        offers = batch.solution.pairs, batch.solution.prices
+        return _ask(ledger, "offer", offers, named=_named(batch, batch.solution))
     if "check" not in replies:
         block_duals, offer = batch.solution.bound.block_duals, replies["offer"]
         probes = probe_prices(batch.pairs, learner.known, batch.active(), block_duals, offer)
@@ -71,9 +79,18 @@ def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
     return r.Committed(ledger.commits + 1, result, bookings, spots)
 
 
+def _named(batch: OpenBatch, solution: Solution) -> list[float]:
+    offers = Quotes(solution.pairs, solution.prices, solution.times)
+    return _unless_zeros(batch.learner.known.named(offers).tolist())
+
+
+def _unless_zeros(figures: list[float]) -> list[float]:
+    return figures if any(figures) else []
+
+
 def _first_samples(batch: OpenBatch) -> list[Prices]:
     """What sampled curves need before a solve. A reply that failed a fit is asked for again."""
-    active, doubtful = batch.active(), batch.learner.doubtful
+    active, doubtful = batch.active(), batch.learner.suspicions.doubtful
     samples = batch.learner.known.samples_of(active)
     if samples is None:
         return []
@@ -116,13 +133,16 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         company_duals=solution.bound.company_duals.tolist(),
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
+        times=_named(batch, solution),
         cap_duals=cap_duals,
     )
     return [*records, solved, *(_ask(ledger, "ladder", *further) if further else [])]
 
 
-def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:
-    """A round that gives each company its own prices."""
+def _ask(
+    ledger: Ledger, purpose: r.Purpose, *wanted: Prices, named: Sequence[float] = ()
+) -> list[r.Record]:
+    """A round that gives each company its own prices. Offers are in order, as `named` is."""
     pairs, request = ledger.open_batch().pairs, ledger.request + 1
     pair, price = map(np.concatenate, zip(*wanted, strict=True))
     order = np.argsort(pair, kind="stable")
@@ -133,12 +153,18 @@ def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:
     blocks = [pairs.blocks.names[j] for j in pairs.block[distinct].tolist()]
     densities = pairs.density[pairs.block[distinct]].tolist()
     spans = pairwise(np.searchsorted(distinct, pairs.starts).tolist())
-    kind = Offer if purpose == "offer" else partial(Quote, forecast=ledger.open_batch().forecast)
     head = (ledger.negotiation, request, pairs.batch)
+
+    def message(own: slice) -> Quote | Offer:
+        body = (blocks[own], densities[own], prices[own])
+        if purpose == "offer":
+            return Offer(*head, *body, _unless_zeros(list(named[own])))
+        return Quote(*head, *body, ledger.open_batch().forecast)
+
     return [
-        r.Round(purpose, request),
+        r.Round(purpose, request, all_formulas=purpose == "learn"),
         *(
-            r.Asked(company, kind(*head, blocks[a:b], densities[a:b], prices[a:b]))
+            r.Asked(company, message(slice(a, b)))
             for company, (a, b) in zip(pairs.companies, spans, strict=True)
             if a < b
         ),

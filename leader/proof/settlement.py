@@ -50,7 +50,10 @@ def _accounts(evidence: Evidence, basis: str) -> list[Account]:
     company, count = pairs.company[offer.pair], len(pairs.companies)
     spend = sums(company, offer.price * offer.time, count)
     known = evidence.known
-    worth = sums(company, known.curves.take(offer.pair).satisfaction(offer.time), count)
+    curves = known.curves.take(offer.pair)
+    # Multiplied as the payment is, so that a sale at the bid leaves exactly nothing.
+    satisfaction = np.where(curves.flat, curves.choke * offer.time, curves.satisfaction(offer.time))
+    worth = sums(company, satisfaction, count)
     sampled = np.bincount(pairs.company[known.sampled(np.arange(len(pairs)))], minlength=count)
     rows = zip(pairs.companies, spend.tolist(), (worth - spend).tolist(), sampled, strict=True)
     return [

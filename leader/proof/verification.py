@@ -183,6 +183,7 @@ def _best_deviation(evidence: Evidence) -> tuple[float, str]:
     """The most that the leader gains by taking up one probe or sample, and what that move is.
 
     A probe replaces its pair's booking. A company with no block to spare gives up its least.
+    At its bid, a flat pair takes as much as there is room for.
     """
     pairs, probes = evidence.pairs, evidence.probes
     if (samples := evidence.known.samples_of(evidence.active)) is not None:
@@ -195,8 +196,10 @@ def _best_deviation(evidence: Evidence) -> tuple[float, str]:
     least = displaced(pairs.company[offer.pair], payment[offer.pair], pairs.max_blocks)
     booked = time[probes.pair] > 0
     given_up = np.where(booked, payment[probes.pair], least[pairs.company[probes.pair]])
-    fits = probes.time - time[probes.pair] <= _idle(pairs, offer)[pairs.block[probes.pair]]
-    gains = np.where(fits, probes.price * probes.time - given_up, 0.0)
+    room = time[probes.pair] + _idle(pairs, offer)[pairs.block[probes.pair]]
+    any_part = evidence.known.at_bid(probes.pair, probes.price)
+    sold = np.where(any_part, np.minimum(probes.time, room), probes.time)
+    gains = np.where(sold <= room, probes.price * sold - given_up, 0.0)
     if gains.max(initial=0.0) <= 0:
         return 0.0, "no deviation"
     k = int(np.argmax(gains))

@@ -44,7 +44,7 @@ class Curves:
     def kinds(self) -> Ints:
         return np.full(len(self.width), EXPONENTIAL) if self.kind is None else self.kind
 
-    @property
+    @cached_property
     def flat(self) -> Mask:
         """Those whose price does not settle their time."""
         return np.asarray(self.kinds == FLAT)

@@ -4,8 +4,7 @@
 that round's replies, so the planner, on its own thread, finds everything ready and only reads.
 """
 
-from dataclasses import dataclass, field, replace
-from itertools import chain
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,9 +18,10 @@ from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.problem import Bound, Solution
+from curbcast.leader.state.rounds import OpenRound, misshapen
 from curbcast.model.spots import Spots
 from curbcast.protocol import records as r
-from curbcast.protocol.messages import Offer, Quote
+from curbcast.protocol.messages import Offer
 
 MAX_ROUNDS = 15  # of a batch in which no company is excluded and no fit fails late
 _CLOSING_ROUNDS = 3  # offer, check and commit
@@ -43,19 +43,6 @@ class Contradicted(Illegal):
 def require(condition: object, otherwise: str) -> None:
     if not condition:
         raise Illegal(otherwise)
-
-
-@dataclass
-class OpenRound:
-    purpose: r.Purpose
-    request: int
-    asked: dict[str, Quote | Offer] = field(default_factory=dict)
-    waiting: set[str] = field(default_factory=set)
-    answers: dict[str, list[list[float]]] = field(default_factory=dict)
-
-
-def same_shape(times: list[list[float]], prices: list[list[float]]) -> bool:
-    return list(map(len, times)) == list(map(len, prices))
 
 
 class OpenBatch:
@@ -118,7 +105,7 @@ class OpenBatch:
                 self._restart_solving()
             case r.Solved():
                 require(not self.forecast, "a forecast is not solved")
-                self._require_consistency()
+                self._require_tested()
                 self._forget_solution()
                 self.solution = self._solution(record)
                 self._solved_from = self.learner.known
@@ -137,7 +124,7 @@ class OpenBatch:
 
     def demand(self) -> BatchDemand:
         """All that its replies have revealed."""
-        self._require_consistency()
+        self._require_tested()
         present = frozenset(self.pairs.companies) - self.excluded.keys()
         return BatchDemand(self.pairs, self.learner.known, self.active(), present)
 
@@ -170,18 +157,24 @@ class OpenBatch:
 
     def _require_consistency(self) -> None:
         self._require_replies()
-        for company, reason in (self.learner.misfits | self.learner.contradictions).items():
+        suspicions = self.learner.suspicions
+        for company, reason in (suspicions.misfits | suspicions.contradictions).items():
             if company not in self.excluded:
                 raise Contradicted(company, reason)
+
+    def _require_tested(self) -> None:
+        self._require_consistency()
+        require(not len(self.learner.untested(self.present())), "a fit has not been tested")
 
     def _begin_round(self, record: r.Round) -> None:
         self._require_consistency()
         if record.purpose == "ladder":
             self.draft = self.solution or self.draft
             self._forget_solution()
-        self.round = OpenRound(record.purpose, record.request)
+        self.round = OpenRound(record.purpose, record.request, record.all_formulas)
+        self.learner.suspicions.doubtful = Quotes.joined([])
         # If nobody is asked, no reply will end the round.
-        self._study(record.purpose, Quotes.joined([]))
+        self._keep(record.purpose, Quotes.joined([]))
 
     def _stop_waiting(self, company: str) -> None:
         round_ = self.round
@@ -191,14 +184,22 @@ class OpenBatch:
         if not round_.waiting:
             self.round = None
             self.rounds += 1
-            answered = [name for name in round_.asked if name not in self.excluded]
-            quotes = Quotes.joined([self._quotes(round_, name) for name in answered])
-            self._study(round_.purpose, quotes)
+            self._study(round_)
 
-    def _study(self, purpose: r.Purpose, quotes: Quotes) -> None:
-        self.learner.study(purpose, quotes)
-        if purpose == "offer" and self._balances:
-            self.learner.test_budgets(quotes, self._balances)
+    def _study(self, round_: OpenRound) -> None:
+        learner, purpose = self.learner, round_.purpose
+        answered = [name for name in round_.asked if name not in self.excluded]
+        quotes = round_.quotes(self.pairs, answered)
+        if purpose == "learn":
+            hints = round_.hints(self.pairs, answered)
+            learner.learn(quotes, hints, all_formulas=round_.all_formulas)
+        elif purpose == "offer":
+            learner.test_offer(quotes, round_.named(answered), self._balances)
+        else:
+            {"locate": learner.locate, "test": learner.sharpen}.get(purpose, learner.test)(quotes)
+        self._keep(purpose, quotes)
+
+    def _keep(self, purpose: r.Purpose, quotes: Quotes) -> None:
         if self.solution is not None or purpose not in ("offer", "check"):
             self.replies[purpose] = quotes
 
@@ -232,7 +233,12 @@ class OpenBatch:
         blocks = [pairs.blocks.names[j] for j in pairs.block[solution.pairs[own]].tolist()]
         rows = zip(offer.blocks, offer.prices, strict=True)
         offered = [(block, price) for block, prices in rows for price in prices]
-        return offered == list(zip(blocks, solution.prices[own].tolist(), strict=True))
+        solved = Quotes(solution.pairs[own], solution.prices[own], solution.times[own])
+        named = self.learner.known.named(solved)
+        if offer.seconds != (named.tolist() if named.any() else []):
+            return False
+        one_each = len(offered) == len(offer.blocks)
+        return one_each and offered == list(zip(blocks, solved.price.tolist(), strict=True))
 
     def _densities(self, company: str, blocks: list[str]) -> list[float]:
         """KeyError if a block is not on sale to it. On a few blocks, lists beat NumPy."""
@@ -246,8 +252,9 @@ class OpenBatch:
         round_, company = self.round, record.company
         if round_ is None or record.request != round_.request or company not in round_.waiting:
             raise Illegal(f"no such reply was due from {quoted(company)}")
-        require(same_shape(record.times, round_.asked[company].prices), "not one time a price")
-        round_.answers[company] = record.times
+        if (fault := misshapen(record, round_.asked[company])) is not None:
+            raise Illegal(fault)
+        round_.answers[company], round_.jumps[company] = record.times, record.jumps
         if round_.purpose == "offer":
             blocks = round_.asked[company].blocks
             fits = len(record.spots) == len(blocks)  # a list of another shape states nothing
@@ -267,7 +274,7 @@ class OpenBatch:
         enough = self.rounds + _SAMPLING_ROUNDS_AFTER_RESTART
         self._last_sampling_round = max(self._last_sampling_round, enough)
         # Failed fits are recorded one after another, and sorting their samples once is enough.
-        if self.learner.misfits.keys() <= self.excluded.keys():
+        if self.learner.suspicions.misfits.keys() <= self.excluded.keys():
             self.learner.sample_unfitted()
 
     def _forget_solution(self) -> None:
@@ -275,20 +282,13 @@ class OpenBatch:
         self.replies.pop("offer", None)
         self.replies.pop("check", None)
 
-    def _quotes(self, round_: OpenRound, company: str) -> Quotes:
-        message = round_.asked[company]
-        counts = np.array(list(map(len, message.prices)), np.intp)
-        return Quotes(
-            np.repeat(self.pairs.find(company, message.blocks), counts),
-            np.fromiter(chain.from_iterable(message.prices), np.float64),
-            np.fromiter(chain.from_iterable(round_.answers[company]), np.float64),
-        )
-
     def _solution(self, record: r.Solved) -> Solution:
         pairs, prices = np.array(record.pairs, np.intp), np.array(record.prices, np.float64)
         require(len(pairs) == len(prices), "it has not one price for each pair")
         require(np.isin(pairs, self.active()).all(), "it assigns a pair that cannot be booked")
-        due = self.learner.known.reply(pairs, prices)
+        require(len(record.times) in (0, len(pairs)), "it has not one time for each pair")
+        named = np.array(record.times, np.float64) if record.times else None
+        due = self.learner.known.reply(pairs, prices, named)
         require(not np.isnan(due).any(), "it offers a ladder a price that was never quoted")
         block_duals, company_duals = (
             np.array(record.block_duals, np.float64),

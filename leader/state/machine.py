@@ -21,8 +21,8 @@ from functools import partial
 from curbcast.base.text import listed, printable
 from curbcast.leader.demand.pairs import Interest
 from curbcast.leader.state import events as e
-from curbcast.leader.state.batch import same_shape
 from curbcast.leader.state.ledger import Ledger
+from curbcast.leader.state.rounds import misshapen
 from curbcast.leader.state.sessions import Sessions
 from curbcast.model.city import Batch
 from curbcast.protocol import limits
@@ -124,10 +124,10 @@ class LeaderMachine:
             return
         if isinstance(reply, m.Decline):
             self._exclude(company, f"it declined: {printable(reply.reason)}")
-        elif not same_shape(reply.times, round_.asked[company].prices):
-            self._exclude(company, "it broke the protocol: its reply has not one time a price")
+        elif (fault := misshapen(reply, round_.asked[company])) is not None:
+            self._exclude(company, f"it broke the protocol: its reply has {fault}")
         elif company in round_.waiting:
-            self._record(r.Answered(company, reply.request, reply.times, reply.jumps, reply.spots))
+            self._record(round_.record_of(company, reply))
         elif round_.answers.get(company) != reply.times:
             self._exclude(company, f"it answered request {reply.request} in two ways")
 

@@ -11,12 +11,11 @@ CASE = with_floors(with_curves(random_case(1, companies=3), 0), 1)
 
 @pytest.mark.processes
 def test_a_run_proves_the_optimum_and_replays(tmp_path):
-    done = curbcast("run", CASE.write(tmp_path / "in"), "--out", tmp_path / "out")
+    curbcast("run", CASE.write(tmp_path / "in"), "--out", tmp_path / "out")
     (batch,) = result(tmp_path / "out")["batches"]
-    assert (batch["verdict"], batch["company_utility"]) == ("equilibrium", None)
+    assert (batch["verdict"], batch["rounds"]) == ("equilibrium", 6)
     assert batch["revenue"] == pytest.approx(CASE.optimum(), rel=1e-4)
-    assert [each["basis"] for each in batch["companies"]] == ["fit", *["monotonicity"] * 2]
-    assert "demand not rising with price" in done.stdout
+    assert [each["basis"] for each in batch["companies"]] == ["fit"] * 3
     for row in rows(tmp_path / "out" / "allocations.csv"):
         buyer = CASE.buyer((int(row["company"][1:]), int(row["block"][1:])))
         assert float(row["time"]) == pytest.approx(buyer.reply(float(row["price"])), rel=1e-9)
@@ -24,12 +23,12 @@ def test_a_run_proves_the_optimum_and_replays(tmp_path):
     replayed = curbcast("replay", log, "--out", tmp_path / "again", "--method", "heuristic")
     assert "heuristic would have earned" in replayed.stdout
     assert len({(tmp_path / f / "allocations.csv").read_bytes() for f in ("out", "again")}) == 1
-    assert "'c1' is quoted ladders" in curbcast("log", log).stdout
 
 
 @pytest.mark.processes
 def test_the_option_trusts_no_fit(scenario, tmp_path):
-    curbcast("run", scenario, "--out", tmp_path / "out", "--no-trust-fits", "--gap", 5e-3)
+    done = curbcast("run", scenario, "--out", tmp_path / "out", "--no-trust-fits", "--gap", 5e-3)
+    assert "demand not rising with price" in done.stdout
     (batch,) = result(tmp_path / "out")["batches"]
     assert batch["verdict"] == "equilibrium"
     assert {each["basis"] for each in batch["companies"]} == {"monotonicity"}

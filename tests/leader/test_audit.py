@@ -110,7 +110,7 @@ def test_a_liar_who_is_not_excluded_fails_the_replay():
 
 def test_a_finished_round_is_studied_with_the_company_that_it_excludes():
     step = audited(rechained(PLAIN))[places(r.Excluded)[0]]
-    assert list(step.batch.learner.misfits) == [LIAR]
+    assert list(step.batch.learner.suspicions.misfits) == [LIAR]
 
 
 def test_a_bound_that_its_certificate_does_not_prove_fails():

@@ -38,8 +38,8 @@ PINNED = {
     "record=noted": "company text",
     "record=opened": "batch",
     "record=opened.batch": "label densities",
-    "record=round": "purpose request",
-    "record=round.purpose": "check ladder learn offer test",
+    "record=round": "purpose request all_formulas",
+    "record=round.purpose": "check ladder learn offer test locate",
     "record=asked": "company message",
     "record=asked.message": "type=quote type=offer",
     "type=quote": "negotiation request batch blocks densities prices version forecast",
@@ -49,7 +49,7 @@ PINNED = {
     "record=unfitted": "company reason",
     "record=solved": (
         "method pairs prices revenue upper_bound bound_source rents iterations seconds fees "
-        "baselines trace cap_duals"
+        "baselines trace cap_duals times"
     ),
     "record=solved.bound_source": "certificate solver",
     "record=solved.trace": "0:seconds 1:revenue 2:upper_bound",

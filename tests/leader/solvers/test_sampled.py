@@ -8,16 +8,14 @@ import numpy as np
 import pytest
 from msgspec import structs
 from support.broken_lines import BrokenLine, kinks, optimum, random_market, spots
-from support.in_memory import negotiated
+from support.in_memory import audited, negotiated
 from support.oracle import Case, random_case, with_curves, with_floors
-from support.rewriting import rechained
 
-from curbcast.leader.audit.auditor import audit
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.hulls import hulls_over
 from curbcast.model.city import Block
 from curbcast.protocol import records as r
-from curbcast.protocol.log import NEGOTIATION, Damaged, Reader
+from curbcast.protocol.log import Damaged
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 CASE = random_case(1, companies=3)
@@ -25,10 +23,6 @@ CASE = random_case(1, companies=3)
 
 def formulas(case):
     return {pair: case.buyer(pair).reply for pair in case.demand}
-
-
-def audited(records):
-    return list(audit("log", Reader(rechained([*records, r.Closed(1)]), NEGOTIATION)))
 
 
 def talked(case, demand, **settings):
@@ -49,19 +43,15 @@ def talked(case, demand, **settings):
     return talk
 
 
-def bases(talk):
-    return [account.basis for account in talk.result.companies]
-
-
 @pytest.mark.parametrize("method", ["gbd", "fast"])
 @pytest.mark.parametrize("seed", range(6))
 def test_smooth_curves_are_proven_without_their_formulas(method, seed):
     case = with_floors(with_curves(random_case(seed, 0.4 + seed % 2, companies=3), seed), seed)
-    talk, best = talked(case, formulas(case), method=method), case.optimum()
+    talk, best = talked(case, formulas(case), method=method, trust_fits=False), case.optimum()
     assert talk.result.verdict == "equilibrium"
     assert best * (1 - 1e-4) <= talk.result.revenue <= best * (1 + 1e-9)
     assert talk.result.upper_bound >= best * (1 - 1e-7)
-    assert bases(talk) == ["fit" if c == "exponential" else "monotonicity" for c in case.curves]
+    assert set(talk.bases) == {"monotonicity"}
     assert talk.result.company_utility is None
 
 
@@ -100,7 +90,8 @@ def test_a_rich_company_whose_spot_cannot_fit_does_not_hide_the_rest():
 @pytest.mark.parametrize("unit", [1e-25, 1e25])
 def test_any_currency_is_found(unit):
     case = with_curves(CASE, 1).in_units(money=unit)
-    assert talked(case, formulas(case)).result.revenue == pytest.approx(case.optimum(), 1e-4, 0)
+    result = talked(case, formulas(case), trust_fits=False).result
+    assert result.revenue == pytest.approx(case.optimum(), 1e-4, 0)
 
 
 def test_replies_rounded_to_milliseconds():
@@ -119,7 +110,7 @@ def test_a_gap_that_quotes_cannot_close_is_reported():
 
 def test_with_no_time_to_solve_there_is_still_a_result():
     case = with_curves(CASE, 0)
-    result = talked(case, formulas(case), time_limit=1e-9).result
+    result = talked(case, formulas(case), time_limit=1e-9, trust_fits=False).result
     assert 0 < result.revenue <= case.optimum() * (1 + 1e-9) <= result.upper_bound * (1 + 1e-7)
 
 
@@ -127,8 +118,8 @@ def test_with_no_time_to_solve_there_is_still_a_result():
 def test_exponential_companies_take_five_rounds_unless_no_fit_is_trusted(floors):
     case = with_floors(CASE, 1) if floors else CASE
     trusted, wary = (talked(case, formulas(case), trust_fits=each) for each in (True, False))
-    assert (trusted.result.rounds, set(bases(trusted))) == (5, {"fit"})
-    assert (wary.result.verdict, set(bases(wary))) == ("equilibrium", {"monotonicity"})
+    assert (trusted.result.rounds, set(trusted.bases)) == (5, {"fit"})
+    assert (wary.result.verdict, set(wary.bases)) == ("equilibrium", {"monotonicity"})
     assert wary.result.revenue == pytest.approx(trusted.result.revenue, rel=1e-4)
 
 
@@ -143,7 +134,7 @@ def test_a_curve_that_only_looks_exponential_at_first_is_found_out(assigned):
 
     demand = {(0, 0): bulging, (0, 1): exponential(0.5 if assigned else 2)}
     talk = talked(Case([9.0, 9.0], [1.0, 1.0], [1], {}), demand)
-    assert (talk.result.verdict, bases(talk)) == ("equilibrium", ["monotonicity"])
+    assert (talk.result.verdict, talk.bases) == ("equilibrium", ["monotonicity"])
     assert talk.result.revenue == pytest.approx(0.89 * -math.log(0.31), rel=1e-4)
 
 
@@ -153,7 +144,7 @@ def fickle():
 
     def reply(price):
         asked[price] += 1
-        return max(1 - price / 100, 0.0) * (1 + 1e-6 * asked[price])
+        return max(1 - price / 100, 0.0) ** 2 * (1 + 1e-6 * asked[price])
 
     return reply
 
@@ -179,9 +170,9 @@ def test_irrational_demand_is_excluded_with_the_replies_that_show_it(strategy, w
 
 
 def test_a_log_cannot_hide_a_failed_fit_or_rising_samples():
-    case = with_curves(CASE, 1)
-    records = talked(case, formulas(case)).records
-    with pytest.raises(Damaged, match="not on the exponential curve"):
+    squared = {pair: lambda p, f=f: f(p) ** 2 for pair, f in formulas(CASE).items()}
+    records = talked(CASE, squared).records
+    with pytest.raises(Damaged, match="not on the curve"):
         audited([record for record in records if not isinstance(record, r.Unfitted)])
     k = [k for k, x in enumerate(records) if isinstance(x, r.Answered) and x.company == "c0"][3]
     rising = structs.replace(records[k], times=[row[::-1] for row in records[k].times])
