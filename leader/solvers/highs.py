@@ -7,10 +7,10 @@ import highspy
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints
-from curbcast.leader.solvers.search import Search
+from curbcast.leader.solvers.search import Allowance
 
 SMALLEST = 2e-9  # HiGHS drops coefficients below 1e-9, which can make a cut invalid
-_LARGEST = 1e14  # and refuses those above 1e15
+LARGEST = 1e14  # and refuses those above 1e15
 _FEASIBILITY = 1e-8  # below `SOLVER_TOLERANCE`, which its defaults are not
 _SEEDS = 2**31  # it takes a signed 32-bit seed
 
@@ -29,16 +29,16 @@ class Outcome:
 class Model:
     """Columns lie between 0 and `upper`. The first `binaries` are relaxed until `restrict`."""
 
-    def __init__(self, search: Search, gains: Floats, upper: Floats, binaries: int) -> None:
-        self._search, self._binaries = search, binaries
+    def __init__(self, allowance: Allowance, gains: Floats, upper: Floats, binaries: int) -> None:
+        self._allowance, self._binaries = allowance, binaries
         self._integral = False
         self._highs = highs = highspy.Highs()
-        self.set(output_flag=False, threads=1, random_seed=search.seed % _SEEDS, mip_abs_gap=0.0)
+        self.set(output_flag=False, threads=1, random_seed=allowance.seed % _SEEDS, mip_abs_gap=0.0)
         self.set(mip_feasibility_tolerance=_FEASIBILITY, primal_feasibility_tolerance=_FEASIBILITY)
         _check(highs.addVars(len(gains), np.zeros(len(gains)), upper))
         _check(highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), gains))
         _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
-        stop = search.control.stop
+        stop = allowance.control.stop
         for hook in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
             hook.subscribe(lambda event: event.interrupt(stop.is_set()))
 
@@ -51,7 +51,7 @@ class Model:
     ) -> None:
         """Add `lower <= A x <= upper`, with A given by its entries and its rows counted from 0."""
         size = np.abs(value)
-        if not (np.all((size >= SMALLEST) & (size <= _LARGEST)) and np.isfinite(upper).all()):
+        if not (np.all((size >= SMALLEST) & (size <= LARGEST)) and np.isfinite(upper).all()):
             raise ValueError("a row has figures that HiGHS would drop or misread")
         order = np.argsort(row, kind="stable")
         starts = np.searchsorted(row[order], np.arange(len(upper))).astype(np.int32)
@@ -71,11 +71,11 @@ class Model:
         self._integral = self._binaries > 0
 
     def solve(self, start: Floats | None = None) -> Outcome:
-        """Solve within the search's remaining time. `start` is a feasible value for each column."""
+        """Solve within the time that is left. `start` is a feasible value for each column."""
         highs = self._highs
         # An LP's limit counts from the model's first solve, a MILP's from this one.
         spent = 0.0 if self._integral else highs.getRunTime()
-        self.set(time_limit=spent + self._search.seconds_left)
+        self.set(time_limit=spent + self._allowance.seconds_left)
         if start is not None:
             _check(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
         failed = highs.run() == highspy.HighsStatus.kError

@@ -18,6 +18,7 @@ class Problem:
     """`company`, `block` and `curves` hold one entry for each pair that could be booked.
 
     `duration` (seconds) and `floor` (money a second) are by block, and `max_blocks` by company.
+    `most_time` is by pair. It stands in for the floors where the curves' prices are not real ones.
     """
 
     company: Ints
@@ -26,6 +27,7 @@ class Problem:
     duration: Floats
     max_blocks: Ints
     floor: Floats | None = None
+    most_time: Floats | None = None
 
     @property
     def pairs(self) -> int:
@@ -36,13 +38,25 @@ class Problem:
         return len(self.duration)
 
     def take(self, pairs: Ints | Mask) -> "Problem":
-        curves = self.curves.take(pairs)
-        return replace(self, company=self.company[pairs], block=self.block[pairs], curves=curves)
+        return replace(
+            self,
+            company=self.company[pairs],
+            block=self.block[pairs],
+            curves=self.curves.take(pairs),
+            most_time=None if self.most_time is None else self.most_time[pairs],
+        )
+
+    def weighted(self, weights: Floats) -> "Problem":
+        """Each pair's revenue times its weight, above 0. Floors allow the same times as before."""
+        curves = replace(self.curves, choke=self.curves.choke * weights)
+        return replace(self, curves=curves, floor=None, most_time=self.cap)
 
     @cached_property
     def cap(self) -> Floats:
         """The most time that it can pay to sell to each pair."""
         cap = np.minimum(self.curves.best_time(np.zeros(self.pairs)), self.duration[self.block])
+        if self.most_time is not None:
+            cap = np.minimum(cap, self.most_time)
         if self.floor is None:
             return cap
         # Demand falls with price, so a floor on the price is a cap on the time.
@@ -52,12 +66,16 @@ class Problem:
     @cached_property
     def peak(self) -> Floats:
         """What each pair earns with its block to itself."""
-        return self.cap * self.curves.price(self.cap)
+        return self.revenue(self.cap)
 
     @cached_property
     def usable(self) -> Ints:
         """The pairs that can earn anything."""
         return np.flatnonzero((self.peak > 0) & (self.max_blocks[self.company] > 0))
+
+    def revenue(self, times: Floats) -> Floats:
+        """What each pair pays for its time."""
+        return times * self.curves.price(times)
 
     def times(self, block_duals: Floats) -> Floats:
         """The best time for each pair, if all of block j's time costs `block_duals[j]`."""
@@ -69,17 +87,17 @@ class Problem:
 
     def respond(self, block_duals: Floats) -> tuple[Floats, Floats]:
         """`times` and `surplus` together."""
-        return self._respond(self._shadow(block_duals))
+        return self.respond_to(self._shadow(block_duals))
 
     def tangents(self, count: int) -> Iterator[tuple[Floats, Floats]]:
         """Lines over each pair's revenue, as slope and intercept, spread along its times."""
         before = np.zeros(self.pairs)
         for step in range(1, count + 1):
             time = self.cap * (step / count) ** 2
-            revenue = time * self.curves.price(time)
+            revenue = self.revenue(time)
             run = self.cap * (2 * step - 1) / count**2
             slope = np.maximum(revenue - before, 0.0) / np.maximum(run, TINY)
-            yield slope, self._respond(slope)[1]
+            yield slope, self.respond_to(slope)[1]
             before = revenue
 
     def scaled(self) -> tuple["Problem", float]:
@@ -91,9 +109,11 @@ class Problem:
         curves = self.curves.in_units(self.duration[self.block], unit)
         ones = np.ones(self.blocks)
         floor = None if self.floor is None else self.floor * self.duration / unit
-        return replace(self, curves=curves, duration=ones, floor=floor), unit
+        most = None if self.most_time is None else self.most_time / self.duration[self.block]
+        return replace(self, curves=curves, duration=ones, floor=floor, most_time=most), unit
 
-    def _respond(self, shadow: Floats) -> tuple[Floats, Floats]:
+    def respond_to(self, shadow: Floats) -> tuple[Floats, Floats]:
+        """As `respond`, with a shadow price of a second for each pair."""
         times = np.minimum(self.curves.best_time(shadow), self.cap)
         return times, np.maximum(times * (self.curves.price(times) - shadow), 0.0)
 

@@ -29,7 +29,21 @@ class Control:
         return replace(self, report=lambda revenue, bound: None)
 
 
-class Search:
+class Allowance:
+    """The time that a piece of work may take from now on, and the means to stop it sooner."""
+
+    def __init__(self, time_limit: float, seed: int, control: Control) -> None:
+        self._began = time.monotonic()
+        self._deadline = self._began + time_limit
+        self.seed = seed
+        self.control = control
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.control.stop.is_set() else max(0.0, self._deadline - time.monotonic())
+
+
+class Search(Allowance):
     """`problem` is scaled, and `unit` is its unit of money. `start` is the last batch's bound."""
 
     def __init__(
@@ -41,11 +55,10 @@ class Search:
         control: Control,
         start: Bound | None = None,
     ) -> None:
-        self._began = time.monotonic()
-        self._deadline = self._began + time_limit
+        super().__init__(time_limit, seed, control)
         self._moments: list[tuple[float, float, float]] = []
         self.problem, self.unit = problem.scaled()
-        self.gap, self.seed, self.control = gap, seed, control
+        self.gap = gap
         self.start = None if start is None else start.times(1 / self.unit)
         self.iterations = 0
         no_duals = np.zeros(problem.blocks)
@@ -53,10 +66,6 @@ class Search:
         peak = self.problem.peak
         alone = float(peak[largest(problem.company, peak, problem.max_blocks)].sum())
         self.bound = self._certified = Bound(alone, "certificate", no_duals)
-
-    @property
-    def seconds_left(self) -> float:
-        return 0.0 if self.control.stop.is_set() else max(0.0, self._deadline - time.monotonic())
 
     @property
     def closed(self) -> bool:

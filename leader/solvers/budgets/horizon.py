@@ -2,9 +2,24 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.problem import Bound, Problem
+
+# A budget that is spent whatever happens has a dual of 1, and a curve cannot be scaled by 0.
+LEAST_WEIGHT = 1e-15
+
+
+def charged(caps: Ints, cap_duals: Floats) -> Floats:
+    """For each row of `caps`, the sum of its duals."""
+    return np.asarray(np.append(cap_duals, 0.0)[caps].sum(axis=1))
+
+
+def multipliers(caps: Ints, cap_duals: Floats) -> Floats:
+    """For each row of `caps`, the weight of a payment that counts against them."""
+    return np.maximum(1 - charged(caps, cap_duals), LEAST_WEIGHT)
 
 
 @dataclass(frozen=True)
@@ -21,11 +36,12 @@ class Horizon:
 
     def weights(self, batch: int, cap_duals: Floats) -> Floats:
         """Each company's multiplier: 1 less the duals of its caps, and always above 0."""
-        raise NotImplementedError
+        return multipliers(self.caps[batch], cap_duals)
 
     def weighted(self, batch: int, cap_duals: Floats) -> Problem:
         """The batch with each company's revenue weighted by its multiplier. Pairs keep numbers."""
-        raise NotImplementedError
+        problem, weights = self.problems[batch], self.weights(batch, cap_duals)
+        return problem if np.all(weights == 1) else problem.weighted(weights[problem.company])
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,136 @@
+"""What is known of one part so far: its best sale and its best bounds, and the ways to add to them.
+
+The invariant: `best` keeps every limit, and `bound` is valid, so planning may stop anywhere.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from curbcast.leader.solvers import dispatch
+from curbcast.leader.solvers.arrays import TINY, Floats, Ints, largest
+from curbcast.leader.solvers.budgets import prices
+from curbcast.leader.solvers.budgets.horizon import Horizon, multipliers
+from curbcast.leader.solvers.budgets.joint import Sale, joined, offsets
+from curbcast.leader.solvers.clearing import Clearing
+from curbcast.leader.solvers.problem import Bound
+from curbcast.leader.solvers.search import SOLVER_TOLERANCE
+
+_PRICING_SHARE = 0.05  # of the gap, what inexact prices may lose
+_FINEST = 1e-8  # and the least that is asked of them: the caps' margin loses as much
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Every batch solved at `cap_duals`. `pairs` and `times` are joint, and may overspend.
+
+    `bound` is the multiplier bound. Of it, `weighted` is the batches' own, and `slack` is what
+    exact solves might take off.
+    """
+
+    cap_duals: Floats
+    bounds: list[Bound]
+    block_duals: list[Floats]
+    pairs: Ints
+    times: Floats
+    bound: float
+    weighted: float
+    slack: float
+
+
+class Progress:
+    """`centre` is the sweep with the lowest bound. It exists once there was a sweep."""
+
+    def __init__(self, horizon: Horizon, task: dispatch.Task) -> None:
+        self.horizon, self.task = horizon, task
+        self.joint = joined(horizon)
+        self.best = Sale(np.zeros(0, np.intp), np.zeros(0), 0.0)
+        self.centre: Sweep
+        self.master_bound = np.inf
+        self.iterations = 0
+        self._latest: Sweep | None = None
+        self._first_pair = offsets([len(each.usable) for each in horizon.problems])
+
+    @property
+    def bound(self) -> float:
+        if self.master_bound < self.best.revenue * (1 - SOLVER_TOLERANCE):
+            return self.centre.bound  # the solver was wrong: its bound is under a result
+        return min(self.centre.bound, max(self.master_bound, self.best.revenue))
+
+    def sweep(self, cap_duals: Floats, gap: float, method: str | None = None) -> Sweep:
+        """Solve each weighted batch to the relative `gap`."""
+        horizon = self.horizon
+        task = replace(self.task, method=method or self.task.method, gap=gap)
+        task = replace(task, control=task.control.muted())
+        bounds, found, pairs = [], [], []
+        for batch, problem in enumerate(horizon.problems):
+            start = self._latest.bounds[batch] if self._latest else None
+            result = dispatch.plan(horizon.weighted(batch, cap_duals), replace(task, start=start))
+            bounds.append(result.bound)
+            found.append(result.best)
+            own = np.searchsorted(problem.usable, result.best.pairs)
+            pairs.append(self._first_pair[batch] + own)
+        weighted = sum(each.value for each in bounds)
+        sweep = Sweep(
+            cap_duals=cap_duals,
+            bounds=bounds,
+            block_duals=[each.block_duals for each in found],
+            pairs=np.concatenate(pairs),
+            times=np.concatenate([each.times for each in found]),
+            bound=float(cap_duals @ horizon.amounts) + weighted,
+            weighted=weighted,
+            slack=weighted - sum(each.revenue for each in found),
+        )
+        if self._latest is None or sweep.bound < self.centre.bound:
+            self.centre = sweep
+        self._latest = sweep
+        self.iterations += 1
+        return sweep
+
+    def trim(self, pairs: Ints, times: Floats) -> bool:
+        """Sell what the caps allow of these times, and say whether that is all of them."""
+        sold = self.joint.take(pairs)
+        kept = sold.affordable(times)
+        self._keep(Sale(pairs, kept, float(sold.problem.revenue(kept).sum())))
+        return bool(np.array_equal(kept, times))
+
+    def price(self, pairs: Ints, guess: Floats, gap: float = 0.0) -> prices.Priced:
+        """Price an assignment well enough for the task's gap, or for `gap` if that is wider."""
+        tolerance = max(_PRICING_SHARE * max(gap, self.task.gap), _FINEST)
+        found = prices.priced(self.joint, pairs, guess, tolerance, self.task.control.stop.is_set)
+        self._keep(found.sale)
+        return found
+
+    def filled(self, pairs: Ints, times: Floats) -> tuple[Ints, Floats]:
+        """The pairs that have time, and for each company with room those nearest to buying.
+
+        A pair that gets nothing at one multiplier may be just what is needed at the next.
+        """
+        problem, centre = self.joint.problem, self.centre
+        weights = multipliers(self.joint.caps, centre.cap_duals)[problem.company]
+        shadow = np.concatenate(centre.block_duals)[problem.block] / problem.duration[problem.block]
+        shadow = shadow / weights
+        surplus = problem.respond_to(shadow)[1]
+        score = np.where(surplus > 0, surplus, -shadow / np.maximum(problem.curves.choke, TINY))
+        seconds = np.zeros(problem.pairs)
+        seconds[pairs] = times
+        chosen = largest(problem.company, np.where(seconds > 0, np.inf, score), problem.max_blocks)
+        return chosen, seconds[chosen]
+
+    def clearings(self) -> list[Clearing]:
+        """The best sale, batch by batch."""
+        sold = self.best.times > 0
+        pairs, times = self.best.pairs[sold], self.best.times[sold]
+        paid = self.joint.problem.take(pairs).revenue(times)
+        clearings = []
+        for batch, ends in enumerate(pairwise(np.searchsorted(pairs, self._first_pair))):
+            own = slice(*ends)
+            numbers = self.horizon.problems[batch].usable[pairs[own] - self._first_pair[batch]]
+            block_duals = self.centre.block_duals[batch]
+            clearings.append(Clearing(numbers, times[own], block_duals, float(paid[own].sum())))
+        return clearings
+
+    def _keep(self, sale: Sale) -> None:
+        if sale.revenue > self.best.revenue:
+            self.best = sale
