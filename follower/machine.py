@@ -1,9 +1,17 @@
-"""The follower's state machine: events in, actions out, and no socket, file or clock."""
+"""The follower's state machine: events in, actions out, and no socket, file or clock.
+
+Every durable change is an entry, applied to the account and stored before anything that follows
+from it is sent. `guard.py` decides whether the reply to an offer may leave.
+"""
 
 from dataclasses import dataclass
 
 from curbcast.base.text import printable, quoted
-from curbcast.model.budgets import NO_BUDGETS, Budgets
+from curbcast.follower.account import Account, Budgeted, Entry
+from curbcast.follower.demand import Demand
+from curbcast.follower.guard import Guard, Ruling, reservation_for
+from curbcast.model.budgets import Period
+from curbcast.model.company import Company
 from curbcast.protocol import limits
 from curbcast.protocol import messages as m
 from curbcast.protocol.clock import Tick
@@ -30,14 +38,18 @@ class Computed:
 
 
 @dataclass(frozen=True)
-class Stored:
-    """The statement now holds every commit up to `number`, durably."""
-
-    negotiation: str
-    number: int
+class Recalled:
+    account: Account
 
 
-Event = Tick | Connected | HungUp | Computed | Stored | m.FromLeader
+@dataclass(frozen=True)
+class Edited:
+    """The company has new terms, which it takes once no batch is under way."""
+
+    company: Company
+
+
+Event = Tick | Connected | HungUp | Computed | Recalled | Edited | m.FromLeader
 
 
 @dataclass(frozen=True)
@@ -56,8 +68,18 @@ class Compute:
 
 
 @dataclass(frozen=True)
+class Recall:
+    """Answer with `Recalled`, before any other event."""
+
+    negotiation: str
+
+
+@dataclass(frozen=True)
 class Store:
-    commit: m.Commit
+    """If this fails, the machine is ahead of the statement, and nothing more may be sent."""
+
+    entry: Entry
+    sync: bool
 
 
 @dataclass(frozen=True)
@@ -73,25 +95,27 @@ class Exit:
     failure: str | None = None
 
 
-Action = SendToLeader | Reconnect | Compute | Store | Say | Exit
+Action = SendToLeader | Reconnect | Compute | Recall | Store | Say | Exit
 
 
 class FollowerMachine:
-    def __init__(
-        self,
-        instance: str,
-        max_blocks: int,
-        blocks: list[str],
-        patience: float,
-        budgets: Budgets = NO_BUDGETS,
-    ) -> None:
-        self._instance, self._max_blocks, self._blocks = instance, max_blocks, blocks
+    """`demand` is that of the terms in force."""
+
+    def __init__(self, instance: str, company: Company, patience: float) -> None:
+        self._instance = instance
         self._patience = patience
-        self._budgets = budgets
+        self._company = company
+        self.demand = Demand(company)
+        self._edit: Company | None = None
+        self._revision = 0
+        self._fallback: Company | None = None  # until the leader has welcomed an edit
+        self._guard = Guard(Account())
         self._attempt = 0
         self._negotiation: str | None = None
         self._welcomed = False
         self._request = -1
+        self._under_way: m.Request | None = None  # the latest request, until its batch commits
+        self._withheld: m.Reply | None = None
         self._reply: m.Reply | m.Decline | None = None
         self._computing = False
         self._queued: m.Request | None = None
@@ -117,8 +141,12 @@ class FollowerMachine:
                 return self._hung_up()
             case Computed(reply):
                 return self._computed(reply)
-            case Stored(negotiation, number):
-                return [SendToLeader(m.Ack(negotiation, number))]
+            case Recalled(account):
+                self._guard = Guard(account)
+                return self._store_budgets()
+            case Edited(company):
+                self._edit = None if company == self._company else company
+                return self._take_edit()
         self._heard = self._clock
         return self._received(event)
 
@@ -126,6 +154,10 @@ class FollowerMachine:
         match message:
             case m.Welcome():
                 return self._welcome(message)
+            case m.Refusal() if self._fallback is not None:
+                text = f"the leader refused the edit, so it is undone: {printable(message.reason)}"
+                fallback, self._fallback = self._fallback, None
+                return [Say(text, warning=True), *self._rejoin(fallback)]
             case m.Refusal():
                 return [Exit(f"the leader refused this follower: {printable(message.reason)}")]
             case m.Notice():
@@ -137,7 +169,7 @@ class FollowerMachine:
         self._silence = limits.SILENCE_SECONDS
         match message:
             case m.Commit():
-                return [Store(message)]
+                return self._committed(message)
             case m.Close():
                 return [
                     SendToLeader(m.Bye(message.negotiation)),
@@ -147,18 +179,48 @@ class FollowerMachine:
         return self._asked(message)
 
     def _welcome(self, welcome: m.Welcome) -> list[Action]:
-        if welcome.negotiation != self._negotiation:
-            self._negotiation, self._request, self._reply = welcome.negotiation, -1, None
-        news, self._welcomed = not self._welcomed, True
-        return [Say(f"joined as {quoted(welcome.company)}")] if news else []
+        actions: list[Action] = []
+        if not self._welcomed:
+            actions.append(Say(f"joined as {quoted(welcome.company)}"))
+        self._welcomed = True
+        self._fallback = None
+        if welcome.negotiation == self._negotiation:
+            self._guard.hear_welcome()
+            return [*actions, *self._release()]
+        self._negotiation = welcome.negotiation
+        self._request = -1
+        self._under_way = self._withheld = self._reply = None
+        return [Recall(welcome.negotiation), *actions]
+
+    def _committed(self, commit: m.Commit) -> list[Action]:
+        """Only the next commit is stored. The acknowledgement tells the leader which that is."""
+        account, request = self._guard.account, self._under_way
+        self._guard.hear_commit(commit.number)
+        actions: list[Action] = []
+        if commit.number == account.held + 1:
+            actions.append(self._store(commit, sync=True))
+            forecast = isinstance(request, m.Quote) and request.forecast
+            if request is not None and (forecast or request.batch == commit.batch):
+                self._under_way = self._withheld = None
+        actions.append(SendToLeader(m.Ack(commit.negotiation, account.held)))
+        return [*actions, *self._release(), *self._take_edit()]
 
     def _asked(self, request: m.Request) -> list[Action]:
-        if request.request <= self._request:
+        if request.request < self._request or self._is_settled(request):
+            return []
+        if request.request == self._request:
             # A repeat gets the same answer, whatever the strategy would say now.
-            repeat = request.request == self._request
-            return [SendToLeader(self._reply)] if repeat and self._reply else []
-        self._request, self._reply, self._queued = request.request, None, request
+            self._guard.hear_repeat()
+            return [SendToLeader(self._reply)] if self._reply else self._release()
+        self._request = request.request
+        self._under_way = self._queued = request
+        self._withheld = self._reply = None
         return self._compute()
+
+    def _is_settled(self, request: m.Request) -> bool:
+        """Whether it was overtaken by its own batch's commit."""
+        latest = self._guard.account.latest
+        return latest is not None and latest.batch == request.batch
 
     def _compute(self) -> list[Action]:
         """One request at a time, and only the newest: a slow strategy must not pile up work."""
@@ -171,16 +233,72 @@ class FollowerMachine:
         self._computing = False
         if (reply.negotiation, reply.request) != (self._negotiation, self._request):
             return self._compute()
+        if isinstance(reply, m.Reply) and isinstance(self._under_way, m.Offer):
+            self._withheld = reply
+            return self._release()
+        return self._answer(reply)
+
+    def _release(self) -> list[Action]:
+        """Send the reply to an offer, or a decline, as soon as the guard can tell which."""
+        offer, reply = self._under_way, self._withheld
+        if reply is None or not isinstance(offer, m.Offer):
+            return []
+        reservation = reservation_for(offer, reply, self.demand)
+        if not reservation.purchases:
+            return self._answer(reply)
+        match self._guard.rule(offer, reservation):
+            case Period(kind):
+                reason = f"the offer would exceed its {kind}"
+                return [
+                    Say(f"declined batch {quoted(offer.batch)}: {reason}", warning=True),
+                    *self._answer(m.Decline(offer.negotiation, offer.request, reason)),
+                ]
+            case Ruling.ACCEPT:
+                stored = self._store(reservation, sync=bool(self._company.budgets))
+                return [stored, *self._answer(reply)]
+            case Ruling.CALL_ROLL:
+                return [self._state_terms()]
+        return []
+
+    def _answer(self, reply: m.Reply | m.Decline) -> list[Action]:
+        self._withheld = None
         self._reply = reply
         return [SendToLeader(reply)]
 
+    def _store(self, entry: Entry, *, sync: bool) -> Store:
+        self._guard.account.apply(entry)
+        return Store(entry, sync)
+
+    def _store_budgets(self) -> list[Action]:
+        budgets = self._company.budgets
+        if self._negotiation is None or budgets == self._guard.account.budgets:
+            return []
+        # The sync also covers the reservations from before there was a budget.
+        return [self._store(Budgeted(self._negotiation, budgets), sync=bool(budgets))]
+
+    def _take_edit(self) -> list[Action]:
+        if self._edit is None or self._under_way is not None:
+            return []
+        edit, self._edit = self._edit, None
+        self._fallback = self._fallback or self._company
+        return [Say("the edited files are in force; joining again"), *self._rejoin(edit)]
+
+    def _rejoin(self, company: Company) -> list[Action]:
+        """A leader reads a company's terms only from an instance that is new to it."""
+        self._company = company
+        self.demand = Demand(company)
+        self._revision += 1
+        return [*self._store_budgets(), *self._join()]
+
     def _join(self) -> list[Action]:
         self._welcomed, self._asked_to_join = False, self._clock
-        return [
-            SendToLeader(
-                m.Join(self._instance, self._attempt, self._max_blocks, self._blocks, self._budgets)
-            )
-        ]
+        return [self._state_terms()]
+
+    def _state_terms(self) -> SendToLeader:
+        company = self._company
+        instance = f"{self._instance}.{self._revision}" if self._revision else self._instance
+        terms = (company.max_blocks, company.blocks, company.budgets)
+        return SendToLeader(m.Join(instance, self._attempt, *terms))
 
     def _hung_up(self) -> list[Action]:
         """A leader that dies in a handshake looks the same, so once proves nothing."""

@@ -3,15 +3,15 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Callable
 
 from msgspec import Struct
 
-from curbcast.base.errors import RunFailed
+from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note, Watcher, ignore
 from curbcast.base.tasks import Tasks
 from curbcast.follower import machine
-from curbcast.follower.demand import Demand
+from curbcast.follower.edits import Edits
+from curbcast.follower.statement import Keeper, NoStatement
 from curbcast.follower.strategy.responder import Responder
 from curbcast.model.company import Company
 from curbcast.protocol import codec, limits
@@ -23,8 +23,6 @@ from curbcast.protocol.transport import Connection, Handshake, flush_connections
 TICK_SECONDS = 0.25
 PATIENCE = 600.0
 
-Keeper = Callable[[m.Commit], int]
-
 
 class FollowerConfig(Struct, frozen=True):
     company: Company
@@ -34,40 +32,32 @@ class FollowerConfig(Struct, frozen=True):
     patience: float = PATIENCE
 
 
-def keep_nothing(commit: m.Commit) -> int:
-    return commit.number
-
-
 class Follower:
-    """`keep` stores a commit and returns the number up to which the company holds them all.
-
-    A `responder` answers in place of the company's curve.
-    """
+    """A `responder` answers in place of the company's curve. `edits` bring it new terms."""
 
     def __init__(
         self,
         config: FollowerConfig,
-        keep: Keeper = keep_nothing,
+        statement: Keeper | None = None,
         watch: Watcher = ignore,
         responder: Responder | None = None,
+        edits: Edits | None = None,
     ) -> None:
+        self._config = config
+        self._statement = statement or NoStatement()
+        self._watch = watch
         self._responder = responder
-        self._config, self._keep, self._watch = config, keep, watch
-        company = config.company
-        self._demand = Demand(company)
-        self._machine = machine.FollowerMachine(
-            secrets.token_hex(8),
-            company.max_blocks,
-            company.blocks,
-            config.patience,
-            company.budgets,
-        )
+        self._edits = edits
+        instance = secrets.token_hex(8)
+        self._machine = machine.FollowerMachine(instance, config.company, config.patience)
 
     async def run(self) -> None:
         """Returns when the market closes."""
         self._tasks = Tasks()
         self._connect()
         self._tasks.start(self._tick())
+        if self._edits is not None:
+            self._tasks.start(self._follow_edits(self._edits))
         try:
             await self._tasks.wait()
         finally:
@@ -87,6 +77,15 @@ class Follower:
         while True:
             self._handle(Tick(time.monotonic()))
             await asyncio.sleep(TICK_SECONDS)
+
+    async def _follow_edits(self, edits: Edits) -> None:
+        async for version in edits.versions():
+            if isinstance(version, BadInput):
+                self._watch(Note(f"{version}. The last good version stays in force", warning=True))
+                continue
+            if self._responder is not None:
+                self._watch(Note("the strategy sees edits only after a restart", warning=True))
+            self._handle(machine.Edited(version))
 
     async def _read(self, connection: Connection) -> None:
         async for frame in connection.frames():
@@ -113,9 +112,14 @@ class Follower:
             self._handle(machine.Connected() if succeeded else machine.HungUp())
 
     def _handle(self, event: machine.Event) -> None:
-        if not self._tasks.finished:
+        if self._tasks.finished:
+            return
+        try:
             for action in self._machine.handle(event):
                 self._perform(action)
+        except Exception as error:
+            # At once, since the machine may now be ahead of the statement.
+            self._tasks.finish(error)
 
     def _perform(self, action: machine.Action) -> None:
         match action:
@@ -125,8 +129,10 @@ class Follower:
                 self._tasks.start(self._consult(self._responder, request))
             case machine.Compute(request):
                 self._handle(machine.Computed(self._answer(request)))
-            case machine.Store(commit):
-                self._handle(machine.Stored(commit.negotiation, self._keep(commit)))
+            case machine.Recall(negotiation):
+                self._handle(machine.Recalled(self._statement.recall(negotiation)))
+            case machine.Store(entry, sync):
+                self._statement.store(entry, sync=sync)
             case machine.Reconnect():
                 for reader in self._readers:
                     reader.cancel()
@@ -144,7 +150,7 @@ class Follower:
         self._handle(machine.Computed(answer.reply))
 
     def _answer(self, request: m.Request) -> m.Reply | m.Decline:
-        reply = self._demand.reply(request)
+        reply = self._machine.demand.reply(request)
         if isinstance(reply, m.Decline):
             self._watch(Note(f"cannot answer: {reply.reason}", warning=True))
         return reply

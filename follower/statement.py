@@ -1,27 +1,55 @@
-"""A company's own record of its bookings: a durable journal, and a table derived from it."""
+"""A company's own record of its bookings: a durable journal, and tables derived from it."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 import msgspec
 
 from curbcast.base.errors import RunFailed
-from curbcast.base.files import File, InUse, writing
+from curbcast.base.files import File, InUse, sync_folder, writing
 from curbcast.base.text import printable
-from curbcast.protocol.log import Kind, Storage, Writer
+from curbcast.follower.account import Account, Entry, Reservation
+from curbcast.follower.summary import BudgetRow, CampaignRow, budget_rows, campaign_rows
+from curbcast.protocol.log import Kind, Reader, Storage, Writer
 from curbcast.protocol.messages import Commit
-from curbcast.tables.writing import csv_line
+from curbcast.tables.writing import Cell, csv_line, write_table
 
 JOURNAL = "statement.log"
 TABLE = "statement.csv"
+CAMPAIGNS = "statement.campaigns.csv"
+BUDGETS = "statement.budgets.csv"
 COLUMNS = ("negotiation", "batch", "block", "price", "time", "payment", "start")
 
-STATEMENT: Kind[Commit] = Kind(
-    "statement", b"curbcast statement", 1, msgspec.msgpack.Decoder(tuple[float, Commit])
+STATEMENT: Kind[Entry] = Kind(
+    "statement", b"curbcast statement", 2, msgspec.msgpack.Decoder(tuple[float, Entry])
 )
+# Format 1 has commits only, written as they are today.
+_FORMAT_1 = replace(STATEMENT, format=1).header
+
+
+class Keeper(Protocol):
+    """Where a follower's entries go."""
+
+    def recall(self, negotiation: str) -> Account:
+        """What the stored entries add up to, for the caller to keep."""
+
+    def store(self, entry: Entry, *, sync: bool) -> None: ...
+
+
+class NoStatement:
+    """For a follower that is never started again, so that its memory is enough."""
+
+    def recall(self, negotiation: str) -> Account:
+        return Account()
+
+    def store(self, entry: Entry, *, sync: bool) -> None:
+        pass
 
 
 class Statement:
@@ -33,69 +61,105 @@ class Statement:
         show: Callable[[Commit], None] | None = None,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self._writer, self._show, self._clock = Writer(storage, STATEMENT), show, clock
-        self._held: dict[str, int] = {}
+        self._writer = Writer(storage, STATEMENT)
+        self._show = show
+        self._clock = clock
+        self.accounts: defaultdict[str, Account] = defaultdict(Account)
         for logged in self._writer.recover():
             self._count(logged.record)
 
-    def held(self, negotiation: str) -> int:
-        return self._held.get(negotiation, 0)
+    def recall(self, negotiation: str) -> Account:
+        return deepcopy(self.accounts[negotiation])
 
-    def keep(self, commit: Commit) -> int:
-        """Store a commit if it is the next of its negotiation, and return how many are held."""
-        if commit.number == self.held(commit.negotiation) + 1:
-            self._writer.append(self._clock(), commit, sync=True)
-            self._count(commit)
-        return self.held(commit.negotiation)
+    def store(self, entry: Entry, *, sync: bool) -> None:
+        self._writer.append(self._clock(), entry, sync=sync)
+        self._count(entry)
 
-    def _count(self, commit: Commit) -> None:
-        self._held[commit.negotiation] = commit.number
-        if self._show is not None:
-            self._show(commit)
+    def _count(self, entry: Entry) -> None:
+        self.accounts[entry.negotiation].apply(entry)
+        if self._show is not None and isinstance(entry, Commit):
+            self._show(entry)
 
 
 class StatementFolder:
-    """Opens at the first commit, so that a company started twice hears it from the leader."""
+    """Opens at its first use, so that a company started twice hears it from the leader."""
 
     def __init__(self, folder: Path, stored: Callable[[Commit], None] | None = None) -> None:
-        self._folder, self._stored = folder, stored
-        self._table = folder / TABLE
+        self._folder = folder
+        self._stored = stored
         self._statement: Statement | None = None
         self._files = ExitStack()
 
-    def keep(self, commit: Commit) -> int:
-        if self._statement is None:
-            self._statement = self._open()
-        before = self._statement.held(commit.negotiation)
-        held = self._statement.keep(commit)
-        if held > before and self._stored is not None:
-            self._stored(commit)
-        return held
+    def recall(self, negotiation: str) -> Account:
+        return self._opened().recall(negotiation)
 
-    def _open(self) -> Statement:
+    def store(self, entry: Entry, *, sync: bool) -> None:
+        statement = self._opened()
+        statement.store(entry, sync=sync)
+        if not isinstance(entry, Reservation):
+            self._summarise(statement)
+        if isinstance(entry, Commit) and self._stored is not None:
+            self._stored(entry)
+
+    def _opened(self) -> Statement:
+        if self._statement is None:
+            self._statement = self._rebuild_table(self._journal())
+            self._summarise(self._statement)
+        return self._statement
+
+    def _journal(self) -> File:
+        path = self._folder / JOURNAL
         try:
-            journal = self._files.enter_context(File(self._folder / JOURNAL, write=True))
+            journal = self._files.enter_context(File(path, write=True))
         except InUse:
             raise RunFailed(
                 "the company was started twice, and the other process holds "
-                f"{printable(self._folder / JOURNAL)}; stop it and start again"
+                f"{printable(path)}; stop it and start again"
             ) from None
-        # Rebuilt aside, so that a damaged journal leaves the old table as it was.
-        draft = self._folder / f".{TABLE}.new"
-        with writing(self._table):
+        if journal.read(0, len(_FORMAT_1)) != _FORMAT_1:
+            return journal
+        # The hashes follow from the header, so a new format number takes a new file.
+        with self._drafting(JOURNAL) as draft:
+            upgraded = self._open_draft(draft, JOURNAL)
+            writer = Writer(upgraded, STATEMENT)
+            for logged in Reader(journal, STATEMENT):
+                writer.append(logged.time, logged.record)
+            upgraded.sync()
+        with writing(path):
+            sync_folder(self._folder)
+        return upgraded
+
+    def _rebuild_table(self, journal: File) -> Statement:
+        with self._drafting(TABLE) as draft:
+            table = self._open_draft(draft, TABLE)
+            table.append(csv_line(COLUMNS).encode())
+            return Statement(journal, lambda commit: table.append(_lines(commit).encode()))
+
+    def _summarise(self, statement: Statement) -> None:
+        self._replace(CAMPAIGNS, CampaignRow._fields, campaign_rows(statement.accounts))
+        self._replace(BUDGETS, BudgetRow._fields, budget_rows(statement.accounts))
+
+    def _replace(self, name: str, header: Sequence[str], rows: Iterable[Iterable[Cell]]) -> None:
+        with self._drafting(name) as draft:
+            write_table(draft, header, rows)
+
+    @contextmanager
+    def _drafting(self, name: str) -> Iterator[Path]:
+        """A failure leaves the old file. The draft's name is fixed, so kills leave one at most."""
+        draft = self._folder / f".{name}.new"
+        with writing(self._folder / name):
             draft.unlink(missing_ok=True)
-            self._rows = self._files.enter_context(File(draft, write=True))
-            self._rows.name = printable(self._table)
             try:
-                self._rows.append(csv_line(COLUMNS).encode())
-                statement = Statement(journal, self._add_rows)
-                draft.replace(self._table)
+                yield draft
+                draft.replace(self._folder / name)
             finally:
                 draft.unlink(missing_ok=True)
-        return statement
 
-    def _add_rows(self, commit: Commit) -> None:
-        self._rows.append("".join(_lines(commit)).encode())
+    def _open_draft(self, draft: Path, name: str) -> File:
+        """It stays open, and locked, under its final name."""
+        file = self._files.enter_context(File(draft, write=True))
+        file.name = printable(self._folder / name)
+        return file
 
     def __enter__(self) -> Self:
         return self
@@ -104,7 +168,9 @@ class StatementFolder:
         self._files.close()
 
 
-def _lines(commit: Commit) -> Iterator[str]:
-    for slot in commit.bookings:
-        figures = (slot.price, slot.time, slot.price * slot.time, slot.start)
-        yield csv_line((commit.negotiation, commit.batch, slot.block, *figures))
+def _lines(commit: Commit) -> str:
+    head = (commit.negotiation, commit.batch)
+    return "".join(
+        csv_line((*head, slot.block, slot.price, slot.time, slot.price * slot.time, slot.start))
+        for slot in commit.bookings
+    )

@@ -81,10 +81,12 @@ class Offer(Request, frozen=True):
     """One price for each assigned block. The reply is booked if the batch commits.
 
     `seconds` is empty, or has for each block the time that a company is asked to take where it
-    would take any part, and 0 elsewhere.
+    would take any part, and 0 elsewhere. `number` is the one that the batch's commit will have, or
+    0 if the leader does not say.
     """
 
     seconds: Amounts = []
+    number: Count = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()

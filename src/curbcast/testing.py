@@ -96,7 +96,8 @@ class ScriptedFollower:
 
     async def join(self) -> m.FromLeader:
         """Returns the leader's answer: a `Welcome` or a `Refusal`."""
-        self.send(m.Join(secrets.token_hex(8), 0, self._company.max_blocks, self._company.blocks))
+        company = self._company
+        self.send(m.Join(secrets.token_hex(8), 0, company.max_blocks, company.blocks, company.budgets))
         return await self.receive()
 
     async def receive(self) -> m.FromLeader:

@@ -10,6 +10,8 @@ from support.three_batches import ME, excluded, honest, leading
 
 from curbcast.follower import machine as follower_machine
 from curbcast.follower.process import Follower, FollowerConfig
+from curbcast.follower.statement import NoStatement
+from curbcast.protocol.messages import Commit
 
 
 def port_of(address):
@@ -67,10 +69,10 @@ async def test_a_follower_rejoins_when_its_link_dies_without_closing(monkeypatch
     monkeypatch.setattr(follower_machine.limits, "SILENCE_SECONDS", 2.5)
     kept, said = [], []
 
-    def keep(commit):
-        if commit.number == len(kept) + 1:
-            kept.append(commit.batch)
-        return len(kept)
+    class Noting(NoStatement):
+        def store(self, entry, *, sync):
+            if isinstance(entry, Commit):
+                kept.append(entry.batch)
 
     async with (
         leading() as leader,
@@ -78,7 +80,7 @@ async def test_a_follower_rejoins_when_its_link_dies_without_closing(monkeypatch
     ):
         leader.start_followers(without=[ME.name])
         config = FollowerConfig(ME, leader.keys[ME.name], address, leader.public_key)
-        await Follower(config, keep, lambda note: said.append(note.text)).run()
+        await Follower(config, Noting(), lambda note: said.append(note.text)).run()
         assert await excluded(leader) == [[], [], []]
     assert kept == ["a", "b", "c"]
     assert any("connecting again" in text for text in said)

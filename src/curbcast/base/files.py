@@ -76,7 +76,7 @@ class File:
             with writing(path):
                 self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
                 self._lock()
-                _sync_folder(path.parent)
+                sync_folder(path.parent)
             return
         if not path.is_file():
             raise BadInput(f"{self.name}: there is no such file")
@@ -120,7 +120,7 @@ class File:
         self.close()
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

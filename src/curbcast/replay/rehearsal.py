@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from curbcast.base.text import listed, printable
 from curbcast.follower import machine
-from curbcast.follower.demand import Demand
 from curbcast.follower.process import FollowerConfig
 from curbcast.follower.strategy.responder import Responder
 from curbcast.leader.audit.agreement import TOLERANCE
+from curbcast.model.budgets import NO_BUDGETS
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
 from curbcast.protocol.log import Logged
@@ -34,18 +36,21 @@ class Rehearsal:
         self.replies = self.differing = self.unanswered = 0
         self.examples: dict[str, Difference] = {}
         self.changes: dict[str, str] = {}
-        self._demand = Demand(company)
         self._responder = None if strategy is None else Responder(company, strategy)
-        self._machine = machine.FollowerMachine(
-            "replay", company.max_blocks, company.blocks, config.patience
-        )
+        # It is demand that is compared, and today's budgets would only hide replies.
+        uncapped = replace(company, budgets=NO_BUDGETS)
+        self._machine = machine.FollowerMachine("replay", uncapped, config.patience)
+        self._negotiation = ""
         self._request: m.Request | None = None
         self._reply: m.FromFollower | None = None
 
     def play(self, logged: Logged[r.Record]) -> None:
         match record := logged.record:
             case r.Started():
+                self._negotiation = record.negotiation
                 self._machine.handle(m.Welcome(record.negotiation, self.company))
+            case r.Committed(number, result):
+                self._machine.handle(m.Commit(self._negotiation, number, result.batch, []))
             case r.Joined(company=self.company):
                 self._compare_join(record)
             case r.Asked(company=self.company):
@@ -67,7 +72,7 @@ class Rehearsal:
 
     def _answer(self, request: m.Request) -> m.Reply | m.Decline:
         if self._responder is None:
-            return self._demand.reply(request)
+            return self._machine.demand.reply(request)
         reply, fault = self._responder.ask(request).result()
         # Nothing here reaches a leader, so the author gets the whole cause.
         return m.Decline(request.negotiation, request.request, fault) if fault else reply

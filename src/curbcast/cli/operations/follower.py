@@ -36,19 +36,21 @@ def follower(
 ) -> None:
     """Negotiate for one company until the market closes, and keep its statement."""
     from curbcast.deploy.site.company_site import checked_patience, read_company_site
+    from curbcast.follower.edits import Edits
     from curbcast.follower.process import Follower, follow
     from curbcast.follower.statement import StatementFolder
     from curbcast.follower.strategy.responder import Responder
 
     watch = service_lines(log_json)
     with nullcontext() if strategy is None else _ending_at_once(), service_errors(log_json):
+        edits = Edits(folder, lambda: read_company_site(folder).company)
         config = read_company_site(folder)
         if patience is not None:
             config = replace(config, patience=checked_patience(patience))
         responder = None if strategy is None else Responder(config.company, strategy)
         watch(Note(f"connecting to {config.leader}, for up to {config.patience:g} s"))
         with StatementFolder(folder, lambda commit: watch(_booked(commit))) as statement:
-            follow(Follower(config, statement.keep, watch, responder))
+            follow(Follower(config, statement, watch, responder, edits))
 
 
 @contextmanager
