@@ -108,13 +108,14 @@ class FollowerMachine:
         self.demand = Demand(company)
         self._edit: Company | None = None
         self._revision = 0
-        self._fallback: Company | None = None  # until the leader has welcomed an edit
+        self._fallback: Company | None = None  # while the leader may refuse an edit's blocks
         self._guard = Guard(Account())
         self._attempt = 0
         self._negotiation: str | None = None
         self._welcomed = False
         self._request = -1
         self._under_way: m.Request | None = None  # the latest request, until its batch commits
+        self._between_batches = True
         self._withheld: m.Reply | None = None
         self._reply: m.Reply | m.Decline | None = None
         self._computing = False
@@ -190,6 +191,7 @@ class FollowerMachine:
         self._negotiation = welcome.negotiation
         self._request = -1
         self._under_way = self._withheld = self._reply = None
+        self._between_batches = True
         return [Recall(welcome.negotiation), *actions]
 
     def _committed(self, commit: m.Commit) -> list[Action]:
@@ -199,9 +201,11 @@ class FollowerMachine:
         actions: list[Action] = []
         if commit.number == account.held + 1:
             actions.append(self._store(commit, sync=True))
-            forecast = isinstance(request, m.Quote) and request.forecast
-            if request is not None and (forecast or request.batch == commit.batch):
+            if request is not None and request.batch == commit.batch:
                 self._under_way = self._withheld = None
+            # A company that sat out the batch was last asked for a forecast, if at all.
+            forecast = isinstance(request, m.Quote) and request.forecast
+            self._between_batches = forecast or self._under_way is None
         actions.append(SendToLeader(m.Ack(commit.negotiation, account.held)))
         return [*actions, *self._release(), *self._take_edit()]
 
@@ -214,6 +218,7 @@ class FollowerMachine:
             return [SendToLeader(self._reply)] if self._reply else self._release()
         self._request = request.request
         self._under_way = self._queued = request
+        self._between_batches = False
         self._withheld = self._reply = None
         return self._compute()
 
@@ -231,7 +236,8 @@ class FollowerMachine:
 
     def _computed(self, reply: m.Reply | m.Decline) -> list[Action]:
         self._computing = False
-        if (reply.negotiation, reply.request) != (self._negotiation, self._request):
+        awaited = (reply.negotiation, reply.request) == (self._negotiation, self._request)
+        if not awaited or self._under_way is None:
             return self._compute()
         if isinstance(reply, m.Reply) and isinstance(self._under_way, m.Offer):
             self._withheld = reply
@@ -277,10 +283,11 @@ class FollowerMachine:
         return [self._store(Budgeted(self._negotiation, budgets), sync=bool(budgets))]
 
     def _take_edit(self) -> list[Action]:
-        if self._edit is None or self._under_way is not None:
+        if self._edit is None or not self._between_batches:
             return []
         edit, self._edit = self._edit, None
-        self._fallback = self._fallback or self._company
+        if self._fallback is None and edit.blocks != self._company.blocks:
+            self._fallback = self._company
         return [Say("the edited files are in force; joining again"), *self._rejoin(edit)]
 
     def _rejoin(self, company: Company) -> list[Action]:

@@ -158,7 +158,7 @@ def _ask(
     def message(own: slice) -> Quote | Offer:
         body = (blocks[own], densities[own], prices[own])
         if purpose == "offer":
-            return Offer(*head, *body, _unless_zeros(list(named[own])))
+            return Offer(*head, *body, _unless_zeros(list(named[own])), ledger.commits + 1)
         return Quote(*head, *body, ledger.open_batch().forecast)
 
     return [

@@ -97,7 +97,9 @@ class ScriptedFollower:
     async def join(self) -> m.FromLeader:
         """Returns the leader's answer: a `Welcome` or a `Refusal`."""
         company = self._company
-        self.send(m.Join(secrets.token_hex(8), 0, company.max_blocks, company.blocks, company.budgets))
+        self.send(
+            m.Join(secrets.token_hex(8), 0, company.max_blocks, company.blocks, company.budgets)
+        )
         return await self.receive()
 
     async def receive(self) -> m.FromLeader:

@@ -43,7 +43,7 @@ PINNED = {
     "record=asked": "company message",
     "record=asked.message": "type=quote type=offer",
     "type=quote": "negotiation request batch blocks densities prices version forecast",
-    "type=offer": "negotiation request batch blocks densities prices version seconds",
+    "type=offer": "negotiation request batch blocks densities prices version seconds number",
     "record=answered": "company request times jumps spots",
     "record=excluded": "company reason",
     "record=unfitted": "company reason",

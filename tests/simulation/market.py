@@ -2,36 +2,77 @@
 
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from curbcast.base.settings import Settings
+from curbcast.model.budgets import NO_BUDGETS, Budgets
 from curbcast.model.city import Batch, Block
 from curbcast.model.company import Company
+
+BUDGETED = 0.4  # the share of seeds
+FLAT = 0.15  # the share of companies
+HOURS = ("2026-03-12T22:00", "2026-03-12T23:00", "2026-03-13T00:00", "2026-03-13T01:00")
 
 
 @dataclass(frozen=True)
 class Market:
+    """`edits` has the terms that a company changes to at some time.
+
+    Each side's care for the budgets would hide a fault in the other's, so `enforcers` may be
+    only "leader" or only "follower".
+    """
+
     blocks: list[Block]
     batches: list[Batch]
     companies: dict[str, Company]
     settings: Settings
+    edits: dict[str, Company]
+    enforcers: tuple[str, ...]
 
 
 def draw_market(random):
+    budgeted = random.random() < BUDGETED
     blocks = [Block(f"block-{j}", random.uniform(1, 10)) for j in range(random.randint(1, 3))]
+    count = random.choice((2, 2, 3) if budgeted else (1, 2, 2, 3))
     batches = [
-        Batch(f"batch-{k}", [random.uniform(1, 9) * (random.random() > 0.1) for _ in blocks])
-        for k in range(1, random.choice((1, 2, 2, 3)) + 1)
+        Batch(label, [random.uniform(1, 9) * (random.random() > 0.1) for _ in blocks])
+        for label in sorted(random.sample(HOURS, count))
     ]
     names = [f"company-{i}" for i in range(random.randint(2, 3))]
-    companies = {name: _company(random, name, blocks) for name in names}
+    companies = {name: _company(random, name, blocks, budgeted) for name in names}
     settings = Settings(
         method="heuristic",
         reply_timeout=random.choice((8.0, 15.0)),
         join_timeout=random.choice((3.0, 15.0)),
     )
-    return Market(blocks, batches, companies, settings)
+    both = ("leader", "follower")
+    enforcers = random.choice((both, both, ("leader",), ("follower",))) if budgeted else both
+    edits = {
+        name: replace(company, budgets=_budgets(random))
+        for name, company in companies.items()
+        if budgeted and _may_edit(company, enforcers) and random.random() < 0.4
+    }
+    return Market(blocks, batches, companies, settings, edits, enforcers)
 
 
-def _company(random, name, blocks):
+def _may_edit(company, enforcers):
+    """A follower alone learns what it spent with no budget only over a link that keeps order."""
+    return "follower" in enforcers and ("leader" in enforcers or company.budgets)
+
+
+def _company(random, name, blocks, budgeted):
     wanted = [block.block for block in blocks if random.random() < 0.85]
     values, scales = ([random.uniform(1, 20) for _ in wanted] for _ in range(2))
-    return Company(name, random.randint(1, 2), wanted, values, scales)
+    curve = "flat" if random.random() < FLAT else "exponential"
+    budgets = _budgets(random) if budgeted and random.random() < 0.8 else NO_BUDGETS
+    return Company(name, random.randint(1, 2), wanted, values, scales, "", curve, budgets)
+
+
+def _budgets(random):
+    """With no cap, a company pays about 5 a batch."""
+
+    def amount():
+        return random.choices((0.0, 1e-6, random.uniform(1, 15)), weights=(1, 1, 10))[0]
+
+    kinds = random.sample(("budget", "daily_budget", "batch_budget"), random.choice((1, 1, 2, 3)))
+    return Budgets(**{kind: amount() for kind in kinds})

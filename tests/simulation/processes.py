@@ -3,7 +3,6 @@
 from msgspec.structs import replace
 
 from curbcast.follower import machine as f
-from curbcast.follower.demand import Demand
 from curbcast.follower.process import PATIENCE
 from curbcast.follower.statement import Statement
 from curbcast.leader.batch_source import BatchSource
@@ -12,7 +11,9 @@ from curbcast.leader.pricing import planner
 from curbcast.leader.state import events as e
 from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LONGEST_TICK, LeaderMachine
+from curbcast.model.budgets import NO_BUDGETS
 from curbcast.protocol import codec
+from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
 from curbcast.protocol.clock import Tick
 from simulation.disk import Disk
@@ -113,15 +114,30 @@ class Follower(Process):
 
     side, tick_seconds = "follower", 1.0
 
-    def __init__(self, world, network, company):
+    def __init__(self, world, network, market, company):
         super().__init__(world, company.name)
-        self._network, self._company, self._demand = network, company, Demand(company)
+        self._network, self._market, self._company = network, market, company
         self.disk, self.closed = Disk(self), False
-        self.referee = None
+        self.referee = self._machine = None
+
+    def edit(self):
+        self.world.note("edit", self.name)
+        self._company = self._market.edits[self.name]
+        if self.running:
+            self.later(0.001, self._handle, f.Edited(self._company))
 
     def boot(self):
-        company, instance = self._company, f"process-{self.life}"
-        self._machine = f.FollowerMachine(instance, company.max_blocks, company.blocks, PATIENCE)
+        company, enforcers = self._company, self._market.enforcers
+        if "follower" not in enforcers:
+            company = replace(company, budgets=NO_BUDGETS)
+        # A leader that knows no budgets makes up for this only over a link that keeps order.
+        if (
+            "leader" in enforcers
+            and self.life > 1
+            and self.world.strikes("lost statement", self.name)
+        ):
+            self.disk = Disk(self)
+        self._machine = f.FollowerMachine(f"process-{self.life}", company, PATIENCE)
         self._statement = None
         self._socket = self._network.open(self)
         self.keep_ticking()
@@ -137,6 +153,8 @@ class Follower(Process):
     def receive(self, socket, frame):
         if socket.open:
             message = codec.decode_from_leader(frame)
+            if isinstance(message, m.Offer) and "leader" not in self._market.enforcers:
+                message = replace(message, number=0)
             self.world.trace(self.name, "gets", message)
             self._handle(message)
 
@@ -156,15 +174,17 @@ class Follower(Process):
         match action:
             case f.SendToLeader(message):
                 self.referee.follower_sends(self, message)
-                self._network.to_leader(self._socket, codec.encode(message))
+                self._network.to_leader(self._socket, codec.encode(self._as_heard(message)))
             case f.Compute(request):
                 slow = self.world.strikes("delay", self.name)
-                reply = f.Computed(self._demand.reply(request))
+                reply = f.Computed(self._machine.demand.reply(request))
                 self.later(self.world.duration() if slow else 0, self._handle, reply)
-            case f.Store(commit):
+            case f.Recall(negotiation):
                 if self._statement is None:
                     self._statement = Statement(self.disk, clock=lambda: self.world.now)
-                self._handle(f.Stored(commit.negotiation, self._statement.keep(commit)))
+                self._handle(f.Recalled(self._statement.recall(negotiation)))
+            case f.Store(entry, sync):
+                self._statement.store(entry, sync=sync)
             case f.Reconnect():
                 self._network.close(self._socket)
                 self._socket = self._network.open(self)
@@ -175,3 +195,12 @@ class Follower(Process):
                 if failure is not None:
                     self.world.note("refused follower", self.name)
                     self.world.after(1, self.start)
+
+    def _as_heard(self, message):
+        """A leader that knows no budgets hears none, and a careless follower still states its own."""
+        enforcers = self._market.enforcers
+        if not isinstance(message, m.Join) or len(enforcers) == 2:
+            return message
+        return replace(
+            message, budgets=self._company.budgets if "leader" in enforcers else NO_BUDGETS
+        )

@@ -34,11 +34,14 @@ def _play(world):
     # The others may close in the midst of them.
     recovers = len(market.batches) > 1 and world.random.random() < 0.5
     leader = Leader(world, network, market, len(market.batches) if recovers else None)
-    followers = [Follower(world, network, company) for company in market.companies.values()]
+    followers = [Follower(world, network, market, company) for company in market.companies.values()]
     network.leader, referee = leader, Referee(world, market, leader)
     for process in (leader, *followers):
         process.referee = referee
         world.after(world.random.random(), process.start)
+    for follower in followers:
+        if follower.name in market.edits:
+            world.after(world.calm * world.random.random() ** 2, follower.edit)
     world.run(world.calm + SECONDS_TO_FINISH, lambda: leader.closed)
     require(leader.closed, "finishes", f"still open {SECONDS_TO_FINISH:g} s after the faults")
     world.run(world.now + _LAST_FRAMES)

@@ -10,6 +10,8 @@ import pytest
 from msgspec.structs import replace
 
 from curbcast.follower import machine as f
+from curbcast.follower.account import Account, Reservation
+from curbcast.follower.guard import Guard, Ruling
 from curbcast.follower.statement import Statement
 from curbcast.leader.driver import Driver
 from curbcast.leader.pricing import planner
@@ -17,6 +19,8 @@ from curbcast.leader.state import events as e
 from curbcast.leader.state import machine, sessions
 from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LeaderMachine, Phase
+from curbcast.leader.state.pacing import Pacing
+from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
 from simulation.__main__ import run_many
 from simulation.run import Failure, simulate
@@ -29,6 +33,7 @@ SEEDS = 300
 def test_every_invariant_holds_through_every_kind_of_fault():
     seen = sum(map(simulate, range(SEEDS)), Counter())
     effects = ["reordering", "torn write", "lost unsynced data", "resume", "exclusion", "booking"]
+    effects += ["booking under a budget", "decline", "edit"]
     assert [what for what in [*RATES, *effects] if seen[what] < 10] == []
 
 
@@ -131,16 +136,46 @@ def log_other_replies_than_were_used(patch):
 
 
 def acknowledge_a_commit_out_of_turn(patch):
-    wrap(patch, Statement, "keep", lambda real, self, commit: real(self, commit) or commit.number)
+    def committed(real, self, commit):
+        return [*real(self, commit), f.SendToLeader(m.Ack(commit.negotiation, commit.number))]
+
+    wrap(patch, f.FollowerMachine, "_committed", committed)
 
 
 def store_a_repeated_commit_twice(patch):
-    def keep(real, self, commit):
-        if commit.number == self.held(commit.negotiation):
-            self._writer.append(0.0, commit, sync=True)
-        return real(self, commit)
+    def committed(real, self, commit):
+        repeated = commit == self._guard.account.latest
+        return [f.Store(commit, sync=True)] * repeated + real(self, commit)
 
-    wrap(patch, Statement, "keep", keep)
+    wrap(patch, f.FollowerMachine, "_committed", committed)
+
+
+def sell_as_if_nothing_was_spent(patch):
+    def commit(real, self, demand, result, bookings):
+        real(self, demand, result, [])
+
+    wrap(patch, Pacing, "commit", commit)
+
+
+def accept_every_offer(patch):
+    patch.setattr(Guard, "rule", lambda *_: Ruling.ACCEPT)
+
+
+def forget_the_spending_in_a_crash(patch):
+    def recall(real, self, negotiation):
+        account = Account()
+        account.held = real(self, negotiation).held
+        return account
+
+    wrap(patch, Statement, "recall", recall)
+
+
+def reserve_nothing(patch):
+    def apply(real, self, entry):
+        if not isinstance(entry, Reservation):
+            real(self, entry)
+
+    wrap(patch, Account, "apply", apply)
 
 
 def never_connect_again(patch):
@@ -163,6 +198,10 @@ PLANTED = {
     log_other_replies_than_were_used: {"replays"},
     acknowledge_a_commit_out_of_turn: {"agreed"},
     store_a_repeated_commit_twice: {"agreed"},
+    sell_as_if_nothing_was_spent: {"within budget", "fair"},
+    accept_every_offer: {"within budget"},
+    forget_the_spending_in_a_crash: {"within budget"},
+    reserve_nothing: {"within budget"},
     never_connect_again: {"finishes"},
 }
 

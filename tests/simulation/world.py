@@ -21,6 +21,7 @@ RATES = {
     "crash in a sync": (0, 0.05, 0.2),
     "failed write": (0, 0, 0.01),
     "failed sync": (0, 0, 0.1),
+    "lost statement": (0, 0.3),
 }
 LONGEST_FAULT = 20.0  # seconds of a delay, a partition, a suspension or an outage
 

@@ -5,17 +5,17 @@ import time
 from support.commands import rows, write_rows
 
 
-def until(condition, seconds=60):
+def until(condition, seconds=60, pause=0.05):
     """Poll a state that another process keeps."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 
 def label(hour):
-    return f"2024-03-01T{hour:02}:00:00+01:00"
+    return f"2024-03-{1 + hour // 24:02}T{hour % 24:02}:00:00+01:00"
 
 
 def write_hours(scenario, folder, count):

@@ -42,9 +42,8 @@ def append_hours(folder, hours):
             file.write(f"{label(hour)},north,{8 + hour}\n{label(hour)},south,{12 - hour}\n")
 
 
-def init_site(installation, folder, curves=EXPONENTIAL):
-    """A site of two batches."""
-    scenario = write_market(folder / "scenario", curves)
+def init_site(installation, folder, curves=EXPONENTIAL, hours=2):
+    scenario = write_market(folder / "scenario", curves, hours)
     site = folder / "site"
     address = f"tcp://127.0.0.1:{free_port()}"
     installation.run("deploy", "init", scenario, "--out", site, "--leader", address)
@@ -56,6 +55,10 @@ def check_books(site, hours, buyers=COMPANIES):
     batches = result(site / "out")["batches"]
     assert [batch["batch"] for batch in batches] == [label(hour) for hour in range(hours)]
     assert [(b["verdict"], b["excluded"]) for b in batches] == [("equilibrium", [])] * hours
+    check_statements(site, buyers)
+
+
+def check_statements(site, buyers=COMPANIES):
     books = rows(site / "out/allocations.csv")
     assert {row["company"] for row in books} == set(buyers)
     for company in buyers:
