@@ -197,7 +197,7 @@ class Follower(Process):
                     self.world.after(1, self.start)
 
     def _as_heard(self, message):
-        """A leader that knows no budgets hears none, and a careless follower still states its own."""
+        """A leader that knows no budgets hears none. A careless follower still states them."""
         enforcers = self._market.enforcers
         if not isinstance(message, m.Join) or len(enforcers) == 2:
             return message
