@@ -1,14 +1,23 @@
 // A company's folder (docs/deployment.md) and its demand (docs/protocol.md).
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse as parseCsv } from "csv-parse/sync";
 import { parse as parseToml } from "smol-toml";
+import { BUDGETS } from "./budgets.js";
 
 const CURVES = new Map([
   ["exponential", (width, choke, price) => width * Math.log(choke / price)],
   ["log", (width, choke, price) => width * (choke / price - 1)],
   ["quadratic", (width, choke, price) => width * (1 - price / (2 * choke))],
+  ["flat", flat],
 ]);
+const INDIFFERENCE = 1e-6;
+
+/** At its bid, any part of the quantity will do, so it takes the seconds that an offer names. */
+function flat(quantity, bid, price, named) {
+  if (price > bid) return 0;
+  return named > 0 && price >= bid * (1 - INDIFFERENCE) ? Math.min(named, quantity) : quantity;
+}
 
 export function readCompany(folder) {
   function read(name, parse) {
@@ -19,21 +28,34 @@ export function readCompany(folder) {
       throw new Error(`${path}: ${error.message}`);
     }
   }
+  if (existsSync(join(folder, "campaigns.csv"))) {
+    throw new Error(`${folder}: this follower reads demand.csv, and no campaigns.csv`);
+  }
   const demand = read("demand.csv", parseDemand);
-  const { curve, maxBlocks } = read("companies.csv", parseCompany);
+  const { curve, maxBlocks, budgets } = read("companies.csv", parseCompany);
+
+  function widthAndChoke(block, density) {
+    const { value, scale } = demand.get(block);
+    return [scale / density, (value * density) / scale];
+  }
+
   return {
     ...read("company.toml", parseSettings),
     publicKey: read("public.key", parseKey),
     secretKey: read("secret.key", parseKey),
-    maxBlocks,
+    maxBlocks: maxBlocks ?? demand.size,
+    budgets,
     blocks: [...demand.keys()],
 
     /** The seconds that the company would buy. Put your own strategy here. */
-    time(block, density, price) {
+    time(block, density, price, named) {
       if (!demand.has(block) || density === 0) return 0;
-      const { value, scale } = demand.get(block);
-      const width = scale / density;
-      return Math.max(0, curve(width, value / width, price));
+      return Math.max(0, curve(...widthAndChoke(block, density), price, named));
+    },
+
+    /** The prices at which that time jumps. */
+    jumps(block, density) {
+      return curve === flat && demand.has(block) ? [widthAndChoke(block, density)[1]] : [];
     },
   };
 }
@@ -52,11 +74,19 @@ function parseKey(text) {
 
 function parseCompany(text) {
   const [row] = parseRows(text);
-  const maxBlocks = Number(row?.max_blocks);
-  if (!Number.isSafeInteger(maxBlocks)) throw new Error("row 2: max_blocks must be an integer");
+  if (!row) throw new Error("row 2 is missing");
+  const maxBlocks = row.max_blocks ? Number(row.max_blocks) : null;
+  if (!Number.isSafeInteger(maxBlocks ?? 0)) throw new Error("row 2: max_blocks must be an integer");
   const curve = CURVES.get(row.curve || "exponential");
   if (!curve) throw new Error(`row 2: curve must be one of ${[...CURVES.keys()].join(", ")}`);
-  return { curve, maxBlocks };
+  const budgets = {};
+  for (const name of BUDGETS.filter((name) => row[name])) {
+    budgets[name] = Number(row[name]);
+    if (!(budgets[name] >= 0 && budgets[name] < Infinity)) {
+      throw new Error(`row 2: ${name} must be a number from 0`);
+    }
+  }
+  return { curve, maxBlocks, budgets };
 }
 
 function parseDemand(text) {

@@ -2,6 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { decode, encode } from "@msgpack/msgpack";
 import { Dealer } from "zeromq";
+import { Spending } from "./budgets.js";
 import { readCompany } from "./company.js";
 
 const VERSION = 1;
@@ -14,6 +15,7 @@ class Follower {
   lastHeard = performance.now();
   negotiation = null;
   commits = 0;
+  spending = null;
 
   constructor(company) {
     this.company = company;
@@ -34,12 +36,13 @@ class Follower {
 
   /** Use one socket: true if the market closed, false if the leader fell silent. */
   async converse(attempt) {
-    const { maxBlocks, blocks, patience } = this.company;
+    const { maxBlocks, blocks, budgets, patience } = this.company;
     const opened = performance.now();
     let nextJoin = opened;
     while (performance.now() - Math.max(opened, this.lastHeard) < SILENCE) {
       if (performance.now() >= nextJoin) {
-        await this.send("join", { instance: this.instance, attempt, max_blocks: maxBlocks, blocks });
+        const terms = { max_blocks: maxBlocks, blocks, budgets };
+        await this.send("join", { instance: this.instance, attempt, ...terms });
         nextJoin = performance.now() + JOIN_EVERY;
       }
       const frames = await this.socket.receive().catch(ignoreTimeout);
@@ -60,6 +63,7 @@ class Follower {
     const { type, version, negotiation, request } = message;
     if (type === "refusal") throw new Error(`refused: ${JSON.stringify(message.reason)}`);
     if (version !== VERSION) return;
+    if (negotiation && negotiation !== this.negotiation) this.begin(negotiation);
     switch (type) {
       case "welcome":
         return console.error(`joined as ${JSON.stringify(message.company)}`);
@@ -68,8 +72,9 @@ class Follower {
       case "ping":
         return this.send("pong", { number: message.number });
       case "quote":
+        return this.send("reply", { negotiation, request, ...this.quoted(message) });
       case "offer":
-        return this.send("reply", { negotiation, request, times: this.times(message) });
+        return this.consider(message);
       case "commit":
         this.store(message);
         return this.send("ack", { negotiation, number: this.commits });
@@ -79,15 +84,45 @@ class Follower {
     }
   }
 
-  times({ blocks, densities, prices }) {
-    return blocks.map((block, j) => prices[j].map((p) => this.company.time(block, densities[j], p)));
+  begin(negotiation) {
+    this.negotiation = negotiation;
+    this.commits = 0;
+    this.spending = new Spending(this.company.budgets);
+  }
+
+  times({ blocks, densities, prices, seconds = [] }) {
+    return blocks.map((block, j) =>
+      prices[j].map((price) => this.company.time(block, densities[j], price, seconds[j] ?? 0)),
+    );
+  }
+
+  quoted(quote) {
+    const jumps = quote.blocks.map((block, j) => this.company.jumps(block, quote.densities[j]));
+    return { times: this.times(quote), jumps: jumps.some((row) => row.length > 0) ? jumps : [] };
+  }
+
+  /** Accept an offer only if it keeps every budget, on top of all earlier batches. */
+  async consider(offer) {
+    const { negotiation, request, batch, prices, number = 0 } = offer;
+    const { budget, daily_budget: daily } = this.company.budgets;
+    const lacksCommits = this.commits < number - 1;
+    if (lacksCommits && (budget ?? daily) !== undefined) return; // the offer will come again
+    const times = this.times(offer);
+    const purchases = times.map(([time], j) => ({ price: prices[j][0], time }));
+    const exceeded = this.spending.exceeded(batch, purchases);
+    if (exceeded) {
+      const reason = `the offer would exceed its ${exceeded}`;
+      return this.send("decline", { negotiation, request, reason });
+    }
+    this.spending.accept(batch, purchases);
+    return this.send("reply", { negotiation, request, times });
   }
 
   /** Keep a commit only if it is the next one; the leader sends again what we lack. */
   store({ negotiation, number, batch, bookings }) {
-    if (negotiation !== this.negotiation) [this.negotiation, this.commits] = [negotiation, 0];
     if (number !== this.commits + 1) return;
     console.log(JSON.stringify({ negotiation, number, batch, bookings }));
+    this.spending.book(batch, bookings);
     this.commits = number;
   }
 

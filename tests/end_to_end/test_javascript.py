@@ -42,19 +42,19 @@ def node():
 class Site:
     """A contended market with a company for each of `curves`, named by its place."""
 
-    def __init__(self, folder, processes, curves, batches):
+    def __init__(self, folder, processes, curves, batches, budget):
         self.scenario, self.site, self.out = folder / "scenario", folder / "site", folder / "out"
         self._processes = processes
         self.scenario.mkdir()
         blocks = [(block, 0.3, 5 + 2 * j) for j, block in enumerate(BLOCKS)]
-        companies = [(f"c{i}", 2, curve) for i, curve in enumerate(curves)]
+        companies = [(f"c{i}", 2, curve, budget) for i, curve in enumerate(curves)]
         demand = [
             (f"c{i}", block, (3 * i + 5 * j) % 11, 0.5 + (i + j) % 4)
             for i in range(len(curves))
             for j, block in enumerate(BLOCKS)
         ]
         write_rows(self.scenario / "blocks.csv", "block,duration,density", blocks)
-        write_rows(self.scenario / "companies.csv", "company,max_blocks,curve", companies)
+        write_rows(self.scenario / "companies.csv", "company,max_blocks,curve,budget", companies)
         write_rows(self.scenario / "demand.csv", "company,block,value,scale", demand)
         add_batches(self.scenario, batches)
         init_site(self.scenario, self.site, f"tcp://127.0.0.1:{free_port()}")
@@ -105,17 +105,47 @@ class Site:
 @pytest.fixture
 def site(tmp_path):
     with ExitStack() as processes:
-        yield lambda *curves, batches=2: Site(tmp_path, processes, curves, batches)
+        yield lambda *curves, batches=2, budget="": Site(
+            tmp_path, processes, curves, batches, budget
+        )
 
 
 def test_each_curve_reaches_the_equilibrium_of_solve(site):
-    s = site("exponential", "log", "quadratic", "exponential", "log")
-    ours = [s.javascript(i) for i in range(3)]
-    for process in (s.python(3), s.python(4), s.leader(), *ours):
+    s = site("exponential", "log", "quadratic", "flat", "flat", "log")
+    ours = [s.javascript(i) for i in range(4)]
+    for process in (s.python(4), s.python(5), s.leader(), *ours):
         ends(process)
     s.check_revenue()
+    assert {each["basis"] for each in result(s.out)["batches"][0]["companies"]} == {"fit"}
     for i, process in enumerate(ours):
         s.check_commits(i, process.stdout)
+
+
+def test_it_states_its_budget_and_accepts_all_that_keeps_it(site):
+    s = site("flat", "log", batches=3, budget=2.5)
+    for process in (s.javascript(0), s.javascript(1), s.leader()):
+        ends(process)
+    assert [batch["excluded"] for batch in result(s.out)["batches"]] == [[]] * 3
+    assert [each["spend"] for each in result(s.out)["budgets"]] == pytest.approx([2.5] * 2, 1e-4)
+
+
+def test_it_sums_its_payments_exactly_and_by_period():
+    script = f"""
+        import {{ Spending }} from {json.dumps((EXAMPLE / "budgets.js").as_uri())};
+        const spending = new Spending({{ budget: 5, daily_budget: 3, batch_budget: 2 }});
+        const costing = (price) => [{{ price, time: 1 }}];
+        spending.book("2026-03-12T08:00", costing(2));
+        spending.accept("2026-03-12T09:00", costing(1));
+        const ask = (batch, price) => console.log(spending.exceeded(batch, costing(price)) ?? "ok");
+        ask("2026-03-12T09:00", 1);
+        ask("2026-03-12T10:00", 1e-30);
+        ask("2026-03-13T10:00", 2);
+        ask("2026-03-13T10:00", 2.5);
+        spending.book("2026-03-12T09:00", []);
+        ask("2026-03-13T10:00", 2.5);
+    """
+    printed = subprocess.check_output(["node", "--input-type=module", "-e", script], text=True)
+    assert printed.split() == ["ok", "daily_budget", "ok", "budget", "batch_budget"]
 
 
 def test_it_rejoins_a_restarted_leader(site):

@@ -6,7 +6,7 @@ from support.launching import label
 COMPANIES = ("company-1", "company-2", "company-3")
 EXPONENTIAL = ("exponential",) * 3
 MIXED = ("quadratic", "exponential", "log")
-# Other curves than the exponential are learnt by price ladders, which a tight gap makes long.
+# The release learns other curves than the exponential by ladders, which a tight gap makes long.
 MIXED_GAP = 0.01
 
 # Scarce enough that the companies compete, and that the floor binds.
