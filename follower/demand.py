@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from curbcast.model.campaigns import Untimed, highest_bidder, running
-from curbcast.model.company import FLAT, INDIFFERENCE, Company, choke_problem
-from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
+from curbcast.model.company import FLAT, Company, choke_problem
+from curbcast.model.fields import HIGHEST_CHOKE, INDIFFERENCE, LOWEST_CHOKE
 from curbcast.protocol import limits
 from curbcast.protocol.messages import Decline, Offer, Reply, Request
 

@@ -9,7 +9,7 @@ from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.sampled.samples import Samples
-from curbcast.model.company import INDIFFERENCE
+from curbcast.model.fields import INDIFFERENCE
 
 # A reply may differ from its formula by this share of itself, and by this share of the curve's
 # width, since a time near 0 is the difference of two larger figures.

@@ -52,7 +52,7 @@ class Learner:
     def unlocated(self, pairs: Ints) -> Ints:
         """Those of `pairs` that have a shape, and no choke price yet."""
         pairs = self.untested(pairs)
-        return pairs[self.known.formulas.width[pairs] == 0]
+        return pairs[np.flatnonzero(self.known.formulas.width[pairs] == 0)]
 
     def learn(self, quotes: Quotes, hints: Hints = NO_HINTS, *, all_formulas: bool = True) -> None:
         """Without `all_formulas`, every curve is taken for exponential."""

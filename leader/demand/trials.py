@@ -8,7 +8,7 @@ from curbcast.leader.demand.quotes import Hints
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.curves import EXPONENTIAL
 from curbcast.leader.solvers.sampled.refinement import Prices
-from curbcast.model.company import INDIFFERENCE
+from curbcast.model.fields import INDIFFERENCE
 
 # All lie under every allowed choke price, so one round finds a curve in any currency.
 _LEARNING_PRICES = np.array([1e-60, 1e-45, 1e-31])

@@ -11,8 +11,6 @@ from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 
 FLAT = "flat"
 CURVES = ("exponential", "log", "quadratic", FLAT)
-# Up to this share below its bid, a company with a flat curve takes any part of its quantity.
-INDIFFERENCE = 1e-6
 
 
 class Company(Struct, frozen=True):

@@ -11,6 +11,8 @@ MAX_COUNT = 2**53 - 1  # exact in every language's numbers
 # The leader searches this range for the price at which a company stops buying.
 LOWEST_CHOKE = 1e-30
 HIGHEST_CHOKE = 1e30
+# Up to this share below its bid, a company with a flat curve takes any part of its quantity.
+INDIFFERENCE = 1e-6
 
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
 Count = Annotated[int, Meta(ge=0, le=MAX_COUNT)]
