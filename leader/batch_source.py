@@ -3,18 +3,27 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from datetime import timedelta
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, takewhile
 
 from curbcast.base.progress import Note, Watcher
 from curbcast.base.text import listed, quoted
+from curbcast.leader.projection import RecentPast, moment_of, project
 from curbcast.leader.state.events import Outlook
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
-from curbcast.model.labels import clock_time, day_of
+from curbcast.model.labels import day_of
 from curbcast.scenario.live import DensityFeed
 
 POLL_SECONDS = 0.2
+# Each batch ahead costs rounds and memory. These are a month of hours from the feed, and two days
+# of quarter hours by projection. Batches past them are only counted, and keep a share of the money.
+MOST_HELD = 31 * 24
+MOST_PROJECTED = 2 * 25 * 4
+_DAY = timedelta(days=1)
+_LONGEST_DAY = timedelta(hours=25)
+_LONGEST_STEP = timedelta(days=366)
 
 
 class BatchSource:
@@ -51,16 +60,19 @@ class LiveBatchSource(BatchSource):
 
     def __init__(self, feed: DensityFeed, lead: float, watch: Watcher) -> None:
         super().__init__([])
-        self.batches = feed
+        self.batches = iter(self._take, None)
         self._feed, self._lead, self._watch = feed, lead, watch
         self._reported = ""
+        self._past = RecentPast()
+        # A batch lasts at least as long as the air time that it sells.
+        longest = max((block.duration for block in feed.blocks), default=0.0)
+        self._first_step = timedelta(seconds=min(longest, _DAY.total_seconds()))
 
     async def next(self) -> Batch:
-        while (batch := next(self._feed, None)) is None:
+        while (batch := self._take()) is None:
             self._report_missing()
             await asyncio.sleep(POLL_SECONDS)
-        moment = clock_time(batch.label)
-        assert moment is not None
+        moment = moment_of(batch)
         if moment.timestamp() < time.time():
             self._watch(Note(f"batch {quoted(batch.label)} is cleared late", warning=True))
         elif moment.timestamp() - self._lead > time.time():
@@ -68,6 +80,32 @@ class LiveBatchSource(BatchSource):
         # In short steps, since the wall clock may be set while we wait.
         while (wait := moment.timestamp() - self._lead - time.time()) > 0:
             await asyncio.sleep(min(wait, 1.0))
+        return batch
+
+    def look_ahead(self, batch: Batch, reach: BudgetKind) -> Outlook:
+        """What the feed holds, and then what the recent past suggests. Each day is a period.
+
+        A total budget has no known end, so there is always the next day to keep money for.
+        """
+        if reach == "batch_budget":
+            return Outlook([], ends_period=True)
+        now, total = moment_of(batch), reach == "budget"
+        until = float("inf") if total else now.timestamp() + _LONGEST_DAY.total_seconds()
+        held = self._feed.held(MOST_HELD, until)
+        past = self._past.plus(held)
+        last_day = now.date() + _DAY if total else now.date()
+        room = MOST_PROJECTED if len(held) < MOST_HELD else 0
+        projected, beyond = project(past, last_day, self._first_step, room)
+        ahead = held + projected
+        today = list(takewhile(lambda each: moment_of(each).date() == now.date(), ahead))
+        if total and not ahead:  # the step is longer than a day
+            ahead = project(past, now.date() + _LONGEST_STEP, self._first_step, 1).batches
+        return Outlook(ahead if total else today, ends_period=not today, beyond=beyond)
+
+    def _take(self) -> Batch | None:
+        """A resume takes its batches here too, and so restores the recent past."""
+        if (batch := next(self._feed, None)) is not None:
+            self._past = self._past.plus([batch])
         return batch
 
     def _report_missing(self) -> None:

@@ -15,6 +15,7 @@ from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.driver import Driver, Environment, decoded
+from curbcast.leader.news import BudgetNews
 from curbcast.leader.pricing import planner
 from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers import dispatch
@@ -57,6 +58,7 @@ class Leader:
         self._roster = config.roster
         self._companies = {key: company for company, key in config.roster.items()}
         self._control = Control(self._report_bounds, lambda text: self._report(Note(text)))
+        self._news = BudgetNews(watch)
         self._schedule = schedule or BatchSource(config.city.batches)
 
     async def run(self) -> None:
@@ -144,6 +146,7 @@ class Leader:
 
     def _publish(self, record: r.Record) -> None:
         self._output.keep(record)
+        self._news.tell(record)
         match record:
             case r.Committed(_, result):
                 self._watch(

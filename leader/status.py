@@ -18,11 +18,14 @@ class StatusFile:
 
     def update(self, machine: LeaderMachine) -> None:
         ledger, sessions = machine.ledger, machine.sessions
+        label = ledger.batch.pairs.batch if ledger.batch else None
+        forecast = ledger.batch is not None and ledger.batch.forecast
         status = {
             "format": FORMAT,
             "pid": os.getpid(),
             "phase": "done" if ledger.closed else machine.phase.name.lower(),
-            "batch": ledger.batch.pairs.batch if ledger.batch else None,
+            "batch": None if forecast else label,
+            "forecast": label if forecast else None,
             "committed": ledger.commits,
             "companies": {
                 name: "left" if name in ledger.left else sessions.absence(name) or "joined"

@@ -52,8 +52,11 @@ class Noted(Entry, frozen=True):
     text: str
 
 
-class Opened(Entry, frozen=True):
+class Opened(Entry, frozen=True, omit_defaults=True):
+    """`beyond` counts, by date, later batches that share its budgets and were not forecast."""
+
     batch: Batch
+    beyond: dict[str, Count] = {}
 
 
 class Forecasting(Entry, frozen=True):

@@ -150,7 +150,7 @@ def _amounts(
     """What `batches` may take of each cap.
 
     A company that missed some forecasts would seem to have nowhere else to spend, so those batches
-    keep an equal share of its money.
+    keep an equal share of its money. So do the batches that were too many to forecast.
     """
     budgets = batches[0].pairs.budgets
     planned = {each.batch: each.spend for each in before.batches} if before else {}
@@ -167,6 +167,7 @@ def _amounts(
     amounts = []
     for cap, budget in caps.budgets.items():
         left = float(pacing.spending[cap.company].left(cap.period, budget))
+        unseen[cap] += pacing.unforeseen(cap.period)
         amounts.append(max(left - reserved[cap], 0.0) * seen[cap] / (seen[cap] + unseen[cap]))
     return np.array(amounts, np.float64)
 

@@ -1,6 +1,6 @@
 """What the leader's state machine is told, and what it asks to have done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
@@ -61,11 +61,13 @@ class Due:
 class Outlook:
     """The batches after the one that is due, as far as they share its budgets.
 
-    `ends_period` says that the batches so far are to be proven once that one is sold.
+    `ends_period` says that the batches so far are to be proven once that one is sold. `beyond`
+    counts, by date, further batches that share the budgets but are too many to forecast.
     """
 
     batches: list[Batch]
     ends_period: bool
+    beyond: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class Ledger:
                 self._join(record)
             case r.Opened():
                 self._open(record.batch, self.roster, forecast=False)
+                self.pacing.beyond = record.beyond
             case r.Forecasting() | r.Forecasted() | r.Withdrawn() | r.Planned() | r.Proved():
                 self._pace(record)
             case r.Round():

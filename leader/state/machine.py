@@ -175,7 +175,7 @@ class LeaderMachine:
         else:
             stale = pacing.to_forecast(outlook.batches, self._connected())
             steps.extend(partial(self._forecast, each) for each in stale)
-            steps.append(partial(self._open, batch))
+            steps.append(partial(self._open, batch, outlook.beyond))
             if outlook.ends_period:
                 steps.append(self._prove)
         self._next_step()
@@ -194,8 +194,8 @@ class LeaderMachine:
         self._record(r.Forecasting(batch, [c for c in self._connected() if c not in self._late]))
         self._think()
 
-    def _open(self, batch: Batch) -> None:
-        self._record(r.Opened(batch))
+    def _open(self, batch: Batch, beyond: dict[str, int]) -> None:
+        self._record(r.Opened(batch, beyond))
         for company in self.ledger.roster:
             if (absence := self.sessions.absence(company)) is not None:
                 self._exclude(company, absence)

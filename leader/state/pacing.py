@@ -12,7 +12,7 @@ from curbcast.leader.demand.batch_demand import BatchDemand
 from curbcast.leader.demand.caps import Balance, Cap, caps_of
 from curbcast.leader.demand.pairs import Interest, Pairs
 from curbcast.leader.proof.period import MarketBound, SoldBatch, SoldPeriod
-from curbcast.model.budgets import BudgetKind, Budgets, Spending, exact_sum
+from curbcast.model.budgets import TOTAL, BudgetKind, Budgets, Period, Spending, exact_sum
 from curbcast.model.city import Batch
 from curbcast.model.labels import day_of
 from curbcast.model.results import BatchResult, Booking
@@ -33,6 +33,7 @@ class Pacing:
     def __init__(self) -> None:
         self.spending: defaultdict[str, Spending] = defaultdict(Spending)
         self.forecasts: dict[str, BatchDemand] = {}
+        self.beyond: dict[str, int] = {}  # by date, the batches to come that are not forecast
         self.plan: r.Planned | None = None
         self.planned: dict[str, r.PlannedBatch] = {}
         self.sold: list[SoldBatch] = []
@@ -57,6 +58,10 @@ class Pacing:
             cap: Balance(budget, self.spending[cap.company].of(cap.period))
             for cap, budget in caps_of(pairs.batch, pairs.budgets).items()
         }
+
+    def unforeseen(self, period: Period) -> int:
+        """How many batches of a period are expected after the forecasts."""
+        return sum(self.beyond.values()) if period == TOTAL else self.beyond.get(period.name, 0)
 
     def foresaw(self, demand: BatchDemand) -> bool:
         """Whether the plan still stands, and was made for just these replies and budgets."""

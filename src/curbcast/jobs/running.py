@@ -34,6 +34,7 @@ def solve_into(
     market: Market, out: Path | None, settings: Settings, watch: Watcher, *, overwrite: bool
 ) -> Result:
     from curbcast.jobs.direct import solve_batches
+    from curbcast.leader.news import BudgetNews
     from curbcast.leader.proof.settlement import refutation
 
     settings.checked()
@@ -43,9 +44,11 @@ def solve_into(
         output = Output(out, settings.gap, "curves", market.city.blocks)
     results: list[BatchResult | PeriodResult] = []
     bookings = []
+    news = BudgetNews(watch)
     for record in solve_batches(market, settings, watch):
         if output is not None:
             output.keep(record)
+        news.tell(record)
         match record:
             case r.Refuted(result):
                 if output is not None:

@@ -4,6 +4,7 @@ import codecs
 import io
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -46,6 +47,16 @@ class GrowingTable:
         text = self._whole_lines(chunk)
         return self._table(text) if text else None
 
+    def notice_replacement(self) -> None:
+        """Start over if the file is no longer the one that was read. It takes no rows."""
+        path = find_table(self._path)
+        with suppress(OSError):  # `more` names the cause
+            if path.suffix.lower() != ".xlsx":
+                self._chunk(path, 0)
+            elif self._identity != _version(path):
+                self._start_over(None)
+                self._replaced()
+
     def _start_over(self, identity: object) -> None:
         self._identity, self._offset, self._rows = identity, 0, 0
         self._last_line, self._after_return = b"", False
@@ -55,14 +66,13 @@ class GrowingTable:
 
     def _workbook(self, path: Path) -> Table | None:
         """A workbook cannot grow, so each saved version is read whole."""
-        state = path.stat()
-        if self._identity == (identity := (state.st_ino, state.st_mtime_ns, state.st_size)):
+        if self._identity == (identity := _version(path)):
             return None
         self._start_over(identity)
         self._replaced()
         return read_table(path, self._columns)
 
-    def _chunk(self, path: Path) -> bytes:
+    def _chunk(self, path: Path, size: int = _CHUNK_BYTES) -> bytes:
         with path.open("rb") as file:
             inode = os.fstat(file.fileno()).st_ino
             file.seek(self._offset - len(self._last_line))
@@ -71,7 +81,7 @@ class GrowingTable:
                 self._start_over(inode)
                 self._replaced()
                 file.seek(0)
-            return file.read(_CHUNK_BYTES)
+            return file.read(size)
 
     def _whole_lines(self, chunk: bytes) -> str:
         if not self._offset:
@@ -124,3 +134,8 @@ class GrowingTable:
         cells = {*self._numbers, *table.columns[self._columns[-1]]}
         self._numbers = telling(cells, layout.lone_dot_is_decimal)
         return replace(table, earlier=self._numbers)
+
+
+def _version(path: Path) -> tuple[int, int, int]:
+    state = path.stat()
+    return state.st_ino, state.st_mtime_ns, state.st_size
