@@ -23,8 +23,8 @@ from curbcast.protocol import records as r
 # A day of hours can then be planned anew at every batch, and a month every two or three days.
 _EARNED = 12
 _CREDIT = 96
-# Spending that has strayed from the plan by this share of what it still holds calls for a new one.
-_DRIFT = 0.01
+# Spending that has strayed from the plan by this share of its whole calls for a new plan.
+_DRIFT = 1e-3
 
 
 class Pacing:
@@ -145,7 +145,6 @@ class Pacing:
                 self._followed.append(demand.label)
             if (planned := self.planned.pop(demand.label, None)) is not None:
                 self._drift += sum(abs(x - paid.get(name, 0)) for name, x in planned.spend.items())
-                self._to_spend -= sum(planned.spend.values())
         self.forecasts.pop(demand.label, None)
 
     def period(self) -> SoldPeriod:

@@ -16,7 +16,7 @@ from curbcast.protocol import records as r
 from curbcast.protocol.log import Damaged, Logged
 
 VALUES = {"capped": 100.0, "free": 60.0}
-SCALE = 30_000.0
+SCALE = 40_000.0
 DURATION = 1000.0
 LABELS = [f"2026-03-{day}T{hour}:00+01:00" for day in (13, 14) for hour in ("08", "12", "23")]
 
@@ -86,7 +86,7 @@ def test_a_total_budget_is_planned_once_and_proven(budget):
     assert books.spent("capped") <= budget
     assert len(books.of(r.Planned)) == len(books.of(r.Proved)) == 1
     assert [each.batch.label for each in books.of(r.Forecasting)] == LABELS[1:]
-    (use,) = books.market["budgets"]
+    (use,) = books.budgets
     assert (use.period, use.spend) == ("total", float(books.spent("capped")))
     if budget > 1:
         assert use.multiplier == pytest.approx(weight, abs=0.02)
@@ -101,7 +101,7 @@ def test_each_day_has_its_own_budget_on_the_labels_clock(order):
     }
     assert_proven(books, sum(optimum(batches, 25.0)[0] for batches in days.values()))
     assert all(books.spent("capped", day) <= 25.0 for day in days)
-    assert [use.period for use in books.market["budgets"]] == list(days)
+    assert [use.period for use in books.budgets] == list(days)
 
 
 def test_a_batch_budget_needs_no_forecast():
@@ -243,6 +243,8 @@ def test_an_altered_proof_fails_the_audit(alter):
 
 def test_a_log_that_overspends_fails_the_audit():
     def poorer(record):
+        if isinstance(record, r.Committed):
+            return replace(record, result=replace(record.result, budgets=[]))
         capped = isinstance(record, r.Joined) and record.company == "capped"
         return replace(record, budgets=Budgets(5.0)) if capped else record
 

@@ -32,6 +32,10 @@ class Books:
         return paid[company]
 
     @property
+    def budgets(self):
+        return [use for proved in self.of(r.Proved) for use in proved.result.budgets]
+
+    @property
     def market(self):
         totals = MarketTotals(self.records[0].settings.gap)
         for record in self.of(r.Committed | r.Proved):

@@ -57,7 +57,7 @@ _FLAT_INTERVALS = 1500
 _WIDE = 2
 _HIDDEN_PEAK = 1.5
 _PEAK_ERROR = 0.02  # relative; enough to rank a company's blocks
-_SURVEY_ERROR = 0.1  # of a pair's peak; the inner hull then errs by about its square
+_SURVEY_ERROR = 0.05  # of a pair's peak; the inner hull then errs by about its square
 _UNBOOKED_TOLERANCES = 8  # a pair that is not booked adds nothing to the bound until it wins
 _GAP_REACH = 3  # a sale this many concavity gaps under the best surplus may still be chosen
 _GAP_PARTS = 100  # errors that many times smaller than the concavity gap can wait
@@ -232,8 +232,8 @@ def survey(samples: Samples) -> Subdivision:
     """Split all that is rough. A budget may call for any sale, down from the pair's best."""
     subdivision = find_range(samples)
     sales = samples.intervals
-    error = (sales.high - sales.low) * sales.most / np.maximum(samples.peak[sales.pair], TINY)
-    subdivision.split(error > _SURVEY_ERROR, error / _SURVEY_ERROR)
+    error, allowed = (sales.high - sales.low) * sales.most, _SURVEY_ERROR * samples.peak[sales.pair]
+    subdivision.split(error > allowed, error / np.maximum(allowed, error / _MAX_PARTS + TINY))
     return subdivision
 
 
