@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import curbcast
-from curbcast.jobs.direct import KnownDemand
+from curbcast.jobs.known_demand import KnownDemand
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Problem
 

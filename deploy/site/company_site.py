@@ -17,9 +17,10 @@ from curbcast.model.company import Company
 from curbcast.protocol.keys import is_key
 from curbcast.scenario.city import blocks_in
 from curbcast.scenario.companies import DEMAND_COLUMNS, companies_in
-from curbcast.scenario.folder import Folder
+from curbcast.scenario.folder import COMPANY_FILES, Folder
 
 COMPANY_TOML = "company.toml"
+ROWS_FILES = ("blocks.csv", *COMPANY_FILES)
 
 _COMMENTS = {
     "leader": "The leader's address.",
@@ -52,8 +53,8 @@ def read_company_site(folder: Path) -> FollowerConfig:
 
 def read_rows(folder: Path) -> tuple[list[Block] | None, list[Company]]:
     """Companies' rows, checked against `blocks.csv` if there is one, with no need of densities."""
-    tables = Folder(folder, ("blocks.csv", "companies.csv", "demand.csv"))
-    if tables.has("blocks.csv"):
+    tables = Folder(folder, ROWS_FILES)
+    if tables.has("blocks.csv") or tables.has("campaigns.csv"):  # campaigns need the durations
         blocks = blocks_in(tables)
         return blocks, companies_in(tables, City(blocks, []))
     named = dict.fromkeys(tables.table("demand.csv", DEMAND_COLUMNS).names("block"))

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -11,7 +12,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.files import writing
 from curbcast.base.text import listed, printable, quoted
 from curbcast.deploy.site.addresses import host_problem, split_address
-from curbcast.deploy.site.company_site import read_rows, write_company_toml
+from curbcast.deploy.site.company_site import ROWS_FILES, read_rows, write_company_toml
 from curbcast.deploy.site.folders import SITE_TOML, Place, read_places, write_places
 from curbcast.deploy.site.key_files import ensure_keys
 from curbcast.deploy.site.leader_site import LEADER_TOML, write_leader_toml
@@ -21,11 +22,9 @@ from curbcast.model.city import Block, City
 from curbcast.model.company import Company
 from curbcast.scenario.city import DENSITY_COLUMNS, blocks_in, city_in, write_city
 from curbcast.scenario.companies import companies_in, folder_names, write_companies
-from curbcast.scenario.folder import CITY_FILES, Folder
+from curbcast.scenario.folder import CITY_FILES, COMPANY_FILES, Folder
 from curbcast.tables.locating import has_table, set_aside, stand_ins
 from curbcast.tables.writing import write_table
-
-_COMPANY_FILES = ("blocks.csv", "companies.csv", "demand.csv")
 
 # None stands for a file that must not be there.
 _Files = dict[Path, bytes | None]
@@ -100,13 +99,13 @@ def _city_files(scenario: Folder, leader: Path) -> tuple[City, _Files]:
 
 
 def _hosted_companies(scenario: Folder, city: City) -> list[Company]:
-    if not scenario.has("companies.csv") and not scenario.has("demand.csv"):
+    if not any(map(scenario.has, COMPANY_FILES)):
         return []
     table = scenario.table("companies.csv", ("company",), ("host",))
     for index, host in enumerate(table.texts("host")):
         if problem := host_problem(host):
             raise table.error(index, problem)
-    if not table.rows and not scenario.has("demand.csv"):
+    if not table.rows and not (scenario.has("demand.csv") or scenario.has("campaigns.csv")):
         return []
     return companies_in(scenario, city)
 
@@ -140,17 +139,19 @@ def _company_files(folder: Path, company: Company, blocks: list[Block] | None) -
     def write(draft: Path) -> None:
         write_companies([replace(company, host="")], draft)
         if blocks is not None:
-            rows = ((block.block, block.duration) for block in blocks)
-            write_table(draft / "blocks.csv", ("block", "duration"), rows)
+            placed = any(each.place.circle or each.place.area for each in company.campaigns)
+            columns = ("block", "duration", "lat", "lon") if placed else ("block", "duration")
+            write_table(draft / "blocks.csv", columns, map(attrgetter(*columns), blocks))
 
-    return _drafted(folder, _COMPANY_FILES, write)
+    return _drafted(folder, ROWS_FILES, write)
 
 
 def _drafted(folder: Path, names: tuple[str, ...], write: Callable[[Path], None]) -> _Files:
-    """What `write` would put in `folder`."""
+    """What `write` would put in `folder`. Those of `names` that it leaves out must go."""
     with writing("a temporary folder"), tempfile.TemporaryDirectory() as directory:
         write(draft := Path(directory))
-        return {folder / name: _content(draft / name) for name in names}
+        written = sorted(path.name for path in draft.iterdir())
+        return {folder / name: _content(draft / name) for name in (*names, *written)}
 
 
 def _content(path: Path) -> bytes | None:

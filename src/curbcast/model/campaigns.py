@@ -63,9 +63,8 @@ class Circle(Struct, frozen=True):
 
 
 class Area(Struct, frozen=True):
-    """`file` is its path inside the scenario. A polygon is an outer ring, then its holes."""
+    """A polygon is an outer ring, then its holes."""
 
-    file: str
     polygons: list[list[Ring]]
 
 

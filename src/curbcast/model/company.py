@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from curbcast.base.text import quoted
 from curbcast.model.budgets import NO_BUDGETS, Budgets
 from curbcast.model.campaigns import Campaign
-from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
+from curbcast.model.city import Block
+from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE, MAX_COUNT
 
 FLAT = "flat"
 CURVES = ("exponential", "log", "quadratic", FLAT)
+ANY_NUMBER = MAX_COUNT  # the max_blocks of a company that states none
 
 
 class Company(Struct, frozen=True):
@@ -33,6 +36,21 @@ class Company(Struct, frozen=True):
     def demand_rows(self) -> Iterable[tuple[str, float, float]]:
         """Block, value and scale. A company with campaigns has none."""
         return () if self.campaigns else zip(self.blocks, self.values, self.scales, strict=True)
+
+
+def with_campaigns(company: Company, campaigns: list[Campaign], blocks: list[Block]) -> Company:
+    """The company, with these campaigns as its demand. `blocks` are the city's."""
+    wanted = frozenset[str]().union(*(campaign.blocks for campaign in campaigns))
+    durations = {block.block: block.duration for block in blocks if block.block in wanted}
+    return replace(
+        company,
+        blocks=list(durations),
+        values=[],
+        scales=[],
+        curve=FLAT,
+        campaigns=campaigns,
+        durations=durations,
+    )
 
 
 def choke_problem(block: str, *, of_campaign: bool = False) -> str:

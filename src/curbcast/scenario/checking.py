@@ -4,6 +4,8 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import astuple
+
 from curbcast.base.text import listed
 from curbcast.model.market import Market
 from curbcast.scenario.city import city_in
@@ -58,7 +60,10 @@ def _remarks(market: Market) -> list[str]:
     remarks = {
         "max_blocks is 0, so nothing is sold to": [c.name for c in companies if not c.max_blocks],
         "no value above 0 in a block on sale, so nothing is sold to": [
-            company.name for company in companies if sold.isdisjoint(company.blocks)
+            c.name for c in companies if not c.campaigns and sold.isdisjoint(c.blocks)
+        ],
+        "a budget is 0, so nothing is sold to": [
+            company.name for company in companies if 0 in astuple(company.budgets)
         ],
         "no duration or no density, so nothing is sold in": [
             block.block for block in city.blocks if block.block not in sold

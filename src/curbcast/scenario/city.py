@@ -8,7 +8,7 @@ from curbcast.model.city import Batch, Block, City
 from curbcast.model.fields import HIGHEST_CHOKE
 from curbcast.scenario.folder import CITY_FILES, Folder
 from curbcast.tables.limits import MAX_BLOCKS, MAX_DENSITIES
-from curbcast.tables.problems import InputProblem, warn
+from curbcast.tables.problems import InputProblem
 from curbcast.tables.table import Table
 from curbcast.tables.writing import Cell, write_table
 
@@ -31,12 +31,9 @@ def city_in(folder: Folder) -> City:
         if folder.path.exists():
             raise BadInput(f"{shown} is a file; give the folder that holds blocks.csv")
         raise BadInput(f"{shown}: there is no such folder")
-    if not folder.has("density.csv"):
-        if close := folder.near_miss("density.csv"):
-            shown = printable(folder.path / close)
-            warn(f"{shown} is ignored; if it is meant, save it as density.csv")
+    if not folder.has_optional("density.csv"):
         table = folder.table("blocks.csv", ("block", "duration", "density"), _OPTIONAL, MAX_BLOCKS)
-        return City(_blocks(table), [Batch(ONLY_BATCH, table.numbers("density"))])
+        return City(_blocks(folder, table), [Batch(ONLY_BATCH, table.numbers("density"))])
     blocks = blocks_in(folder)
     table = folder.table("density.csv", DENSITY_COLUMNS)
     if table.columns and not table.rows:
@@ -50,10 +47,11 @@ def city_in(folder: Folder) -> City:
 def blocks_in(folder: Folder) -> list[Block]:
     # Densities are not used here, but they may settle what a duration of 1,234 means.
     optional = (*_OPTIONAL, "density")
-    return _blocks(folder.table("blocks.csv", ("block", "duration"), optional, MAX_BLOCKS))
+    return _blocks(folder, folder.table("blocks.csv", ("block", "duration"), optional, MAX_BLOCKS))
 
 
-def _blocks(table: Table) -> list[Block]:
+def _blocks(folder: Folder, table: Table) -> list[Block]:
+    folder.check_currency(table, "floor")
     columns = zip(
         table.keys("block"),
         table.numbers("duration"),

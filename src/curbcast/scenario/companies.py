@@ -1,4 +1,4 @@
-"""The private half of a scenario: `companies.csv` and `demand.csv`."""
+"""The private half of a scenario: `companies.csv`, with `demand.csv` or `campaigns.csv`."""
 
 import hashlib
 import math
@@ -10,17 +10,23 @@ from typing import get_args
 
 from curbcast.base.text import quoted
 from curbcast.model.budgets import BudgetKind, Budgets
+from curbcast.model.campaigns import Campaign
 from curbcast.model.city import City
-from curbcast.model.company import CURVES, Company, choke_problem
-from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE, MAX_COUNT
+from curbcast.model.company import ANY_NUMBER, CURVES, FLAT, Company, choke_problem, with_campaigns
+from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
+from curbcast.model.labels import day_of
 from curbcast.protocol import limits
+from curbcast.scenario.campaigns.reading import campaigns_in
+from curbcast.scenario.campaigns.writing import write_campaigns
 from curbcast.scenario.folder import Folder
+from curbcast.scenario.ignored import warn_of_ignored
 from curbcast.tables.columns import LARGEST
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table
 from curbcast.tables.writing import Cell, write_table
 
 DEMAND_COLUMNS = ("company", "block", "value", "scale")
+_BUDGET_COLUMNS: tuple[str, ...] = get_args(BudgetKind)
 
 # Half a message, so that densities and prices fit beside the names.
 _MAX_NAME_BYTES = limits.MAX_MESSAGE_BYTES // 2
@@ -31,21 +37,30 @@ def read_companies(folder: Path, city: City) -> list[Company]:
 
 
 def companies_in(folder: Folder, city: City) -> list[Company]:
-    table = folder.table(
-        "companies.csv", ("company", "max_blocks"), ("host", "curve", *get_args(BudgetKind))
-    )
+    """A city with no batches is a live one, whose labels and densities are not yet known."""
+    has_campaigns = folder.has_optional("campaigns.csv")
+    required = ("company",) if has_campaigns else ("company", "max_blocks")
+    optional = [c for c in ("max_blocks", "host", "curve", *_BUDGET_COLUMNS) if c not in required]
+    table = folder.table("companies.csv", required, optional)
+    warn_of_ignored(table)
     columns = (
         table.keys("company"),
         _max_blocks(table),
         table.texts("host"),
         _curves(table),
-        _budgets(table),
+        _budgets(table, folder, city),
     )
     companies = [
         Company(name, max_blocks, [], [], [], host, curve, budgets)
         for name, max_blocks, host, curve, budgets in zip(*columns, strict=True)
     ]
-    _add_demand(folder, companies, city)
+    if not has_campaigns or folder.has_optional("demand.csv"):
+        _add_demand(folder, companies, city)
+    if has_campaigns:
+        _add_campaigns(folder, companies, city)
+    for index, curve in enumerate(table.texts("curve")):
+        if companies[index].campaigns and curve.lower() not in ("", FLAT):
+            table.warn(index, f"curve {quoted(curve)} is ignored, as campaigns are always flat")
     for index, company in enumerate(companies):
         size = len("".join(company.blocks).encode())
         if len(company.blocks) > limits.MAX_INTEREST or size > _MAX_NAME_BYTES:
@@ -60,18 +75,28 @@ def companies_in(folder: Folder, city: City) -> list[Company]:
 
 
 def _max_blocks(table: Table) -> list[int]:
-    numbers = table.numbers("max_blocks")
+    cells = table.optional_numbers("max_blocks", 0, LARGEST)
+    numbers = [ANY_NUMBER if number is None else number for number in cells]
     for index, number in enumerate(numbers):
         if number % 1 > 0:
             cause = f"max_blocks is {number:g}, and must be a whole number; round it"
             table.report(index, "max_blocks", cause)
-    return [0 if math.isnan(n) else min(int(n), MAX_COUNT) for n in numbers]
+    return [0 if math.isnan(n) else min(int(n), ANY_NUMBER) for n in numbers]
 
 
-def _budgets(table: Table) -> list[Budgets]:
-    return list(
-        map(Budgets, *(table.optional_numbers(k, 0, LARGEST) for k in get_args(BudgetKind)))
-    )
+def _budgets(table: Table, folder: Folder, city: City) -> list[Budgets]:
+    for column in _BUDGET_COLUMNS:
+        folder.check_currency(table, column)
+    every = list(map(Budgets, *(table.optional_numbers(c, 0, LARGEST) for c in _BUDGET_COLUMNS)))
+    undated = next((batch.label for batch in city.batches if day_of(batch.label) is None), None)
+    for index, budgets in enumerate(every):
+        if undated is not None and budgets.daily_budget is not None:
+            cause = (
+                f"daily_budget needs each batch's day, and batch {quoted(undated)} names none; "
+                "label the batches in density.csv like 2026-03-12T08:00, or use budget"
+            )
+            table.report(index, "daily_budget", cause, "untimed")
+    return every
 
 
 def _curves(table: Table) -> list[str]:
@@ -89,6 +114,9 @@ def _curves(table: Table) -> list[str]:
 
 def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
     table = folder.table("demand.csv", DEMAND_COLUMNS)
+    warn_of_ignored(table)
+    if any(company.budgets for company in companies):
+        folder.check_currency(table, "value")
     names = [company.name for company in companies]
     blocks = [block.block for block in city.blocks]
     extremes = _density_extremes(city)
@@ -120,6 +148,34 @@ def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
         company.scales.append(scale)
 
 
+def _add_campaigns(folder: Folder, companies: list[Company], city: City) -> None:
+    table, campaigns = campaigns_in(folder, city)
+    names = [company.name for company in companies]
+    owners = table.references("company", names, folder.source("companies.csv"))
+    extremes = dict(zip((b.block for b in city.blocks), _density_extremes(city), strict=True))
+    owned: dict[int, list[Campaign]] = {}
+    for index, (i, campaign) in enumerate(zip(owners, campaigns, strict=True)):
+        if i < 0:
+            continue
+        if companies[i].blocks and i not in owned:
+            source = folder.source("demand.csv")
+            cause = f"{quoted(names[i])} also has rows in {source}; keep it in one of the files"
+            table.report(index, "company", cause, "both")
+        if block := _unpriceable(campaign, extremes):
+            table.report(index, "cpm", choke_problem(block, of_campaign=True))
+        owned.setdefault(i, []).append(campaign)
+    for i, own in owned.items():
+        companies[i] = with_campaigns(companies[i], own, city.blocks)
+
+
+def _unpriceable(campaign: Campaign, extremes: dict[str, set[float]]) -> str | None:
+    """A block in which the bid is outside the prices that the leader searches."""
+    bids = ((block, campaign.bid(d)) for block in campaign.blocks for d in extremes[block])
+    return min(
+        (b for b, bid in bids if 0 < bid < LOWEST_CHOKE or bid > HIGHEST_CHOKE), default=None
+    )
+
+
 def _density_extremes(city: City) -> list[set[float]]:
     """For each block, the least and the greatest density at which it is on sale."""
     extremes = []
@@ -132,19 +188,22 @@ def _density_extremes(city: City) -> list[set[float]]:
 def write_companies(companies: list[Company], folder: Path) -> None:
     columns: dict[str, list[Cell]] = {
         "company": [company.name for company in companies],
-        "max_blocks": [company.max_blocks for company in companies],
+        "max_blocks": [None if c.max_blocks == ANY_NUMBER else c.max_blocks for c in companies],
     }
     if any(company.host for company in companies):
         columns["host"] = [company.host for company in companies]
-    if any(company.curve != CURVES[0] for company in companies):
+    if any(company.curve != CURVES[0] and not company.campaigns for company in companies):
         columns["curve"] = [company.curve for company in companies]
+    for column in _BUDGET_COLUMNS:
+        caps = [getattr(company.budgets, column) for company in companies]
+        if any(cap is not None for cap in caps):
+            columns[column] = caps
     write_table(folder / "companies.csv", list(columns), zip(*columns.values(), strict=True))
-    demand = (
-        (company.name, *row)
-        for company in companies
-        for row in zip(company.blocks, company.values, company.scales, strict=True)
-    )
-    write_table(folder / "demand.csv", DEMAND_COLUMNS, demand)
+    if any(company.campaigns for company in companies):
+        write_campaigns(companies, folder)
+    if not companies or not all(company.campaigns for company in companies):
+        demand = ((company.name, *row) for company in companies for row in company.demand_rows())
+        write_table(folder / "demand.csv", DEMAND_COLUMNS, demand)
 
 
 def folder_names(names: list[str]) -> dict[str, str]:

@@ -10,14 +10,16 @@ from curbcast.base.text import printable, quoted
 from curbcast.tables.encoding import agreed_names, foreign_cells
 from curbcast.tables.limits import MAX_FILE_BYTES, MAX_ROWS
 from curbcast.tables.locating import find_table, has_table, spellings
-from curbcast.tables.problems import FIRST, InputProblem, InputProblems, MissingFile
+from curbcast.tables.numbers import currency, same_currency
+from curbcast.tables.problems import FIRST, InputProblem, InputProblems, MissingFile, warn
 from curbcast.tables.sheet import open_file
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table, read_table
 from curbcast.tables.workbook import Workbook
 
 CITY_FILES = ("blocks.csv", "density.csv")
-SCENARIO_FILES = (*CITY_FILES, "companies.csv", "demand.csv")
+COMPANY_FILES = ("companies.csv", "demand.csv", "campaigns.csv")
+SCENARIO_FILES = (*CITY_FILES, *COMPANY_FILES)
 
 
 class Folder:
@@ -28,6 +30,7 @@ class Folder:
     ) -> None:
         self.path, self.problems, self._files = path, problems, files
         self._known = cache(self._names)
+        self._currency: tuple[str, str] | None = None  # the first one seen, and where
 
     def has(self, file: str) -> bool:
         return has_table(self.path / file)
@@ -60,6 +63,23 @@ class Folder:
         if required[0] not in table.columns:
             self.problems.unread.add(self.source(file))
         return table
+
+    def check_currency(self, table: Table, column: str) -> None:
+        """Holds a column of money against the earlier ones. `Table` compares its own cells."""
+        signs = enumerate(map(currency, table.columns.get(column, ())))
+        index, sign = next(((index, sign) for index, sign in signs if sign), (0, ""))
+        if sign and self._currency is None:
+            self._currency = sign, f"{column} in {Path(table.name).name}"
+        elif sign and self._currency and not same_currency(sign, self._currency[0]):
+            usual, where = self._currency
+            cause = f"{column} is in {sign}, and {where} is in {usual}; use one currency"
+            table.report(index, column, cause, "currency")
+
+    def has_optional(self, file: str) -> bool:
+        """Like `has`, with a warning where a file of nearly that name is there instead."""
+        if not (found := self.has(file)) and (close := self.near_miss(file)):
+            warn(f"{printable(self.path / close)} is ignored; if it is meant, save it as {file}")
+        return found
 
     def near_miss(self, file: str) -> str | None:
         """A file that may be meant, such as `densities.csv` or `density.csv.txt`."""

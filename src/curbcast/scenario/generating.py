@@ -25,8 +25,13 @@ def generate(
     max_blocks: int = 5,
     duration: float = 0.1,
     seed: int = 0,
+    campaigns: bool = False,
+    budgets: bool = False,
 ) -> Market:
-    """The paper's random market: 1 to 30 vehicles a block, values up to 10 and scales up to 4."""
+    """The paper's random market: 1 to 30 vehicles a block, values up to 10 and scales up to 4.
+
+    `campaigns` and `budgets` are as for `add_companies`.
+    """
     if min(companies, blocks) < 1 or max_blocks < 0 or not 0 <= duration < math.inf:
         raise BadInput("companies and blocks must be 1 or more; max_blocks and duration 0 or more")
     if companies * blocks > MAX_GENERATED_PAIRS or blocks > MAX_INTEREST:
@@ -41,13 +46,23 @@ def generate(
     def up_to(limit: float) -> list[float]:
         return [float(f"{limit * (1 - draw.random()):.6g}") for _ in names]
 
-    return Market(
-        City([Block(name, float(duration)) for name in names], [Batch(ONLY_BATCH, densities)]),
-        [
-            Company(f"company-{i + 1}", min(max_blocks, MAX_INTEREST), names, up_to(10), up_to(4))
-            for i in range(companies)
-        ],
-    )
+    city = City([Block(name, float(duration)) for name in names], [Batch(ONLY_BATCH, densities)])
+    drawn = [
+        Company(f"company-{i + 1}", min(max_blocks, MAX_INTEREST), names, up_to(10), up_to(4))
+        for i in range(companies)
+    ]
+    return _on_terms(city, drawn, seed, campaigns, budgets)
+
+
+def _on_terms(
+    city: City, companies: list[Company], seed: int, campaigns: bool, budgets: bool
+) -> Market:
+    if campaigns or budgets:
+        from curbcast.scenario import inventing_terms as terms  # Followers must not load numpy.
+
+        companies = terms.add_campaigns(city, companies, seed) if campaigns else companies
+        companies = terms.add_budgets(city, companies, seed) if budgets else companies
+    return Market(city, companies)
 
 
 def add_companies(
@@ -57,10 +72,13 @@ def add_companies(
     max_blocks: int | None = None,
     seed: int = 0,
     overwrite: bool = False,
+    campaigns: bool = False,
+    budgets: bool = False,
 ) -> Market:
     """Write random companies that compete for a folder's blocks, and leave its traffic as it is.
 
-    By default their number and `max_blocks` follow the size of the city.
+    By default their number and `max_blocks` follow the size of the city. With `campaigns` they bid
+    for impressions instead of having values, and with `budgets` most have a cap that binds.
     """
     from curbcast.scenario.inventing import invent_companies  # Followers must not load numpy.
 
@@ -71,7 +89,9 @@ def add_companies(
             "replace the companies and keep the blocks and densities"
         )
     city = read_city(folder)
-    market = Market(city, invent_companies(city, companies, max_blocks, seed))
+    market = _on_terms(
+        city, invent_companies(city, companies, max_blocks, seed), seed, campaigns, budgets
+    )
     with replacing_tables(folder, COMPANY_TABLES) as draft:
         write_companies(market.companies, draft)
     return market

@@ -16,7 +16,7 @@ from curbcast.scenario.folder import Folder
 from curbcast.tables.locating import set_aside, spellings
 
 CITY_TABLES = ("blocks", "density")
-COMPANY_TABLES = ("companies", "demand")
+COMPANY_TABLES = ("companies", "demand", "campaigns")
 
 
 def tables_in(folder: Path, tables: tuple[str, ...]) -> list[Path]:

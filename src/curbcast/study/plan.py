@@ -180,4 +180,7 @@ def _digest(scenario: Market) -> str:
         (each.name, each.max_blocks, each.curve, each.blocks, each.values, each.scales)
         for each in scenario.companies
     ]
-    return hashlib.sha256(msgspec.json.encode((blocks, companies))).hexdigest()
+    # Only where there are any, so that a study stored before they existed still resumes.
+    terms = [(c.budgets, c.campaigns) for c in scenario.companies if c.budgets or c.campaigns]
+    encoded = msgspec.json.encode((blocks, companies, *terms), order="deterministic")
+    return hashlib.sha256(encoded).hexdigest()

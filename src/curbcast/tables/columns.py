@@ -19,7 +19,15 @@ from curbcast.tables.writing import unescape
 LARGEST = 1e100  # so that products of a few figures stay finite
 
 # A name such as 1,5 says nothing about how the file writes its numbers.
-TEXT_COLUMNS = frozenset(("batch", "block", "company", "curve", "host", "name", "public_key"))
+TEXT_COLUMNS = frozenset(("batch", "block", "company", "curve", "host", "name", "public_key")) | {
+    "campaign",
+    "start",
+    "end",
+    "days",
+    "hours",
+    "blocks",
+    "area",
+}
 
 _SPACES = str.maketrans("\u00a0\u202f", "  ")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal", "suma")
@@ -40,12 +48,16 @@ class Table:
     lone_dot_is_decimal: bool = True
     typed: bool = False  # from a workbook
     earlier: Sequence[str] = ()  # numbers from rows of the file that are not here
+    ignored: Sequence[tuple[int, str]] = ()  # unknown headings with their row, not yet warned of
 
     def error(self, index: int, cause: str, column: str | None = None) -> InputProblem:
         return InputProblem(self.name, self.rows[index], cause, column)
 
     def report(self, index: int, column: str, cause: str, kind: str = "") -> None:
         self.problems.add(self.name, column, kind, partial(self.error, index, cause, column))
+
+    def warn(self, index: int, doubt: str) -> None:
+        warn(f"{self.name}, row {self.rows[index]}: {doubt}")
 
     def texts(self, column: str) -> list[str]:
         cells = self.columns.get(column) or [""] * len(self.rows)
@@ -76,10 +88,8 @@ class Table:
                 self.report_repeat(index, first[name], column, f"{column} {quoted(name)}")
         # It is kept, since a company may be called Total.
         if len(names) > 1 and heading(names[-1]) in _TOTALS:
-            warn(
-                f"{self.name}, row {self.rows[-1]}: {quoted(names[-1])} is read as a {column}; "
-                "if it is a row of sums, delete it"
-            )
+            doubt = f"{quoted(names[-1])} is read as a {column}; if it is a row of sums, delete it"
+            self.warn(-1, doubt)
         return names
 
     def repeated(self, index: int, first: int, what: str) -> InputProblem:
@@ -176,7 +186,7 @@ class Table:
                 continue
             if (money := numbers.currency(cell)) and first is None:
                 first, usual = index, money
-            elif money and first is not None and money != usual:
+            elif money and first is not None and not numbers.same_currency(money, usual):
                 cause = f"is in {money}, and row {self.rows[first]} in {usual}; use one currency"
                 self.report(index, column, f"{column} {cause}", "currency")
 

@@ -10,8 +10,11 @@ from curbcast.tables.spelling import closest, heading
 
 def places(
     sheet: Sheet, required: Sequence[str], optional: Sequence[str], problems: InputProblems
-) -> dict[str, int]:
-    """Where each column stands. A near miss is never taken: `duration (min)` is not `duration`."""
+) -> tuple[dict[str, int], list[str]]:
+    """Where each column stands, and the unknown headings that were not warned of.
+
+    A near miss is never taken: `duration (min)` is not `duration`.
+    """
     header, row = sheet.layout.header, sheet.layout.header_row
     if not any(header):
         raise InputProblem(
@@ -36,9 +39,10 @@ def places(
                 f"{sheet.name}, row {row}: the column {quoted(close)} is ignored; "
                 f"if {column} is meant, rename it"
             )
+            spare.remove(close)
         if cause:
             problems.report(InputProblem(sheet.name, row, f"the column {column} {cause}", column))
-    return found
+    return found, spare
 
 
 def _near(column: str, cells: list[str]) -> str | None:

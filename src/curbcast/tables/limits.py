@@ -8,6 +8,8 @@ MAX_FILE_BYTES = 2**29
 MAX_ROWS = 10_000_000
 MAX_LINE_BYTES = 2**20
 MAX_BLOCKS = 500_000
+MAX_CAMPAIGNS = 100_000
+MAX_AREA_BYTES = 2**23
 MAX_DENSITIES = 50_000_000  # batches x blocks, as a batch holds a density for every block
 
 _ABOVE = 1000  # lines allowed for the title and the header

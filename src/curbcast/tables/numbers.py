@@ -15,6 +15,7 @@ _CODES = (
     r"kr\.?|Fr\.|Rs\.?|zł|Kč|Ft|lei|TL|円|元"
 )
 _SIGNS = "".join(c for c in map(chr, range(0x2100)) if unicodedata.category(c) == "Sc") + "￥￡＄"  # noqa: RUF001
+_ONE_CURRENCY = ({"€", "EUR"}, {"£", "GBP"}, {"$", "US$", "USD"}, {"Fr.", "CHF"}, {"zł", "PLN"})
 _MONEY = rf"(?:[A-Z]{{0,2}}[{re.escape(_SIGNS)}]|{_CODES})"
 _CELL = re.compile(
     rf"(?P<sign>[-+]?)(?:(?P<before>{_MONEY}) ?(?P<inner>[-+]?))?"
@@ -86,6 +87,11 @@ def currency(cell: str) -> str:
     """The currency sign or code that stands with a number, if any."""
     found = _CELL.fullmatch(cell[:_LONGEST].translate(_PLAIN))
     return (found["before"] or found["after"] or "") if found else ""
+
+
+def same_currency(one: str, other: str) -> bool:
+    """Whether two signs or codes may stand for the same money."""
+    return one == other or any({one, other} <= each for each in _ONE_CURRENCY)
 
 
 def is_doubtful(cell: str) -> bool:

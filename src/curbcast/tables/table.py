@@ -55,7 +55,8 @@ def table_of(
     problems: InputProblems = FIRST,
     max_rows: int | None = None,
 ) -> Table:
-    found, layout = places(sheet, required, optional, problems), sheet.layout
+    found, spare = places(sheet, required, optional, problems)
+    layout = sheet.layout
     if not found:
         return Table(sheet.name, [], {}, problems)
     rows, cells = _cells(sheet, found, required, problems, max_rows)
@@ -63,7 +64,10 @@ def table_of(
     columns = {column: cells[k :: len(found)] for k, column in enumerate(found)}
     if not typed:
         columns = {column: list(map(str.strip, each)) for column, each in columns.items()}
-    return Table(sheet.name, rows, columns, problems, layout.lone_dot_is_decimal, typed)
+    ignored = [(layout.header_row, cell) for cell in spare]
+    return Table(
+        sheet.name, rows, columns, problems, layout.lone_dot_is_decimal, typed, ignored=ignored
+    )
 
 
 def _cells(

@@ -22,6 +22,7 @@ class Typed(str):
     """A cell that holds a number. It reads the same in every style; `shown` is it as a name."""
 
     shown: str
+    is_percent: bool  # 0.25 is then displayed as 25%
 
 
 class Unusable(str):
@@ -130,6 +131,8 @@ def _number(value: float, pattern: str) -> Typed:
         shown = shown.zfill(len(pattern))
     cell = Typed(shown + "0" if shown[-4:-3] == "." and is_doubtful(shown) else shown)
     cell.shown = shown
+    # A sign in quotes or after a backslash is only printed, and scales nothing.
+    cell.is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", pattern)
     return cell
 
 

@@ -18,7 +18,7 @@ from curbcast.traffic.times.batches import Batches
 
 MAX_BLOCKS = 100_000  # as many as one company may care about
 _FILES = ("blocks.csv", "density.csv")
-_COMPANIES = ("companies.csv", "demand.csv")
+_COMPANIES = ("companies.csv", "demand.csv", "campaigns.csv")
 
 
 @dataclass(frozen=True)

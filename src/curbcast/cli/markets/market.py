@@ -96,6 +96,10 @@ def generate(
         float | None,
         Option(metavar="SECONDS", help="Each new block's air time.", show_default="0.1"),
     ] = None,
+    campaigns: Annotated[
+        bool, Option("--campaigns", help="Invent campaigns, in place of values and scales.")
+    ] = False,
+    budgets: Annotated[bool, Option("--budgets", help="Give most companies a budget.")] = False,
     seed: Annotated[int, o.SEED] = 0,
     overwrite: Annotated[
         bool,
@@ -108,7 +112,7 @@ def generate(
         sizes: dict[str, Any] = o.given(
             companies=companies, blocks=blocks, max_blocks=max_blocks, duration=duration
         )
-        market = generating.generate(seed=seed, **sizes)
+        market = generating.generate(seed=seed, campaigns=campaigns, budgets=budgets, **sizes)
         market.save(folder, overwrite=overwrite)
         count = len(market.companies)
         typer.echo(f"wrote {count} companies and {len(market.city.blocks)} blocks to {name}")
@@ -119,7 +123,13 @@ def generate(
             f"--{' and --'.join(flags)} to add companies to them, or choose another folder"
         )
     market = generating.add_companies(
-        folder, companies=companies, max_blocks=max_blocks, seed=seed, overwrite=overwrite
+        folder,
+        companies=companies,
+        max_blocks=max_blocks,
+        seed=seed,
+        overwrite=overwrite,
+        campaigns=campaigns,
+        budgets=budgets,
     )
     wanted = {block for company in market.companies for block in company.blocks}
     typer.echo(

@@ -1,0 +1,1 @@
+"""`campaigns.csv`, as marketing people type it."""
