@@ -56,8 +56,9 @@ class Kind(Generic[R]):
         return self.magic + _NUMBER.pack(self.format)
 
 
+# Format 2 adds kinds of record. A log of format 1 keeps its header, which the chain begins with.
 NEGOTIATION: Kind[Record] = Kind(
-    "negotiation log", b"curbcast log", 1, msgspec.msgpack.Decoder(tuple[float, Record])
+    "negotiation log", b"curbcast log", 2, msgspec.msgpack.Decoder(tuple[float, Record])
 )
 
 

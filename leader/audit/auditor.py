@@ -12,7 +12,7 @@ import numpy as np
 from curbcast.base.errors import CheckFailed
 from curbcast.leader.audit.agreement import difference, disagreement
 from curbcast.leader.pricing.planner import conclude
-from curbcast.leader.proof.period import Unproven
+from curbcast.leader.proof.period import SoldPeriod, Unproven
 from curbcast.leader.state.batch import Contradicted, Illegal, OpenBatch
 from curbcast.leader.state.ledger import Ledger
 from curbcast.protocol import records as r
@@ -24,11 +24,15 @@ class Incomplete(CheckFailed):
 
 
 class Audited(NamedTuple):
-    """A record that has passed, the ledger after it, and the batch that was open before it."""
+    """A record that has passed, the ledger after it, and the batch that was open before it.
+
+    `period` is the one that the record proves, if it proves one.
+    """
 
     logged: Logged[r.Record]
     ledger: Ledger
     batch: OpenBatch | None
+    period: SoldPeriod | None = None
 
 
 def audit(name: str, records: Iterable[Logged[r.Record]]) -> Iterator[Audited]:
@@ -79,20 +83,22 @@ class _Auditor:
             fault = disagreement(record, conclude(ledger))
             if fault is not None:
                 raise Illegal(fault)
+        period = None
         if isinstance(record, r.Proved) and ledger.pacing.sold:
-            _prove_again(ledger, record)
+            period = ledger.pacing.period()
+            _prove_again(period, record, ledger.settings.gap)
         ledger.apply(record)
         if isinstance(record, r.Asked):
             self._asked[record.company] = logged.number
         elif isinstance(record, r.Answered):
             self._answered[record.company] = logged.number, logged.offset
-        return Audited(logged, ledger, batch)
+        return Audited(logged, ledger, batch, period)
 
 
-def _prove_again(ledger: Ledger, record: r.Proved) -> None:
+def _prove_again(period: SoldPeriod, record: r.Proved, gap: float) -> None:
     proof = (record.cap_duals, record.certificates, record.master_bound)
     try:
-        again = ledger.pacing.period().prove(*proof, ledger.settings.gap)
+        again = period.prove(*proof, gap)
     except Unproven as error:
         raise Illegal(str(error)) from None
     if (fault := difference(record, again)) is not None:

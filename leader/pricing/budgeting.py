@@ -116,7 +116,7 @@ def _plan(
 ) -> _Solved:
     """Plan `batches`, of which the first is open. The `others` keep what `before` gave them."""
     caps = Caps(batches, batches[0].pairs.budgets)
-    problems = [_attainable(each) for each in batches]
+    problems = [attainable(each) for each in batches]
     horizon = Horizon(problems, caps.numbers, _amounts(pacing, before, caps, batches, others))
     start = caps.array(before.cap_duals) if before else None
     plan = planning.plan(horizon, task, start)
@@ -172,7 +172,7 @@ def _amounts(
     return np.array(amounts, np.float64)
 
 
-def _attainable(demand: BatchDemand) -> Problem:
+def attainable(demand: BatchDemand) -> Problem:
     """The batch with each sampled curve as its inner hull, which promises only what was quoted."""
     problem, samples = demand.problem(), demand.samples
     if samples is None:

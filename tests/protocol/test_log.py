@@ -54,8 +54,8 @@ def test_a_well_framed_payload_must_be_a_record(tmp_path, payload):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    with pytest.raises(BadInput, match="newer format 2"):
-        read(tmp_path, HEADER[:-1] + b"\2")
+    with pytest.raises(BadInput, match="newer format 3"):
+        read(tmp_path, HEADER[:-1] + b"\3")
 
 
 @pytest.fixture(scope="module")

@@ -32,15 +32,16 @@ def made_up(folder, blocks, companies=("a", "b"), batches=2, excluded=(), verdic
             for i, company in enumerate(companies)
         ]
         revenue = sum(booking.payment for booking in bookings)
+        gap = 0.5 if verdict == "feasible" and k == len(labels) - 1 else 0.0
         result = BatchResult(
             batch=label,
             method="fast",
             revenue=revenue,
             verdict=verdict if k == len(labels) - 1 else "equilibrium",
             iterations=1,
-            upper_bound=revenue,
+            upper_bound=revenue / (1 - gap),
             bound_source="certificate",
-            gap=0.0,
+            gap=gap,
             company_utility=None,
             excluded=[Exclusion(name, f"it said {name}") for name in excluded],
             seconds=0.1,

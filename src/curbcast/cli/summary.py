@@ -4,8 +4,9 @@ import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from curbcast.base.text import printable
-from curbcast.model.results import BASES, Account, Result, relative_gap
+from curbcast.base.text import counted, printable
+from curbcast.model.results import BASES, Account, BatchResult, Result
+from curbcast.output.budgets import KINDS, WHY_FEASIBLE, BudgetLine, budget_lines
 from curbcast.output.folder import REPORT, RESULT
 from curbcast.output.reader import read_result
 
@@ -19,6 +20,8 @@ def show_result(folder: Path, *, json: bool) -> None:
     result = read_result(folder, bookings=False)
     print_table(("revenue", "upper bound", "gap", "verdict"), [_headline(result)], right=(0, 1, 2))
     print_table(("company", "spend", "utility"), _companies(result), right=(1, 2))
+    if result.budgets:
+        _show_budgets(budget_lines(result))
     for line in _remarks(result):
         print(printable(line))
     print(f"Results are in {printable(folder)}")
@@ -43,15 +46,29 @@ def print_table(
     Console(width=None if sys.stdout.isatty() else 200).print(table, "")
 
 
-def _headline(result: Result) -> tuple[str, ...]:
-    bound = sum(batch.upper_bound for batch in result.batches)
-    verdicts = Counter(batch.verdict for batch in result.batches)
-    verdict = ", ".join(
-        name if len(result.batches) == 1 else f"{name} in {count} of {len(result.batches)} batches"
-        for name, count in verdicts.items()
+def bound_sources(title: str, count: int, trusted: int) -> str:
+    return (
+        f"{title}: {count - trusted} recomputed from a certificate, {trusted} on the solver's word."
     )
-    gap = relative_gap(result.revenue, bound)
-    return f"{result.revenue:,.7g}", f"{bound:,.7g}", f"{gap:.2g}", verdict
+
+
+def _headline(result: Result) -> tuple[str, ...]:
+    figures = (f"{result.revenue:,.7g}", f"{result.upper_bound:,.7g}", f"{result.gap:.2g}")
+    return *figures, result.verdict
+
+
+def _show_budgets(lines: list[BudgetLine]) -> None:
+    rows: list[tuple[str, ...]] = [
+        (
+            *(line.company, KINDS[line.kind], f"{line.budget:,.6g}", f"{line.spend:,.6g}"),
+            *(f"{line.share:.1%}", f"{line.used_up} of {line.periods}"),
+        )
+        for line in lines[:_COMPANIES_SHOWN]
+    ]
+    header = ("company", "budget", "cap in all", "spend", "share", "periods used up")
+    print_table(header, rows, right=(2, 3, 4, 5))
+    if len(lines) > len(rows):
+        print(f"{RESULT} has {counted(len(lines) - len(rows), 'more budget')}.")
 
 
 def _companies(result: Result) -> list[tuple[str, ...]]:
@@ -73,20 +90,38 @@ def _totals(accounts: list[Account]) -> tuple[str, str]:
     return f"{sum(account.spend for account in accounts):,.6g}", utility
 
 
+def _doubts(result: Result) -> list[str]:
+    """Where the proof falls short. A batch under budgets is proven with its period."""
+    doubts = []
+    short = [batch for batch in result.batches if batch.verdict != "equilibrium"]
+    alone = [batch for batch in short if batch.verdict == "refuted" or not batch.budgets]
+    if len(alone) < len(short):
+        count = f"{len(short) - len(alone):,} of {counted(len(result.batches), 'batch')}"
+        doubts.append(f"Taken alone, feasible: {count}. {WHY_FEASIBLE}")
+    if alone:
+        more = f", nor are {len(alone) - 1:,} more" if len(alone) > 1 else ""
+        doubts.append(f"Batch {alone[0].batch} is not proven ({_failed(alone[0])}){more}.")
+    if period := next((each for each in result.periods if each.verdict != "equilibrium"), None):
+        span = f"{period.first} to {period.last}"
+        doubts.append(f"The period from {span} is not proven: its gap is {period.gap:.2g}.")
+    return doubts
+
+
+def _failed(batch: BatchResult) -> str:
+    return "; ".join(f"{each.check}: {each.detail}" for each in batch.checks if not each.passed)
+
+
 def _remarks(result: Result) -> list[str]:
     batches = result.batches
     bases = sorted({account.basis for batch in batches for account in batch.companies})
     trusted = sum(batch.bound_source == "solver" for batch in batches)
-    remarks = [
-        f"Bounds: {len(batches) - trusted} recomputed from a certificate, {trusted} on the "
-        "solver's word."
-    ]
+    remarks = [bound_sources("Bounds", len(batches), trusted)]
+    if periods := result.periods:
+        trusted = sum(period.bound_source == "solver" for period in periods)
+        remarks.append(bound_sources("Periods' bounds", len(periods), trusted))
     if bases:
         remarks.append(f"They rest on {' and on '.join(BASES[basis] for basis in bases)}.")
-    unproven = next((batch for batch in batches if batch.verdict != "equilibrium"), None)
-    if unproven is not None:
-        failed = "; ".join(f"{c.check}: {c.detail}" for c in unproven.checks if not c.passed)
-        remarks.append(f"Batch {unproven.batch} is not proven ({failed}).")
+    remarks += _doubts(result)
     exclusions = Counter(each.company for batch in batches for each in batch.excluded)
     for company, count in exclusions.most_common(_COMPANIES_SHOWN):
         remarks.append(f"{company} was excluded from {count} of {len(batches)} batches.")

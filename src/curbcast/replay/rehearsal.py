@@ -10,7 +10,7 @@ from curbcast.follower import machine
 from curbcast.follower.process import FollowerConfig
 from curbcast.follower.strategy.responder import Responder
 from curbcast.leader.audit.agreement import TOLERANCE
-from curbcast.model.budgets import NO_BUDGETS
+from curbcast.model.budgets import NO_BUDGETS, Budgets
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
 from curbcast.protocol.log import Logged
@@ -20,7 +20,7 @@ class Difference(NamedTuple):
     record: int
     batch: str
     block: str
-    offer: bool
+    request: str  # `offer`, `quote` or `forecast`
     price: float
     recorded: float
     now: float
@@ -40,6 +40,7 @@ class Rehearsal:
         # It is demand that is compared, and today's budgets would only hide replies.
         uncapped = replace(company, budgets=NO_BUDGETS)
         self._machine = machine.FollowerMachine("replay", uncapped, config.patience)
+        self._budgets = company.budgets
         self._negotiation = ""
         self._request: m.Request | None = None
         self._reply: m.FromFollower | None = None
@@ -60,7 +61,7 @@ class Rehearsal:
             case r.Answered(company=self.company):
                 self.unanswered -= 1
                 self.replies += 1
-                self.differing += self._differs(logged.number, record.times)
+                self.differing += self._differs(logged.number, record)
 
     def _sent(self, event: machine.Event) -> m.FromFollower | None:
         for action in self._machine.handle(event):
@@ -82,25 +83,45 @@ class Rehearsal:
         assert isinstance(now, m.Join)
         if now.max_blocks != then.max_blocks:
             self.changes["max_blocks"] = f"max_blocks was {then.max_blocks}, now {now.max_blocks}"
+        # A company may have changed its budgets during the run, so its last join counts.
+        for kind in Budgets.__struct_fields__:
+            self.changes.pop(kind, None)
+            was, today = (getattr(each, kind) for each in (then.budgets, self._budgets))
+            if was != today:
+                self.changes[kind] = f"{kind} was {_cap(was)}, now {_cap(today)}"
         if added := sorted(set(now.blocks) - set(then.blocks)):
             self.changes["added"] = f"it now also cares about {listed(added)}"
         if dropped := sorted(set(then.blocks) - set(now.blocks)):
             self.changes["dropped"] = f"it no longer cares about {listed(dropped)}"
 
-    def _differs(self, number: int, recorded: list[list[float]]) -> bool:
+    def _differs(self, number: int, answered: r.Answered) -> bool:
         request, reply = self._request, self._reply
         assert request is not None
         if not isinstance(reply, m.Reply):
             cause = printable(reply.reason) if isinstance(reply, m.Decline) else "it is silent"
             self.changes.setdefault("declined", f"it no longer gives record {number}: {cause}")
             return True
-        offer, differs = isinstance(request, m.Offer), False
-        for block, *rows in zip(request.blocks, request.prices, recorded, reply.times, strict=True):
+        kind = _kind(request)
+        differs = kind == "offer" and any(answered.spots) and answered.spots != reply.spots
+        if differs:
+            self.changes.setdefault("spots", f"its spot lengths differ, first in record {number}")
+        asked = zip(request.blocks, request.prices, answered.times, reply.times, strict=True)
+        for block, *rows in asked:
             for price, then, now in zip(*rows, strict=True):
                 if math.isclose(then, now, rel_tol=TOLERANCE):
                     continue
                 differs, known = True, self.examples.get(block)
-                if known is None or (offer and not known.offer):
-                    found = Difference(number, request.batch, block, offer, price, then, now)
+                if known is None or (kind == "offer" and known.request != "offer"):
+                    found = Difference(number, request.batch, block, kind, price, then, now)
                     self.examples[block] = found
         return differs
+
+
+def _kind(request: m.Request) -> str:
+    if isinstance(request, m.Offer):
+        return "offer"
+    return "forecast" if request.forecast else "quote"
+
+
+def _cap(budget: float | None) -> str:
+    return "not set" if budget is None else f"{budget:,.15g}"

@@ -1,40 +1,37 @@
-"""Replaying a log file: the audit, the output folder again, and the market under another method."""
+"""Replaying a log file: the audit, its totals, and the output folder again."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
-
-from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable
 from curbcast.leader.audit.auditor import Audited, Incomplete, audit
-from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers import dispatch
-from curbcast.leader.solvers.problem import Solution
-from curbcast.leader.solvers.search import Control
-from curbcast.model.results import BatchResult
+from curbcast.model.results import BatchResult, PeriodResult
+from curbcast.model.totals import MarketTotals
 from curbcast.output.folder import LOG, claim_folder
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Storage
 from curbcast.replay.transcript import Transcript
 
 
-@dataclass
-class ReplayTotals:
-    """Of the committed batches."""
+class ReplayTotals(MarketTotals):
+    """`trusted` counts the bounds that are the solver's word, and `paced` batches under budgets."""
 
-    batches: int = 0
-    revenue: float = 0.0
-    certified: int = 0
-    exclusions: int = 0
+    batches = trusted = exclusions = paced = 0
+    periods = trusted_periods = 0
 
-    def add(self, result: BatchResult) -> None:
-        self.batches += 1
-        self.revenue += result.revenue
-        self.certified += result.bound_source == "certificate"
-        self.exclusions += len(result.excluded)
+    def add(self, result: BatchResult | PeriodResult) -> None:
+        super().add(result)
+        if isinstance(result, PeriodResult):
+            self.periods += 1
+            self.trusted_periods += result.bound_source == "solver"
+        elif result.verdict != "refuted":
+            self.batches += 1
+            self.trusted += result.bound_source == "solver"
+            self.exclusions += len(result.excluded)
+            self.paced += bool(result.budgets)
 
 
 class Replay:
@@ -44,7 +41,7 @@ class Replay:
         self, log: Storage, out: Path | None = None, note: Callable[[str], None] = lambda text: None
     ) -> None:
         self.reader = Reader(log, NEGOTIATION)
-        self.totals = ReplayTotals()
+        self.totals = ReplayTotals(0.0)
         self._name, self._note = log.name, note
         self._transcript = Transcript(out)
 
@@ -53,15 +50,18 @@ class Replay:
             for step in audit(self._name, self.reader):
                 self._transcript.keep(step.logged)
                 match step.logged.record:
+                    case r.Started(settings=settings):
+                        self.totals = ReplayTotals(settings.gap)
                     case r.Solved() as solved if solved.company_duals:
                         dispatch.prepared("fast", self._note)
-                    case r.Committed(result=result):
+                    case r.Committed(result=result) | r.Proved(result=result):
                         self.totals.add(result)
                 yield step
         except Incomplete as error:
             if self._transcript.refuted is None:
                 raise
             self._transcript.end()
+            self.totals.add(self._transcript.refuted)
             raise Incomplete(f"{error}; {refutation(self._transcript.refuted)}") from None
 
 
@@ -69,14 +69,3 @@ def claim_output(out: Path, log: Path, *, overwrite: bool) -> None:
     if (out / LOG).exists() and (out / LOG).samefile(log):
         raise BadInput(f"{printable(out)} holds the log being replayed; choose another folder")
     claim_folder(out, overwrite=overwrite)
-
-
-def solve_again(
-    commit: Audited, changes: dict[str, object], note: Callable[[str], None]
-) -> Solution:
-    """The committed batch's market, with its learned curves and without its excluded companies."""
-    batch = commit.batch
-    assert batch is not None
-    settings = replace(commit.ledger.settings, **changes).checked()
-    task = task_for(batch.pairs, settings, Control(note=note))
-    return solve_pairs(batch.pairs, batch.learner.known, batch.active(), task)[0]

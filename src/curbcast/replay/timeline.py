@@ -10,20 +10,32 @@ import msgspec
 from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.files import File
 from curbcast.base.text import printable, quoted
+from curbcast.model.spots import booked_spots
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Reader
 
 Entry = dict[str, Any]
 
-_OUTSIDE_BATCHES = (r.Started, r.Resumed, r.Roster, r.Joined, r.Noted, r.Left, r.Closed)
+_OUTSIDE_BATCHES = (
+    r.Started,
+    r.Resumed,
+    r.Roster,
+    r.Joined,
+    r.Noted,
+    r.Left,
+    r.Closed,
+    r.Withdrawn,
+)
+# These belong to an open batch or to a forecast, and do not themselves say which.
+_IN_ROUNDS = (r.Round, r.Asked, r.Answered, r.Excluded, r.Unfitted)
 
 # A company sees what it sent, what it was sent, the city, and why it was excluded. A kind or a
 # field that is not named here is withheld, at any depth. So is `index`, which counts its rivals.
-_ALWAYS = ("time", "batch", "record")
+_ALWAYS = ("time", "batch", "record", "forecast")
 _OWN = {
-    "joined": ("company", "instance", "max_blocks", "blocks"),
+    "joined": ("company", "instance", "max_blocks", "blocks", "budgets"),
     "asked": ("company", "message"),
-    "answered": ("company", "request", "times"),
+    "answered": ("company", "request", "times", "jumps", "spots"),
     "excluded": ("company", "reason"),
     "acknowledged": ("company", "number"),
     "left": ("company",),
@@ -32,13 +44,18 @@ _SHARED = {
     "started": ("negotiation", "blocks"),
     "resumed": (),
     "opened": ("densities",),
-    "committed": ("number", "bookings"),
+    "forecasting": ("densities",),
+    "committed": ("number", "bookings", "spots"),
     "refuted": (),
     "closed": ("batches",),
 }
 _INSIDE = {
     "blocks": ("block", "duration", "lat", "lon", "name", "floor"),
-    "message": ("type", "negotiation", "request", "batch", "blocks", "densities", "prices"),
+    "budgets": ("budget", "daily_budget", "batch_budget"),
+    "message": (
+        *("type", "negotiation", "request", "batch", "blocks", "densities", "prices"),
+        *("forecast", "seconds"),
+    ),
     "bookings": ("batch", "company", "block", "price", "time", "payment", "start"),
 }
 
@@ -107,20 +124,27 @@ def _inode(path: Path) -> int | None:
 
 
 def as_entries(records: Iterable[Logged[r.Record]]) -> Iterator[Entry]:
+    """A forecast's records belong to the batch that it foresees, and are marked `forecast`."""
     opened: str | None = None
+    forecast = False
     committed: dict[int, str] = {}
     for index, _, time, record in records:
         batch = None if isinstance(record, _OUTSIDE_BATCHES) else opened
         fields = msgspec.to_builtins(record)
         match record:
-            case r.Opened():
+            case r.Opened() | r.Forecasting():
+                forecast = isinstance(record, r.Forecasting)
                 fields |= fields.pop("batch")
                 opened = batch = fields.pop("label")
             case r.Committed():
                 committed[record.number] = batch = record.result.batch
                 fields["bookings"] = list(map(msgspec.structs.asdict, record.bookings))
+            case r.Proved():
+                batch = record.result.last
             case r.Acknowledged():
                 batch = committed.get(record.number)
+        if forecast and isinstance(record, (r.Forecasting, r.Forecasted, *_IN_ROUNDS)):
+            fields["forecast"] = True
         # These three come first, and no field of a record can take their place.
         place = {"index": index, "time": time, "batch": batch}
         entry = place | fields | place
@@ -150,10 +174,12 @@ def company_view(entry: Entry, company: str) -> Entry | None:
     fields = _OWN.get(kind) if entry.get("company") == company else None
     if fields is None and "company" not in entry:
         fields = _SHARED.get(kind)
-    if fields is None:
+    if fields is None or (kind == "forecasting" and company not in entry["companies"]):
         return None
     if kind == "committed":
-        entry = entry | {"bookings": [b for b in entry["bookings"] if b["company"] == company]}
+        own = [k for k, each in enumerate(entry["bookings"]) if each["company"] == company]
+        spots = booked_spots(entry["spots"][k] for k in own if k < len(entry["spots"]))
+        entry = entry | {"bookings": [entry["bookings"][k] for k in own], "spots": spots}
     view: Entry = _only(entry, _ALWAYS + fields)
     return view
 

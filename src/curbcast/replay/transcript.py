@@ -66,6 +66,9 @@ def transcribe(log: Storage, folder: Path) -> Damaged | None:
 
 def _in_range(record: r.Record) -> bool:
     """JSON has no infinity and no NaN."""
+    if isinstance(record, r.Proved):
+        period = record.result
+        return math.isfinite(period.revenue + period.multiplier_bound + period.market_bound)
     if not isinstance(record, r.Committed):
         return True
     paid = sum(booking.payment for booking in record.bookings)

@@ -2,42 +2,51 @@
 
 const SMALLEST_GAP = 1e-9;
 
+const batchLabel = (k) => plain(shortened(DATA.day.labels[k], 22));
+
+// As many of the batches' labels as fit, at strides that suit hours.
+function batchAxis(plot) {
+  const { labels, axis: title } = DATA.day;
+  const letters = most(labels.map((label) => shortened(label, 22).length));
+  const room = Math.max(2, Math.floor((plot.clientWidth - 70) / (7.5 * letters + 18)));
+  const stride = [1, 2, 3, 4, 6, 12, 24].find((n) => n * room >= labels.length) ?? 24 * Math.ceil(labels.length / room / 24);
+  const tickvals = [...labels.keys()].filter((k) => k % stride === 0);
+  return axis(title, { tickvals, ticktext: tickvals.map(batchLabel), tickangle: 0, showgrid: false, range: [-0.6, labels.length - 0.4] });
+}
+
+const filled = (key, points) =>
+  points > 100
+    ? { mode: "lines", fill: "tozeroy", fillcolor: `${colour(key)}80`, line: { color: colour(key), width: 1 } }
+    : { type: "bar", marker: { color: colour(key) } };
+
 function drawDay(plot) {
   const day = DATA.day;
   const x = [...day.labels.keys()];
-  const labels = day.labels.map((label) => shortened(label, 22));
-  const room = Math.max(2, Math.floor((plot.clientWidth - 70) / (7.5 * most(labels.map((l) => l.length)) + 18)));
-  const stride = [1, 2, 3, 4, 6, 12, 24].find((n) => n * room >= x.length) ?? 24 * Math.ceil(x.length / room / 24);
-  const tickvals = x.filter((k) => k % stride === 0);
   const series = (key, name, more) => ({
     x,
     y: day[key],
-    hovertext: day[key].map((value, k) => `${plain(labels[k])}<br>${name}: <b>${amount(value ?? 0)}</b>`),
+    hovertext: day[key].map((value, k) => `${batchLabel(k)}<br>${name}: <b>${amount(value ?? 0)}</b>`),
     hoverinfo: "text",
     ...more,
   });
-  const filled = (key) =>
-    x.length > 100
-      ? { mode: "lines", fill: "tozeroy", fillcolor: `${colour(key)}80`, line: { color: colour(key), width: 1 } }
-      : { type: "bar", marker: { color: colour(key) } };
   const line = (key, dash) => ({
     mode: x.length > 12 ? "lines" : "lines+markers",
     line: { color: colour(key), width: x.length > 100 ? 1.5 : 2.5, dash },
   });
   const traces = [
-    series("revenue", "Revenue", { ...filled("revenue"), opacity: 0.55 }),
+    series("revenue", "Revenue", { ...filled("revenue", x.length), opacity: 0.55 }),
     series("heuristic", "Heuristic", line("heuristic", "solid")),
     series("random", "Random", line("random", "dot")),
   ];
   const layout = {
     bargap: 0.18,
     hovermode: "closest",
-    xaxis: axis(day.axis, { tickvals, ticktext: tickvals.map((k) => plain(labels[k])), tickangle: 0, showgrid: false, range: [-0.6, x.length - 0.4] }),
+    xaxis: batchAxis(plot),
     yaxis: axis("Revenue (currency)", { rangemode: "tozero" }),
     shapes: periodBand(),
   };
   if (CITY.hasCity) {
-    traces.push(series("density", "Vehicles", { ...filled("density"), opacity: 0.55, yaxis: "y2" }));
+    traces.push(series("density", "Vehicles", { ...filled("density", x.length), opacity: 0.55, yaxis: "y2" }));
     layout.yaxis.domain = [0.38, 1];
     layout.yaxis2 = axis("Density (vehicles)", { rangemode: "tozero", domain: [0, 0.31] });
     layout.xaxis.anchor = "y2";

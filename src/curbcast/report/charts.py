@@ -2,17 +2,20 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from curbcast.model.results import BatchResult
+from curbcast.model.results import BatchResult, BudgetUse, PeriodResult
+from curbcast.output.budgets import KINDS, BudgetLine, share_spent
 from curbcast.output.run import Run
 from curbcast.report import places
 from curbcast.report.wording import Labels, gap, rounded
 
 BASELINES = ("heuristic", "random")
+_WITHIN = {"budget": "so far", "daily_budget": "that day", "batch_budget": "in the batch"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Limits:
     bookings: int = 200_000
     steps: int = 1_000
     traces: int = 200
+    budgets: int = 100
     rows: int = 2_000
 
     def halved(self) -> "Limits":
@@ -124,16 +128,48 @@ def day(run: Run, labels: Labels, limits: Limits) -> dict[str, Any]:
     }
 
 
-def widest(batches: list[BatchResult], most: int) -> list[int]:
-    """The batches that a doubter would look at first, in their own order."""
+def spending(run: Run, lines: list[BudgetLine], limits: Limits) -> list[dict[str, Any]]:
+    """Each budget over the batches. Of those that a point pools, it is the one nearest its cap."""
+    batches = run.committed
+    uses: dict[tuple[str, str], dict[int, BudgetUse]] = {
+        (line.company, line.kind): {} for line in lines[: limits.budgets]
+    }
+    for k, batch in enumerate(batches):
+        for use in batch.budgets:
+            uses.get((use.company, use.kind), {})[k] = use
+    spans = pooled(len(batches), max(1, math.ceil(len(batches) / limits.steps)))
+    return [
+        {"label": f"{line.company}: {KINDS[line.kind]}", "within": _WITHIN[line.kind]}
+        | _fullest(own, spans)
+        for line, own in zip(lines, uses.values(), strict=False)
+    ]
+
+
+def _fullest(uses: dict[int, BudgetUse], spans: list[range]) -> dict[str, Any]:
+    """A figure is None where the company had no such budget."""
+    shares = {k: share_spent(use.spend, use.budget) for k, use in uses.items()}
+    chosen = [max(span, key=lambda k: shares.get(k, -1)) for span in spans]
+    return {
+        name: [rounded(getattr(uses[k], name)) if k in uses else None for k in chosen]
+        for name in ("spend", "budget", "multiplier")
+    }
+
+
+def widest(batches: Sequence[BatchResult | PeriodResult], most: int) -> list[int]:
+    """The batches or periods that a doubter would look at first, in their own order."""
     doubt = [(b.verdict == "refuted", b.verdict == "feasible", b.gap) for b in batches]
     return sorted(sorted(range(len(batches)), key=doubt.__getitem__, reverse=True)[:most])
 
 
 def bounds(run: Run, labels: Labels, limits: Limits) -> dict[str, Any]:
-    """Each trace ends at the verified figures, which are all that an older result has."""
+    """Each trace ends at the verified figures, which are all that an older result has.
+
+    A batch under budgets has no search of its own.
+    """
     batches, traces = run.result.batches, []
-    for k in widest(batches, limits.traces):
+    alone = [k for k, batch in enumerate(batches) if not batch.budgets]
+    searched = [batches[k] for k in alone]
+    for k in (alone[j] for j in widest(searched, limits.traces)):
         batch = batches[k]
         moments = [(m.seconds, m.revenue, m.upper_bound) for m in batch.trace]
         end = max([batch.seconds, *(moment[0] for moment in moments)])
@@ -145,4 +181,5 @@ def bounds(run: Run, labels: Labels, limits: Limits) -> dict[str, Any]:
                 "moments": [(rounded(t, 4), rounded(a, 12), rounded(b, 12)) for t, a, b in moments],
             }
         )
-    return {"traces": traces, "first": widest(batches, 1), "asked": run.result.requested_gap}
+    first = [alone[j] for j in widest(searched, 1)]
+    return {"traces": traces, "first": first, "asked": run.result.requested_gap}

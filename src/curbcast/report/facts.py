@@ -5,7 +5,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from curbcast.base.text import counted, listed
-from curbcast.model.results import BASES, BatchResult, relative_gap
+from curbcast.model.results import BASES, BatchResult, BoundSource
 from curbcast.output.run import Run
 from curbcast.report.wording import gap
 
@@ -43,12 +43,20 @@ class Tally(NamedTuple):
     detail: str
 
 
-def upper_bound(run: Run) -> float:
-    return sum(batch.upper_bound for batch in run.committed)
+# These hold a batch to its own bound, which a batch under budgets is not meant to reach.
+_OF_A_BATCH_ALONE = ("gap", "no deviation")
 
 
-def total_gap(run: Run) -> float:
-    return relative_gap(run.result.revenue, upper_bound(run))
+def bound_sources(run: Run) -> list[BoundSource]:
+    """Of each proof that the market's bound is made of: a period, or a batch outside any."""
+    place = {batch.batch: k for k, batch in enumerate(run.committed)}
+    sources = [[batch.bound_source] for batch in run.committed]
+    for period in run.result.periods:
+        if period.first in place:
+            first = place[period.first]
+            sources[first : first + period.batches] = [[]] * period.batches
+    alone = [source for own in sources for source in own]
+    return alone + [period.bound_source for period in run.result.periods]
 
 
 def verdict(run: Run) -> Verdict:
@@ -62,13 +70,21 @@ def verdict(run: Run) -> Verdict:
         return Verdict("bad", "Inconsistent", "files disagree", "The bookings do not add up.")
     if not batches:
         return Verdict("doubt", "No verdict", "none", "No batch has been committed.")
-    if found["feasible"]:
+    if run.result.verdict == "feasible" and run.result.budgets:
+        proven = sum(period.batches for period in run.result.periods)
+        waiting = proven < sum(bool(batch.budgets) for batch in batches)
+        doubt = "a period is proven only when it ends" if waiting else "more might be earned"
+        return Verdict("doubt", "Not proven", "feasible", f"The bookings hold, but {doubt}.")
+    if run.result.verdict == "feasible":
         where = f" in {found['feasible']:,} of {len(batches):,} batches" if len(batches) > 1 else ""
         meaning = f"The bookings hold, but more might be earned{where}."
         return Verdict("doubt", "Not proven", "feasible", meaning)
     among = ", exclusions aside" if any(batch.excluded for batch in batches) else ""
-    subject = "Every batch" if len(batches) > 1 else "Revenue"
-    meaning = f"{subject} is within {within} of the most that can be earned{among}."
+    subject = "Revenue" if len(batches) == 1 else "Every batch"
+    if run.result.budgets or found["feasible"]:
+        subject = "The whole market"
+    under = " under the budgets" if run.result.budgets else ""
+    meaning = f"{subject} is within {within} of the most that can be earned{under}{among}."
     return Verdict("good", "Proven", "equilibrium", meaning)
 
 
@@ -121,6 +137,8 @@ def checks(batches: list[BatchResult]) -> list[Tally]:
     tallies: dict[str, Tally] = {}
     for batch in batches:
         for check in batch.checks:
+            if batch.budgets and check.check in _OF_A_BATCH_ALONE:
+                continue
             name, passed, total, *fault = tallies.get(check.check, (check.check, 0, 0, "", ""))
             if not check.passed and passed == total:
                 fault = [batch.batch, check.detail]

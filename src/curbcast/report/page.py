@@ -12,11 +12,12 @@ from markupsafe import Markup
 from curbcast.base.files import replacing, writing
 from curbcast.base.text import counted
 from curbcast.base.version import VERSION
+from curbcast.output.budgets import KINDS, WHY_FEASIBLE, budget_lines
 from curbcast.output.run import Run
 from curbcast.report import charts, facts, wording
 
 MAX_BYTES = 14_500_000
-_SCRIPTS = ("page.js", "map.js", "blocks.js", "charts.js", "start.js")
+_SCRIPTS = ("page.js", "map.js", "blocks.js", "charts.js", "budgets.js", "start.js")
 _COMPANIES_DRAWN = 12
 
 
@@ -41,10 +42,12 @@ def _render(run: Run, limits: charts.Limits) -> bytes:
     batches, companies = run.result.batches, facts.companies(run)
     labels = wording.Labels([batch.batch for batch in batches])
     city = charts.CityChart(run, labels, limits)
+    budgets = budget_lines(run.result)
     data = {
         "city": city.data(),
         "day": charts.day(run, labels, limits),
         "bounds": charts.bounds(run, labels, limits),
+        "budgets": charts.spending(run, budgets, limits),
         "companies": companies[:_COMPANIES_DRAWN],
     }
     plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
@@ -57,6 +60,10 @@ def _render(run: Run, limits: charts.Limits) -> bytes:
         city=city,
         companies=companies,
         listed_batches=charts.widest(batches, limits.rows),
+        listed_periods=charts.widest(run.result.periods, limits.rows),
+        budgets=budgets,
+        kinds=KINDS,
+        why_feasible=WHY_FEASIBLE,
         data=data,
         json=_embedded(data),
         style=Markup(_asset("report.css")),
@@ -69,11 +76,14 @@ def _render(run: Run, limits: charts.Limits) -> bytes:
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        lstrip_blocks=True,
     )
     for words in (wording.amount, wording.percent, wording.gap, wording.moment, counted):
         environment.filters[words.__name__] = words
-    return environment.from_string(_asset("report.html.j2"))
+    return environment.get_template("report.html.j2")
 
 
 def _asset(name: str) -> str:

@@ -1,7 +1,7 @@
 // Wiring the controls, and the first drawing.
 
 const PLAY_MILLISECONDS = 600;
-const CHARTS = { day: drawDay, spread: drawSpread, companies: drawCompanies, bounds: drawBounds };
+const CHARTS = { day: drawDay, spread: drawSpread, companies: drawCompanies, bounds: drawBounds, spending: drawSpending };
 const redraw = (id) => byId(id) && CHARTS[id](byId(id));
 const sheets = byId("city") ? CITY.sheets.map((data, k) => new Sheet(data, byId(`map-${k}`), choose)) : [];
 let player = null;
@@ -81,5 +81,6 @@ function showAll() {
 
 if (sheets.length) wireCity();
 if (byId("bounds")) wireBounds();
+if (byId("spending")) wireBudgets();
 // In a frame of its own, as drawing changes the height of what is observed.
 new ResizeObserver(() => requestAnimationFrame(showAll)).observe(document.body);

@@ -49,6 +49,7 @@ class Labels:
     """The shortest form that tells clock times apart. Other labels stay as they are."""
 
     def __init__(self, labels: list[str]) -> None:
+        self._places = {label: k for k, label in enumerate(labels)}
         self.short, self.span, self.axis = labels, "", "Batch"
         if not (times := _clock_times(labels)):
             return
@@ -59,6 +60,11 @@ class Labels:
             if len(set(short := [time.strftime(form) for time in times])) == len(times):
                 self.short, self.axis = short, "Start of the batch (clock time)"
                 return
+
+    def between(self, first: str, last: str) -> str:
+        if not self._places.get(first, math.inf) <= self._places.get(last, -1):
+            return f"{first} to {last}"
+        return self.of(range(self._places[first], self._places[last] + 1))
 
     def of(self, batches: range) -> str:
         first, last = self.short[batches[0]], self.short[batches[-1]]

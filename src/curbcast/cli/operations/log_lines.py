@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
+from itertools import repeat
 from typing import Any
 
 from curbcast.base.text import counted, listed, printable, quoted
@@ -19,7 +20,9 @@ def lines(entry: Entry) -> Iterator[str]:
 
 def _summary(entry: Entry) -> str:
     company = quoted(entry.get("company") or "")
-    batch = f"batch {quoted(entry['batch'] or '')}"
+    batch = (
+        f"{'the forecast of ' if entry.get('forecast') else ''}batch {quoted(entry['batch'] or '')}"
+    )
     match entry:
         case {"record": "started", "negotiation": name, "blocks": blocks}:
             return f"negotiation {name}, {counted(len(blocks), 'block')}{_setup(entry)}"
@@ -28,17 +31,26 @@ def _summary(entry: Entry) -> str:
         case {"record": "roster", "companies": companies}:
             return listed(companies)
         case {"record": "joined", "max_blocks": limit, "blocks": blocks}:
-            return f"{company} wants up to {limit} of {counted(len(blocks), 'block')}"
+            caps = "".join(f", {kind} {_number(cap)}" for kind, cap in entry["budgets"].items())
+            return f"{company} wants up to {limit} of {counted(len(blocks), 'block')}{caps}"
         case {"record": "noted", "text": text}:
             return str(text)
-        case {"record": "opened", "densities": densities}:
+        case {"record": "opened" | "forecasting", "densities": densities}:
             return f"{batch}, traffic in {counted(sum(d > 0 for d in densities), 'block')}"
+        case {"record": "withdrawn", "batches": batches}:
+            return f"no longer expected: {listed(batches)}"
+        case {"record": "planned", "batches": batches, "method": method, "cap_duals": duals}:
+            binding = counted(len(duals), "budget")
+            return f"{counted(len(batches), 'batch')} by {method}, with {binding} binding"
+        case {"record": "proved", "result": result}:
+            return _period(result)
         case {"record": "round", "purpose": purpose, "request": request}:
             return f"request {request}: {purpose}"
         case {"record": "asked", "message": message}:
             asked = list(zip(message["blocks"], message["prices"], strict=True))
             prices = _some(asked, lambda pair: f"{quoted(pair[0])} at {_numbers(pair[1])}", "; ")
-            return f"{company}, {message['type']} {message['request']}: {prices}"
+            kind = "forecast" if message.get("forecast") else message["type"]
+            return f"{company}, {kind} {message['request']}: {prices}"
         case {"record": "answered", "request": request, "times": times}:
             seconds = _some(times, lambda row: f"{_numbers(row)} s", "; ")
             return f"{company}, reply {request}: {seconds}"
@@ -63,12 +75,33 @@ def _details(entry: Entry) -> Iterator[str]:
     for check in entry.get("result", {}).get("checks", []):
         if not check["passed"]:
             yield f"not passed, {check['check']}: {check['detail']}"
-    for booking in entry.get("bookings", []):
+    if entry["record"] == "proved":
+        for use in entry["result"]["budgets"]:
+            spend, cap, multiplier = (_number(use[k]) for k in ("spend", "budget", "multiplier"))
+            whose = f"{quoted(use['company'])}, {use['kind']} for {quoted(use['period'])}"
+            yield f"{whose}: spent {spend} of {cap}, multiplier {multiplier}"
+    for booking, spot in zip(entry.get("bookings", []), _spots(entry), strict=False):
         time, start, price, pay = (
             _number(booking[k]) for k in ("time", "start", "price", "payment")
         )
         who = f"{quoted(booking['company'])} in {quoted(booking['block'])}"
-        yield f"{who}: {time} s from {start} at {price}, pays {pay}"
+        yield f"{who}: {time} s from {start} at {price}, pays {pay}{spot}"
+
+
+def _spots(entry: Entry) -> Iterator[str]:
+    """What to add to each booking's line, without end."""
+    for spot in entry.get("spots", []):
+        yield f", in spots of {_number(spot)} s" if spot else ""
+    yield from repeat("")
+
+
+def _period(result: Entry) -> str:
+    span = f"batches {quoted(result['first'])} to {quoted(result['last'])}"
+    return f"{span}: {result['verdict']}, revenue {_number(result['revenue'])}, {_bound(result)}"
+
+
+def _bound(result: Entry) -> str:
+    return f"bound {_number(result['upper_bound'])} ({result['bound_source']})"
 
 
 def _setup(entry: Entry) -> str:
@@ -77,8 +110,7 @@ def _setup(entry: Entry) -> str:
 
 
 def _outcome(result: Entry) -> str:
-    bound = f"bound {_number(result['upper_bound'])} ({result['bound_source']})"
-    return f"revenue {_number(result['revenue'])} by {result['method']}, {bound}"
+    return f"revenue {_number(result['revenue'])} by {result['method']}, {_bound(result)}"
 
 
 def _clock(time: float | None) -> str:

@@ -11,13 +11,15 @@ from typer import Argument, Option
 from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.files import File
 from curbcast.base.tasks import interruptible
-from curbcast.base.text import printable, quoted
+from curbcast.base.text import counted, printable, quoted
 from curbcast.cli import options as o
-from curbcast.cli.summary import print_table
-from curbcast.model.results import BatchResult
+from curbcast.cli.summary import bound_sources, print_table
+from curbcast.model.results import BatchResult, PeriodResult, relative_gap
+from curbcast.output.budgets import WHY_FEASIBLE
 from curbcast.protocol import records as r
 
 if TYPE_CHECKING:
+    from curbcast.replay.comparison import Comparison, Revenues
     from curbcast.replay.rehearsal import Rehearsal
     from curbcast.replay.replaying import Replay
 
@@ -52,7 +54,7 @@ def replay(
 ) -> None:
     """Re-run a recorded negotiation offline and check it.
 
-    With --method, also solve each batch that way and compare the revenue.
+    With --method, also solve the market that way, within its budgets, and compare the revenue.
     """
     changes = o.given(method=method, gap=gap, time_limit=time_limit, seed=seed)
     if changes and method is None:
@@ -85,23 +87,26 @@ def _rehearsal(folder: Path, strategy: str | None) -> "Rehearsal":
 
 def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal | None") -> None:
     from curbcast.leader.audit.auditor import Incomplete
-    from curbcast.replay.replaying import solve_again
+    from curbcast.replay.comparison import Comparison
 
-    other, incomplete = 0.0, None
+    comparison = Comparison(changes, _say) if changes else None
+    incomplete = None
     try:
         for step in recorded:
             if rehearsal is not None:
                 rehearsal.play(step.logged)
-            if isinstance(record := step.logged.record, r.Committed):
-                print(_batch_line(record.result), flush=True)
-                if changes:
-                    revenue = solve_again(step, changes, _say).revenue
-                    print(f"  {_compared(changes['method'], revenue, record.result.revenue)}")
-                    other += revenue
+            match step.logged.record:
+                case r.Committed(result=batch):
+                    print(_batch_line(batch), flush=True)
+                case r.Proved(result=period):
+                    print(_period_lines(period), flush=True)
+            if comparison is not None and (revenues := comparison.solve(step)):
+                caps = " under the same caps" if step.period else ""
+                print(f"  {_compared(comparison.method, revenues)}{caps}")
     except Incomplete as error:
         incomplete = error
-    if changes:
-        print(f"In all, {_compared(changes['method'], other, recorded.totals.revenue)}.")
+    if comparison is not None:
+        _show_comparison(comparison)
     _show_totals(recorded)
     if rehearsal is not None and rehearsal.joined:
         _show_rehearsal(rehearsal)
@@ -112,15 +117,36 @@ def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal 
 
 
 def _batch_line(result: BatchResult) -> str:
+    alone = "taken alone, " if result.budgets else ""
+    return f"batch {quoted(result.batch)}: {alone}{_proof(result)}"
+
+
+def _period_lines(result: PeriodResult) -> str:
+    span = quoted(result.first) + (f" to {quoted(result.last)}" if result.batches > 1 else "")
+    text = f"period {span}, under its budgets: {_proof(result)}, gap {result.gap:.2g}"
+    if result.bound_source == "solver":
+        gap = relative_gap(result.revenue, result.multiplier_bound)
+        text += f"\n  the multipliers alone prove {result.multiplier_bound:,.7g}, gap {gap:.2g}"
+    return text
+
+
+def _proof(result: BatchResult | PeriodResult) -> str:
     return (
-        f"batch {quoted(result.batch)}: {result.verdict}, revenue {result.revenue:,.7g}, "
+        f"{result.verdict}, revenue {result.revenue:,.7g}, "
         f"bound {result.upper_bound:,.7g} {_SOURCES[result.bound_source]}"
     )
 
 
-def _compared(method: object, revenue: float, recorded: float) -> str:
-    change = f" ({revenue / recorded - 1:+.2%})" if recorded else ""
-    return f"{method} would have earned {revenue:,.7g}{change}"
+def _compared(method: object, revenues: "Revenues") -> str:
+    other, recorded = revenues
+    change = f" ({other / recorded - 1:+.2%})" if recorded else ""
+    return f"{method} would have earned {other:,.7g}{change}"
+
+
+def _show_comparison(comparison: "Comparison") -> None:
+    print(f"In all, {_compared(comparison.method, comparison.total)}.")
+    if comparison.waiting:
+        print(f"That leaves out {counted(comparison.waiting, 'batch')} of an unfinished period.")
 
 
 def _show_totals(recorded: "Replay") -> None:
@@ -128,11 +154,17 @@ def _show_totals(recorded: "Replay") -> None:
     print(
         f"\nRecords checked: {recorded.reader.count:,}. Batches: {totals.batches:,}. "
         f"Exclusions: {totals.exclusions:,}. Revenue: {totals.revenue:,.7g}.\n"
-        "Every verdict was recomputed from the replies, and agrees.\n"
-        f"Bounds: {totals.certified} recomputed from a certificate, "
-        f"{totals.batches - totals.certified} on the solver's word.\n"
-        f"Last hash: {recorded.reader.hash.hex()}\n{_UNPROVEN}"
+        "Every verdict was recomputed from the replies, and agrees."
     )
+    print(bound_sources("Bounds", totals.batches, totals.trusted))
+    if totals.periods:
+        print(bound_sources("Periods' bounds", totals.periods, totals.trusted_periods))
+    if totals.batches:
+        proof = f"bound {totals.upper_bound:,.7g}, gap {totals.gap:.2g}"
+        print(f"The whole market: {totals.verdict}, {proof}.")
+    if totals.paced:
+        print(WHY_FEASIBLE)
+    print(f"Last hash: {recorded.reader.hash.hex()}\n{_UNPROVEN}")
 
 
 def _show_rehearsal(rehearsal: "Rehearsal") -> None:
@@ -144,7 +176,7 @@ def _show_rehearsal(rehearsal: "Rehearsal") -> None:
         print(f"  {change}")
     rows: list[tuple[str, ...]] = [
         (
-            *(each.block, each.batch, str(each.record), "offer" if each.offer else "quote"),
+            *(each.block, each.batch, str(each.record), each.request),
             *(f"{figure:.10g}" for figure in (each.price, each.recorded, each.now)),
         )
         for each in rehearsal.examples.values()
