@@ -89,7 +89,7 @@ def test_dropped_and_swapped_records_are_named():
     frames = [data[a:b] for a, b in pairwise(ends)]
     for k in range(0, len(frames) - 1, 5):
         for middle in ([frames[k + 1]], [frames[k + 1], frames[k]]):
-            log = b"".join([NEGOTIATION.header, *frames[:k], *middle, *frames[k + 2 :]])
+            log = b"".join([data[: ends[0]], *frames[:k], *middle, *frames[k + 2 :]])
             assert first_bad(Bytes(log)).number == k + 1
 
 

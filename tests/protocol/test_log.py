@@ -102,8 +102,9 @@ def test_any_changed_byte_of_a_log_is_found_in_its_record(small):
 def test_any_changed_byte_of_the_header_is_refused(small):
     for place in range(len(HEADER)):
         for value in set(range(256)) - {small[place]}:
-            with pytest.raises(BadInput, match=r"not a curbcast|newer format"):
-                log.Reader(Bytes(changed(small, place, value)), log.NEGOTIATION)
+            # Another format that we read is caught by the chain, which begins with the header.
+            with pytest.raises((BadInput, log.Damaged), match=r"not a curbcast|newer|record 1 "):
+                list(log.Reader(Bytes(changed(small, place, value)), log.NEGOTIATION))
 
 
 @pytest.mark.parametrize("tail", [b"x", bytes(100), None], ids=["byte", "zeros", "record"])
