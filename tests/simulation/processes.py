@@ -84,9 +84,7 @@ class Leader(Process):
         self.later(self.world.random.random() ** 4, self._decide)
 
     def _decide(self):
-        records = planner.decide(self._ledger)
-        if isinstance(records[0], r.Solved):
-            records[0] = replace(records[0], seconds=0.0, trace=[])  # read from a real clock
+        records = list(map(_timeless, planner.decide(self._ledger)))
         self.later(self.world.random.random() ** 4, self._driver.handle, e.Decided(records))
 
     def _want_batch(self):
@@ -107,6 +105,11 @@ class Leader(Process):
         else:
             self.closed = True
             self.stop()
+
+
+def _timeless(record):
+    """Without what was read from a real clock."""
+    return replace(record, seconds=0.0, trace=[]) if isinstance(record, r.Solved) else record
 
 
 class Follower(Process):

@@ -39,7 +39,9 @@ def append_hours(folder, hours):
     """Batches that are already due, so a live leader clears them at once and then waits."""
     with (folder / "density.csv").open("a", encoding="utf-8") as file:
         for hour in hours:
-            file.write(f"{label(hour)},north,{8 + hour}\n{label(hour)},south,{12 - hour}\n")
+            file.write(
+                f"{label(hour)},north,{8 + hour % 12}\n{label(hour)},south,{12 - hour % 12}\n"
+            )
 
 
 def init_site(installation, folder, curves=EXPONENTIAL, hours=2):
