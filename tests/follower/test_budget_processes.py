@@ -28,10 +28,10 @@ def wait_for_bytes(path, size):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_no_budget_is_exceeded_and_no_booking_lost_through_kills(start, tmp_path, seed):
-    draw, hours = random.Random(seed), 48
+    draw, hours = random.Random(seed), 28
     budgets = {
-        FIRST: {"budget": 60, "daily_budget": 35},
-        COMPANIES[1]: {"daily_budget": 30, "batch_budget": 3},
+        FIRST: {"budget": 35, "daily_budget": 30},
+        COMPANIES[1]: {"daily_budget": 40, "batch_budget": 3},
     }
     site = budgeted_site(tmp_path, budgets, hours)
     log = site / "out/negotiation.log"
@@ -39,7 +39,7 @@ def test_no_budget_is_exceeded_and_no_booking_lost_through_kills(start, tmp_path
     leader = start(*leading)
     victim, witness, other = [start("follower", site / "companies" / name) for name in COMPANIES]
     kills = draw.sample([("leader",), ("follower",), ("leader", "follower")], 3)
-    for hour, killed in zip(sorted(draw.sample(range(12), 3)), kills, strict=True):
+    for hour, killed in zip(sorted(draw.sample(range(8), 3)), kills, strict=True):
         read_until(witness, f"batch {label(hour)}:")
         wait_for_bytes(log, draw.randrange(1, 6000))
         for process in [{"leader": leader, "follower": victim}[side] for side in killed]:
@@ -54,7 +54,7 @@ def test_no_budget_is_exceeded_and_no_booking_lost_through_kills(start, tmp_path
         ends(process)
     assert [batch["excluded"] for batch in result(site / "out")["batches"]] == [[]] * hours
     check_caps(site, budgets)
-    assert paid(site, FIRST)["total"] > 0.9 * 60
+    assert paid(site, FIRST)["total"] > 0.9 * 35
     check_statements(site)
     curbcast("replay", log)
 

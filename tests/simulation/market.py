@@ -47,6 +47,11 @@ def draw_market(random):
     )
     both = ("leader", "follower")
     enforcers = random.choice((both, both, ("leader",), ("follower",))) if budgeted else both
+    if "leader" not in enforcers:
+        # Offers then ignore the budgets, and only a cap that takes one but not two tests a memory.
+        for name in random.sample(names, 2):
+            cap = {random.choice(("budget", "budget", "daily_budget")): random.uniform(4, 12)}
+            companies[name] = replace(companies[name], budgets=Budgets(**cap))
     edits = {
         name: replace(company, budgets=_budgets(random))
         for name, company in companies.items()

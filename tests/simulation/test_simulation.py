@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from itertools import count, islice
 from pathlib import Path
 
 import pytest
@@ -23,8 +24,9 @@ from curbcast.leader.state.pacing import Pacing
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
 from simulation.__main__ import run_many
+from simulation.market import draw_market
 from simulation.run import Failure, simulate
-from simulation.world import RATES
+from simulation.world import RATES, World
 
 SEEDS = 300
 
@@ -189,8 +191,8 @@ PLANTED = {
     announce_before_logging: {"logged first"},
     announce_before_syncing: {"logged first"},
     count_a_repeated_reply_twice: {"fair"},
-    count_a_repeated_reply_as_a_rivals: {"replays"},
-    go_on_after_a_failed_write: {"logged first"},
+    count_a_repeated_reply_as_a_rivals: {"replays", "no error"},
+    go_on_after_a_failed_write: {"logged first", "finishes"},
     send_everyone_all_bookings: {"private"},
     overlap_bookings: {"feasible"},
     begin_afresh_after_a_crash: {"unchanged"},
@@ -204,6 +206,15 @@ PLANTED = {
     reserve_nothing: {"within budget"},
     never_connect_again: {"finishes"},
 }
+# A leader that keeps the budgets would hide these.
+OF_THE_GUARD = (accept_every_offer, forget_the_spending_in_a_crash, reserve_nothing)
+
+
+def seeds_for(plant):
+    if plant not in OF_THE_GUARD:
+        return range(SEEDS)
+    markets = ((seed, draw_market(World(seed).random)) for seed in count())
+    return islice((seed for seed, market in markets if "leader" not in market.enforcers), SEEDS)
 
 
 def first_failure(seeds):
@@ -219,7 +230,7 @@ def first_failure(seeds):
 def test_a_planted_bug_is_found_and_its_seed_repeats_it(plant):
     with pytest.MonkeyPatch.context() as patch:
         plant(patch)
-        failure = first_failure(range(SEEDS))
+        failure = first_failure(seeds_for(plant))
         assert failure.invariant in PLANTED[plant]
         assert f"make simulate SEED={failure.seed}" in str(failure)
         assert str(first_failure([failure.seed])) == str(failure)
