@@ -72,7 +72,7 @@ def negotiate_budgets(city, terms, demand, *, changes=None, source=None, **setti
                 case e.WantBatch():
                     batch = next(source.batches, None)
                     for company, budgets in (changes or {}).get(batch and batch.label, {}).items():
-                        events.extend(Tick(now := now + 0.5) for _ in range(3))  # noqa: B023
+                        events.extend(Tick(now := now + 0.5) for _ in range(3))
                         join(company, budgets, batch.label)
                     events.append(e.Due(batch))
                 case e.Send(company, _, m.Request() as request):

@@ -12,7 +12,10 @@ from curbcast.base.progress import ignore
 from curbcast.jobs.direct import solve_batches
 from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers import dispatch
-from curbcast.model.city import Batch, City
+from curbcast.model.budgets import Budgets
+from curbcast.model.campaigns import Times
+from curbcast.model.city import Batch, Block, City
+from curbcast.model.company import Company, with_campaigns
 from curbcast.model.market import Market
 from curbcast.model.results import Verdict
 from curbcast.protocol.records import Committed, Refuted
@@ -66,7 +69,15 @@ def solve_point(plan: StudyPlan, scenario: Market | None, key: Key) -> Point:
 def uniform(market: Market, density: float, duration: float) -> Market:
     """One batch, in which every block has this density and this duration."""
     blocks = [replace(block, duration=duration) for block in market.city.blocks]
-    return Market(City(blocks, [Batch(ONLY_BATCH, [density] * len(blocks))]), market.companies)
+    companies = [_timeless(company, blocks) for company in market.companies]
+    return Market(City(blocks, [Batch(ONLY_BATCH, [density] * len(blocks))]), companies)
+
+
+def _timeless(company: Company, blocks: list[Block]) -> Company:
+    """A study's batch lies at no time and in no longer period, so what refers to those goes."""
+    company = replace(company, budgets=Budgets(batch_budget=company.budgets.batch_budget))
+    campaigns = [replace(campaign, times=Times()) for campaign in company.campaigns]
+    return with_campaigns(company, campaigns, blocks) if campaigns else company
 
 
 @lru_cache(maxsize=2)

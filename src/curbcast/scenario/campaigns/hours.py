@@ -10,7 +10,7 @@ _DAY = 24 * _HOUR
 _TIME = re.compile(
     r"(?P<hour>\d{1,2}?)(?:[:h]?(?P<minute>[0-5]\d)(?::00)?|\.(?P<dotted>\d\d?))?h?(?P<half>[ap]m)?"
 )
-_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[-./]\d\d?[-./]\d{2,4}|\d{5}")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([-./])\d\d?\1\d{2,4}|\d{5}")
 # After a dot, these are minutes or a fraction of an hour. `.25` and `.50` may be either.
 _DOTTED = {"0": 0, "00": 0, "5": 30, "75": 45, "15": 15, "30": 30, "45": 45, "59": 59}
 _EXAMPLE = "write it like 7-10 16:30-19"
