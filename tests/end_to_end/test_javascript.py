@@ -1,6 +1,7 @@
 """The follower of examples/javascript, in real negotiations beside Python's."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -126,7 +127,9 @@ def test_it_states_its_budget_and_accepts_all_that_keeps_it(site):
     for process in (s.javascript(0), s.javascript(1), s.leader()):
         ends(process)
     assert [batch["excluded"] for batch in result(s.out)["batches"]] == [[]] * 3
-    assert [each["spend"] for each in result(s.out)["budgets"]] == pytest.approx([2.5] * 2, 1e-4)
+    for company in ("c0", "c1"):
+        own = [row for row in rows(s.out / "allocations.csv") if row["company"] == company]
+        assert 2.499 < math.fsum(float(row["payment"]) for row in own) <= 2.5
 
 
 def test_it_sums_its_payments_exactly_and_by_period():
