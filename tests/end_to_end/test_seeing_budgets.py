@@ -6,11 +6,11 @@ import shutil
 import pytest
 from msgspec.structs import replace
 from support.commands import curbcast, make_site, result, write_rows
-from support.in_memory import audited
 from support.reporting import data, html_of, words
-from support.rewriting import Bytes
+from support.rewriting import Bytes, rechained
 
 from curbcast import read_log
+from curbcast.leader.audit.auditor import audit
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Reader
 
@@ -97,6 +97,9 @@ def test_the_campaign_s_spots_are_aired_from_a_folder_a_log_and_a_solve(run, tmp
 def test_a_commit_holds_just_the_usable_lengths_that_were_stated(run, stated):
     log = Bytes((run[1] / "negotiation.log").read_bytes())
     records = [each.record for each in Reader(log, NEGOTIATION)]
+
+    def audited(records):
+        list(audit("log", Reader(rechained(records), NEGOTIATION)))
 
     def restated(kind, records, spots):
         return [replace(x, spots=spots) if isinstance(x, kind) and x.spots else x for x in records]

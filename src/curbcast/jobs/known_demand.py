@@ -14,6 +14,7 @@ from curbcast.model.city import Batch
 from curbcast.model.company import Company
 from curbcast.model.market import Market
 from curbcast.model.results import Booking
+from curbcast.model.spots import booked_spots
 
 _KINDS = {"exponential": EXPONENTIAL, "log": LOG, "quadratic": QUADRATIC, "flat": FLAT}
 
@@ -73,7 +74,7 @@ class KnownDemand:
             density = batch.densities[self._blocks.index[booking.block]]
             campaign = highest_bidder(live[booking.company], booking.block, density)
             spots.append(campaign.spot if campaign else 0.0)
-        return spots if any(spots) else []
+        return booked_spots(spots)
 
 
 class _CampaignBids:
