@@ -31,7 +31,7 @@ BAD = {
 
 def test_plain_msgpack_reads_and_writes_a_message():
     assert codec.decode_from_follower(GOOD) == Reply("n", 1, [[0.5]])
-    assert unpackb(codec.encode(Reply("n", 1, [[0.5]]))) == REPLY
+    assert unpackb(codec.encode(Reply("n", 1, [[0.5]]))) == REPLY | {"jumps": [], "spots": []}
 
 
 @pytest.mark.parametrize("name", BAD)
