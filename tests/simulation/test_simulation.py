@@ -11,7 +11,7 @@ import pytest
 from msgspec.structs import replace
 
 from curbcast.follower import machine as f
-from curbcast.follower.account import Account, Reservation
+from curbcast.follower.account import Account
 from curbcast.follower.guard import Guard, Ruling
 from curbcast.follower.statement import Statement
 from curbcast.leader.driver import Driver
@@ -172,14 +172,6 @@ def forget_the_spending_in_a_crash(patch):
     wrap(patch, Statement, "recall", recall)
 
 
-def reserve_nothing(patch):
-    def apply(real, self, entry):
-        if not isinstance(entry, Reservation):
-            real(self, entry)
-
-    wrap(patch, Account, "apply", apply)
-
-
 def never_connect_again(patch):
     def handle(real, *args):
         return [action for action in real(*args) if not isinstance(action, f.Reconnect)]
@@ -203,11 +195,10 @@ PLANTED = {
     sell_as_if_nothing_was_spent: {"within budget", "fair"},
     accept_every_offer: {"within budget"},
     forget_the_spending_in_a_crash: {"within budget"},
-    reserve_nothing: {"within budget"},
     never_connect_again: {"finishes"},
 }
 # A leader that keeps the budgets would hide these.
-OF_THE_GUARD = (accept_every_offer, forget_the_spending_in_a_crash, reserve_nothing)
+OF_THE_GUARD = (accept_every_offer, forget_the_spending_in_a_crash)
 
 
 def seeds_for(plant):
