@@ -230,6 +230,11 @@ def test_a_company_has_one_kind_of_demand_and_the_scenario_one_currency(folder):
         curbcast.load(folder)
 
 
+def test_the_fence_of_pasted_markdown_is_no_company(folder):
+    (folder / "companies.csv").write_text("```csv\ncompany,max_blocks\nacme,\n```\n")
+    assert [company.name for company in checked(folder, {}).market.companies] == ["acme"]
+
+
 def test_a_saved_market_loads_the_same(folder):
     companies = [("acme", "", "", 0, ""), ("bolt", 2, 9.5, "", "flat")]
     write_rows(folder / "companies.csv", "company,max_blocks,budget,batch_budget,curve", companies)

@@ -19,6 +19,7 @@ from curbcast.tables.spelling import heading
 __all__ = ["Table", "parse_table", "read_table", "table_of"]
 
 _BLANK = " \t\u00a0\x1a\0"  # Ctrl-Z ends files from DOS
+_FENCE = "```"  # ends a table that was pasted from Markdown
 
 
 def read_table(
@@ -86,7 +87,7 @@ def _cells(
     sure = True
     for number, cells in sheet.rows:
         if len(cells) != width or not cells[first].strip(_BLANK):
-            if not "".join(cells).strip(_BLANK):
+            if "".join(cells).strip(_BLANK) in ("", _FENCE):
                 continue
             if _overflows(cells, width, sheet.layout):
                 problems.report(_too_wide(sheet, number), "wide")
