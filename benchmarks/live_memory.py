@@ -1,6 +1,6 @@
 """The leader's memory in live use, after few batches and after many.
 
-Usage: python benchmarks/live_memory.py [BATCHES]
+Usage: python benchmarks/live_memory.py [BATCHES [DAILY_BUDGET]]
 """
 
 import socket
@@ -11,14 +11,19 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import psutil
+from msgspec.structs import replace
 
 import curbcast
+from curbcast.model.budgets import Budgets
 
 COMMAND = [sys.executable, "-P", "-m", "curbcast"]
 
 
-def make_site(folder, batches):
-    curbcast.generate(companies=3, blocks=20).save(folder / "scenario")
+def make_site(folder, batches, daily_budget):
+    market = curbcast.generate(companies=3, blocks=20)
+    budgets = Budgets(daily_budget=daily_budget)
+    companies = [replace(company, budgets=budgets) for company in market.companies]
+    curbcast.Market(market.city, companies).save(folder / "scenario")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     init = ["deploy", "init", folder / "scenario", "--out", folder / "site", "--leader", address]
@@ -31,9 +36,9 @@ def make_site(folder, batches):
     return folder / "site"
 
 
-def main(batches=4000):
+def main(batches=4000, daily_budget=None):
     with tempfile.TemporaryDirectory() as scratch:
-        site = make_site(Path(scratch), batches)
+        site = make_site(Path(scratch), batches, daily_budget)
         lead = ["leader", site / "leader", "--out", site / "out", "--live", "--method", "heuristic"]
         leader = subprocess.Popen([*COMMAND, *lead], stderr=subprocess.PIPE, text=True)
         processes = [leader] + [
