@@ -32,7 +32,9 @@ def run_script(script, folder):
 def test_the_tutorial(tmp_path):
     run_script("".join(blocks(ROOT / "docs" / "tutorial.md", "sh")), tmp_path)
     out = tmp_path / "out"
-    assert [batch["verdict"] for batch in result(out / "city")["batches"]] == ["equilibrium"] * 24
+    market = result(out / "city")
+    assert (market["verdict"], len(market["batches"])) == ("equilibrium", 24)
+    assert [each["spend"] for each in market["budgets"]] == pytest.approx([150, 400], rel=1e-3)
     for name in ("city/report.html", "again/report.html", "city-schedule.csv"):
         assert (out / name).stat().st_size > 10_000
 
