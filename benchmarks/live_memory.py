@@ -17,13 +17,15 @@ import curbcast
 from curbcast.model.budgets import Budgets
 
 COMMAND = [sys.executable, "-P", "-m", "curbcast"]
+START = datetime(2020, 1, 1, tzinfo=UTC)
 
 
 def make_site(folder, batches, daily_budget):
     market = curbcast.generate(companies=3, blocks=20)
     budgets = Budgets(daily_budget=daily_budget)
     companies = [replace(company, budgets=budgets) for company in market.companies]
-    curbcast.Market(market.city, companies).save(folder / "scenario")
+    first = replace(market.city.batches[0], label=START.isoformat())  # a daily budget needs a day
+    curbcast.Market(replace(market.city, batches=[first]), companies).save(folder / "scenario")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     init = ["deploy", "init", folder / "scenario", "--out", folder / "site", "--leader", address]
@@ -31,7 +33,7 @@ def make_site(folder, batches, daily_budget):
     with (folder / "site" / "leader" / "density.csv").open("w") as file:
         file.write("batch,block,density\n")
         for k in range(batches):
-            label = (datetime(2020, 1, 1, tzinfo=UTC) + timedelta(hours=k)).isoformat()
+            label = (START + timedelta(hours=k)).isoformat()
             file.writelines(f"{label},block-{j},{1 + (j * k) % 30}\n" for j in range(1, 21))
     return folder / "site"
 

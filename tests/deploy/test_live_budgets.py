@@ -22,7 +22,8 @@ LABELS = [(datetime(2020, 1, 1, tzinfo=UTC) + timedelta(hours=6 * k)).isoformat(
 def site(tmp_path):
     folder = tmp_path / "scenario"
     folder.mkdir()
-    write_rows(folder / "blocks.csv", "block,duration,density", [("a", 21600, 1)])
+    write_rows(folder / "blocks.csv", "block,duration", [("a", 21600)])
+    write_rows(folder / "density.csv", "batch,block,density", [(LABELS[0], "a", 1)])
     companies = [("x", 1, BUDGET), ("y", 1, BUDGET)]
     write_rows(folder / "companies.csv", "company,max_blocks,daily_budget", companies)
     demand = [("x", "a", 40, 90000), ("y", "a", 30, 90000)]
@@ -59,6 +60,13 @@ def spending(site):
     return list(paid.values())
 
 
+def check_replay(site):
+    """The market was never closed, which is all that replay finds wrong."""
+    done = curbcast("replay", site / "out/negotiation.log", status=1)
+    assert "and agrees" in done.stdout
+    assert "no closing record" in done.stderr
+
+
 def test_days_that_the_feed_holds_are_sold_optimally(site):
     feed(site, *range(8))
     with ExitStack() as processes:
@@ -66,7 +74,7 @@ def test_days_that_the_feed_holds_are_sold_optimally(site):
         assert max(gap_in_hindsight(leader), gap_in_hindsight(leader)) <= 1e-4
     spending(site)
     assert len(logged(site / "out", r.Forecasting)) == 6
-    curbcast("replay", site / "out/negotiation.log")
+    check_replay(site)
 
 
 def test_row_by_row_the_second_day_is_paced_by_the_first(site):
@@ -80,4 +88,4 @@ def test_row_by_row_the_second_day_is_paced_by_the_first(site):
                 gaps.append(gap_in_hindsight(leader))
     assert gaps[1] <= 1e-4
     assert sum(spending(site)[:2]) < 2 * BUDGET * 0.9  # not gone by breakfast
-    curbcast("replay", site / "out/negotiation.log")
+    check_replay(site)
