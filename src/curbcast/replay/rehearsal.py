@@ -120,7 +120,7 @@ class Rehearsal:
 def _kind(request: m.Request) -> str:
     if isinstance(request, m.Offer):
         return "offer"
-    return "forecast" if request.forecast else "quote"
+    return "forecast" if isinstance(request, m.Quote) and request.forecast else "quote"
 
 
 def _cap(budget: float | None) -> str:
