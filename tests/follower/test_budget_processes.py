@@ -89,4 +89,5 @@ def test_a_budget_is_raised_and_lowered_in_a_running_market(start, tmp_path):
     leader.wait()
     assert [batch["excluded"] for batch in result(site / "out")["batches"]] == [[]] * 7
     check_statements(site)
-    curbcast("replay", site / "out/negotiation.log")
+    replayed = curbcast("replay", site / "out/negotiation.log", status=1)
+    assert "with no closing record" in replayed.stderr  # a live market never closes
