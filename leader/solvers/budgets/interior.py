@@ -6,11 +6,13 @@ The program chooses a share x from 0 to 1 of each *segment* of each pair's reven
 
 A segment lies in one block, so in the normal equations the blocks' rows form a diagonal. They are
 eliminated, and a system with one unknown a cap is left. An iteration is thus linear in the
-segments, and about fifteen are needed at any size. HiGHS does not see this structure.
+segments, and about thirty are needed on a city's day. HiGHS does not see this structure.
 
 Where the duals are not unique, as with flat curves, the method ends amid them and not at an
 extreme, which is what the search for multipliers wants. Nothing rests on its precision: the caller
 cuts the result back until it fits, and any duals give a valid bound.
+
+Long sums avoid `@`: BLAS would start threads, which on a busy machine made this four times slower.
 """
 
 from collections.abc import Callable
@@ -23,9 +25,10 @@ from curbcast.leader.solvers.arrays import TINY, Floats, Ints, sums
 from curbcast.leader.solvers.budgets.joint import Joint
 
 _MAX_ITERATIONS = 60  # a safeguard
+_FIRST_DUAL = 0.3  # of a cap that may bind; a start near 0 takes a third more iterations
 _TO_BOUNDARY = 0.995  # of the longest step that keeps everything positive
 _RIDGE = 1e-13  # of the diagonal; nested caps that bind together have dependent rows
-_DENSE_CELLS = 200_000  # blocks x caps; up to here sparse matrices cost more than they save
+_DENSE_WORK = 5_000_000  # blocks x caps x caps; up to here sparse matrices cost more than they save
 
 Solve = Callable[[Floats], Floats]
 
@@ -83,49 +86,56 @@ class _Rows:
         company, level = np.nonzero(joint.caps >= 0)
         own = joint.caps[company, level]
         roots = np.sqrt(squares[company]) / self.amounts[own]
-        dense = max(blocks, caps, len(squares)) * caps <= _DENSE_CELLS
-        algebra = _Dense if dense else _Sparse
-        coupling = algebra.matrix(mixed, self._block[pair], cap, (blocks, caps))
-        shared = algebra.matrix(roots, company, own, (len(squares), caps))
-        schur = shared.T @ shared - (coupling.T / pivots) @ coupling
-        solve_caps = algebra.solver(schur, diagonal[blocks:] + _RIDGE * sums(own, roots**2, caps))
+        dense = max(blocks, caps, len(squares)) * caps**2 <= _DENSE_WORK
+        reduced = _dense_schur if dense else _sparse_schur
+        block, scaled = self._block[pair], mixed / np.sqrt(pivots[self._block[pair]])
+        added = diagonal[blocks:] + _RIDGE * sums(own, roots**2, caps)
+        solve_caps = reduced(_Entries(company, own, roots), _Entries(block, cap, scaled), added)
 
         def solve(right: Floats) -> Floats:
-            by_cap = solve_caps(right[blocks:] - coupling.T @ (right[:blocks] / pivots))
-            return np.concatenate(((right[:blocks] - coupling @ by_cap) / pivots, by_cap))
+            by_block = right[:blocks] / pivots
+            by_cap = solve_caps(right[blocks:] - sums(cap, mixed * by_block[block], caps))
+            return np.append(by_block - sums(block, mixed * by_cap[cap], blocks) / pivots, by_cap)
 
         return solve
 
 
-class _Dense:
-    @staticmethod
-    def matrix(values: Floats, row: Ints, column: Ints, shape: tuple[int, int]) -> Floats:
-        return sums(row * shape[1] + column, values, shape[0] * shape[1]).reshape(shape)
+class _Entries(NamedTuple):
+    """A matrix with a column for each cap."""
 
-    @staticmethod
-    def solver(matrix: Floats, diagonal: Floats) -> Solve:
-        whole = matrix + np.diag(diagonal)
-        return lambda right: np.asarray(np.linalg.solve(whole, right), np.float64)
+    row: Ints
+    cap: Ints
+    value: Floats
+
+    @property
+    def rows(self) -> int:
+        return int(self.row.max(initial=0)) + 1
 
 
-class _Sparse:
-    """SciPy is loaded only here, so that a small market does without it."""
+def _dense_schur(plus: _Entries, minus: _Entries, diagonal: Floats) -> Solve:
+    """Solves (plus' plus - minus' minus + diag(diagonal)) y = r, for any r."""
+    caps = len(diagonal)
 
-    @staticmethod
-    def matrix(values: Floats, row: Ints, column: Ints, shape: tuple[int, int]) -> Floats:
-        from scipy import sparse
+    def gram(of: _Entries) -> Floats:
+        matrix = sums(of.cap * of.rows + of.row, of.value, caps * of.rows).reshape(caps, of.rows)
+        return np.asarray(np.einsum("ik,jk->ij", matrix, matrix))
 
-        matrix: Floats = sparse.csr_array((values, (row, column)), shape)
-        return matrix
+    whole = gram(plus) - gram(minus) + np.diag(diagonal)
+    return lambda right: np.asarray(np.linalg.solve(whole, right), np.float64)
 
-    @staticmethod
-    def solver(matrix: Floats, diagonal: Floats) -> Solve:
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
 
-        whole = sparse.csc_array(matrix + sparse.diags_array(diagonal))
-        solve: Solve = splu(whole, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
-        return solve
+def _sparse_schur(plus: _Entries, minus: _Entries, diagonal: Floats) -> Solve:
+    """As `_dense_schur`. SciPy is loaded only here, so that a small market does without it."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    first, second = (
+        sparse.csr_array((of.value, (of.row, of.cap)), (of.rows, len(diagonal)))
+        for of in (plus, minus)
+    )
+    whole = sparse.csc_array(first.T @ first - second.T @ second + sparse.diags_array(diagonal))
+    solve: Solve = splu(whole, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
+    return solve
 
 
 def optimum(
@@ -137,7 +147,9 @@ def optimum(
     gains = segments.pay / unit
     # The shares, their distances from 1 and the rows' slacks; and the dual of each.
     primal = np.concatenate((np.full(2 * count, 0.5), np.ones(rows.count)))
-    dual = np.concatenate((gains + 1, gains + 1, np.ones(rows.count)))
+    loads = rows.times(np.ones(count))[rows.blocks :]
+    by_cap = 1 + _FIRST_DUAL * np.minimum(loads, 1.0) * rows.amounts / unit
+    dual = np.concatenate((gains + 1, gains + 1, np.ones(rows.blocks), by_cap))
     for _ in range(_MAX_ITERATIONS):
         newton = _Newton(rows, gains, primal, dual)
         products = primal * dual
@@ -145,7 +157,7 @@ def optimum(
             break
         # The predictor aims at products of 0. How near it gets sets the corrector's aim.
         move, dual_move = newton.direction(-products)
-        reached = _advanced(primal, move) @ _advanced(dual, dual_move)
+        reached = np.sum(_advanced(primal, move) * _advanced(dual, dual_move))
         aim = (reached / products.sum()) ** 3 * products.mean()
         move, dual_move = newton.direction(aim - products - move * dual_move)
         if not np.isfinite(move.sum() + dual_move.sum()):
@@ -163,7 +175,7 @@ class _Newton:
         self._rows, self._primal = rows, primal
         self._parts = low, high, row = slice(count), slice(count, 2 * count), slice(2 * count, None)
         self._ratio = dual / primal
-        self._value = float(gains @ primal[low])
+        self._value = float(np.sum(gains * primal[low]))
         self._room = 1 - rows.times(primal[low]) - primal[row]
         self._profit = gains - rows.transposed(dual[row]) + dual[low] - dual[high]
         self._inner = 1 / (self._ratio[low] + self._ratio[high])

@@ -7,13 +7,15 @@ bound. More are added wherever a solution claims more than its times pay: an out
 A flat curve is its own tangent, so with those alone the first solve is exact.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from curbcast.leader.solvers import highs
-from curbcast.leader.solvers.arrays import TINY, Floats, Ints
+from curbcast.leader.solvers.arrays import TINY, Floats, Ints, largest
 from curbcast.leader.solvers.budgets.joint import Joint, Sale, times_paying
+from curbcast.leader.solvers.budgets.progress import Progress
 from curbcast.leader.solvers.search import Allowance
 
 _SCALE = 1e3  # the revenue in the model, so that HiGHS's absolute tolerances stay far below any gap
@@ -21,6 +23,9 @@ _FIRST_TANGENTS = 6  # spread over each curve; the rest go where solutions show 
 _SECANT = 1e-5  # of a pair's most time, to each side: gives the slope at a time
 _VIOLATION = 0.02  # of the gap: a tangent must lower the pair's payment by this share
 _GAP_SHARE = 0.5  # of the gap, for HiGHS; the rest is left for the tangents' overestimate
+_RELAXED_ROUNDS = 8  # of tangents on the linear relaxation, where they are cheap
+# HiGHS does not finish a larger model in a minute. A flat pair has one tangent, and costs less.
+_MAX_CURVED, _MAX_PAIRS = 3_000, 50_000
 
 
 class Proposal(NamedTuple):
@@ -29,6 +34,33 @@ class Proposal(NamedTuple):
     booked: Floats
     times: Floats
     bound: float
+
+
+def master_steps(progress: Progress, allowance: Allowance) -> Iterator[None]:
+    """Improve `progress`, with a pause after each solve, until no tangent bites or time is up."""
+    problem = progress.joint.problem
+    if problem.pairs > _MAX_PAIRS or np.count_nonzero(~problem.curves.flat) > _MAX_CURVED:
+        return
+    master = JointMaster(progress.joint, allowance, progress.bound, progress.task.gap)
+    times = np.zeros(problem.pairs)
+    times[progress.best.pairs] = progress.best.times
+    master.touch(times)
+    for _ in range(_RELAXED_ROUNDS):
+        if (proposal := master.relaxed()) is None:
+            return
+        progress.master_bound = min(progress.master_bound, proposal.bound)
+        yield
+        if not master.touch(proposal.times):
+            break
+    while (proposal := master.integral(progress.best)) is not None:
+        progress.iterations += 1
+        progress.master_bound = min(progress.master_bound, proposal.bound)
+        pairs = largest(problem.company, proposal.booked, problem.max_blocks)
+        sale = progress.price(pairs, proposal.times[pairs]).sale
+        yield
+        times[sale.pairs] = sale.times
+        if not master.touch(proposal.times) | master.touch(times):
+            return
 
 
 class JointMaster:

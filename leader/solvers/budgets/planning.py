@@ -1,21 +1,37 @@
-"""The best sale of a horizon."""
+"""The best sale of a horizon, by Lagrangian relaxation of its caps. Start reading here.
+
+Give each cap a dual, and weigh each payment by 1 less the duals of its caps. The batches then come
+apart, and their optima plus each dual times its amount bound every sale. A plan is a sale that
+keeps the caps, and duals whose bound is near it:
+
+1. `parts.py` splits the horizon where no cap ties it together.
+2. `multipliers.py` searches for each part's duals, with `pool.py` to propose them. On the way,
+   `prices.py` turns the assignments that it meets into sales.
+3. `master.py` attacks the duality gap that remains, if the part is small enough.
+
+Each part's `Progress` always holds a feasible sale and a valid bound. The searches are generators
+that pause after every step, so that effort goes to the part with the most left to gain, and ends as
+soon as the parts together are within the gap.
+"""
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import Floats
-from curbcast.leader.solvers.budgets import steps
+from curbcast.leader.solvers.budgets.master import master_steps
+from curbcast.leader.solvers.budgets.multipliers import MultiplierSearch
 from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
 from curbcast.leader.solvers.budgets.parts import Part, split
 from curbcast.leader.solvers.budgets.progress import Progress
 from curbcast.leader.solvers.search import Allowance
 
 _AIM = 0.9  # of the gap, since the offers' margins cost a little revenue
+_ENDED = object()
 _OWN_ASSIGNMENT = ("heuristic", "random", "gbd-paper")
-_MAX_MASTER = 20_000
 
 
 def plan(
@@ -25,37 +41,39 @@ def plan(
     began = time.monotonic()
     parts = split(horizon)
     known = [Progress(part.horizon, task) for part in parts]
-    start = np.zeros(len(horizon.amounts)) if start is None else start
     if task.method in _OWN_ASSIGNMENT:
         for each in known:
-            next(steps.own_assignment(each))
-    else:
+            _price_own_assignment(each)
+    elif parts:
+        start = np.zeros(len(horizon.amounts)) if start is None else np.clip(start, 0.0, 1.0)
         allowance = Allowance(task.time_limit * len(horizon.problems), task.seed, task.control)
         searches = [
-            steps.multiplier_steps(each, start[part.caps], allowance)
+            MultiplierSearch(each, start[part.caps], allowance).steps()
             for each, part in zip(known, parts, strict=True)
         ]
-        for search in searches:
-            next(search)
-        _advance(known, dict(enumerate(searches)), allowance, reached)
+        _advance(known, searches, allowance, reached)
         allowance = Allowance(task.time_limit, task.seed, task.control)
-        masters = {
-            k: steps.master_steps(each, allowance)
-            for k, each in enumerate(known)
-            if each.joint.problem.pairs <= _MAX_MASTER
-        }
-        _advance(known, masters, allowance, reached)
+        _advance(known, [master_steps(each, allowance) for each in known], allowance, reached)
     return _assembled(horizon, parts, known, task, time.monotonic() - began)
 
 
+def _price_own_assignment(progress: Progress) -> None:
+    """The method assigns as if there were no caps. The prices' duals give a quick bound."""
+    first = progress.sweep(np.zeros(len(progress.horizon.amounts)), progress.task)
+    if not progress.trim(first.pairs, first.times):
+        cap_duals = progress.price(first.pairs, first.times).cap_duals
+        progress.sweep(cap_duals, replace(progress.task, method="heuristic"))
+
+
 def _advance(
-    known: list[Progress], searches: dict[int, Iterator[None]], allowance: Allowance, reached: float
+    known: list[Progress], steps: list[Iterator[None]], allowance: Allowance, reached: float
 ) -> None:
     """Take steps where the most is left to gain, until the parts together are within the gap."""
+    searches = dict(enumerate(steps))
+    aim = _AIM * known[0].task.gap
     revenues = np.array([each.best.revenue for each in known])
     bounds = np.array([each.bound for each in known])
     while searches and allowance.seconds_left > 0:
-        aim = _AIM * known[0].task.gap
         allowance.control.report(float(revenues.sum()), float(bounds.sum()))
         if max(revenues.sum(), reached) >= (1 - aim) * bounds.sum():
             return
@@ -63,7 +81,7 @@ def _advance(
         part = max(searches, key=excess.__getitem__)
         if excess[part] <= 0:
             return
-        if next(searches[part], True):
+        if next(searches[part], _ENDED) is _ENDED:
             del searches[part]
         revenues[part], bounds[part] = known[part].best.revenue, known[part].bound
 

@@ -27,10 +27,13 @@ class Blend(NamedTuple):
 
 
 class SalePool:
-    """`batch` is by company of the joint problem. Sales are added for all batches at once."""
+    """Sales are added for all batches at once."""
 
-    def __init__(self, joint: Joint, batch: Ints, batches: int) -> None:
-        self._joint, self._batch, self._batches = joint, batch, batches
+    def __init__(self, joint: Joint, companies: list[int]) -> None:
+        """`companies` says how many each batch has."""
+        self._joint = joint
+        self._batches = len(companies)
+        self._batch = np.repeat(np.arange(len(companies)), companies)
         self._sales: list[tuple[Ints, Floats]] = []
         self._paid: list[Floats] = []
         # Companies' batches with the same caps can forgo a payment through the same column.

@@ -20,8 +20,9 @@ from curbcast.leader.solvers.problem import Problem
 
 _FIRST_CORNERS = (0.6, 0.9, 1.1, 1.5)  # times the guess
 _MAX_ROUNDS = 12  # a round cuts the error about tenfold
-_PRECISION = 0.01  # of the tolerance, for the linear program
+_PRECISION = 0.02  # of the tolerance, for the linear program
 _SHORTEST = 1e-9  # of a pair's most time: the slope of a shorter chord is rounding noise
+_DUST = 1e-4  # of what a pair could pay
 _NO_DUAL = 1e-6  # an interior point leaves a cap that does not bind a dual below this
 
 
@@ -62,7 +63,7 @@ def priced(
             break
         corners += [wanted, times, (wanted + times) / 2]
     # An interior point gives every pair something. Such dust is not worth an offer.
-    dust = times < _PRECISION * tolerance * most
+    dust = paid < np.minimum(_DUST * problem.revenue(most), tolerance * paid.mean())
     # A chord lies under its curve, so the pay that it promised takes less time.
     times = times_paying(problem, paid, np.where(dust, 0.0, np.minimum(times, most)))
     load = sums(problem.block, times / duration, problem.blocks)

@@ -14,10 +14,11 @@ from curbcast.leader.solvers.budgets import prices
 from curbcast.leader.solvers.budgets.horizon import Horizon, multipliers
 from curbcast.leader.solvers.budgets.joint import Sale, joined, offsets
 from curbcast.leader.solvers.clearing import Clearing
+from curbcast.leader.solvers.offers import cleared
 from curbcast.leader.solvers.problem import Bound
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE
 
-_PRICING_SHARE = 0.05  # of the gap, what inexact prices may lose
+_PRICING_SHARE = 0.1  # of the gap, what inexact prices may lose
 _FINEST = 1e-8  # and the least that is asked of them: the caps' margin loses as much
 
 
@@ -58,10 +59,13 @@ class Progress:
             return self.centre.bound  # the solver was wrong: its bound is under a result
         return min(self.centre.bound, max(self.master_bound, self.best.revenue))
 
-    def sweep(self, cap_duals: Floats, gap: float, method: str | None = None) -> Sweep:
-        """Solve each weighted batch to the relative `gap`."""
+    @property
+    def gap(self) -> float:
+        return 1 - self.best.revenue / self.bound if self.bound > 0 else 0.0
+
+    def sweep(self, cap_duals: Floats, task: dispatch.Task) -> Sweep:
+        """Solve each weighted batch as `task` says, from its duals in the sweep before."""
         horizon = self.horizon
-        task = replace(self.task, method=method or self.task.method, gap=gap)
         task = replace(task, control=task.control.muted())
         bounds, found, pairs = [], [], []
         for batch, problem in enumerate(horizon.problems):
@@ -101,6 +105,12 @@ class Progress:
         found = prices.priced(self.joint, pairs, guess, tolerance, self.task.control.stop.is_set)
         self._keep(found.sale)
         return found
+
+    def cleared(self, pairs: Ints, cap_duals: Floats) -> Floats:
+        """An assignment's best times at these duals. They may overspend."""
+        own = self.joint.problem.take(pairs)
+        weights = multipliers(self.joint.caps, cap_duals)[own.company]
+        return cleared(own.weighted(weights), np.arange(len(pairs))).times
 
     def filled(self, pairs: Ints, times: Floats) -> tuple[Ints, Floats]:
         """The pairs that have time, and for each company with room those nearest to buying.

@@ -59,6 +59,8 @@ def _exponential(problem: Problem) -> tuple[Any, Any, list[Any]]:
     limits = [q <= 1]
     if problem.floor is not None:
         limits.append(q >= np.minimum(problem.floor[problem.block] / curves.choke, 1.0))
+    if problem.most_time is not None:
+        limits.append(q >= curves.price(problem.cap) / curves.choke)
     return curves.value @ cp.entr(q), cp.multiply(curves.width, -cp.log(q)), limits
 
 

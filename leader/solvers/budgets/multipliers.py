@@ -1,0 +1,118 @@
+"""The search for the caps' duals: column generation with a boxstep.
+
+A *sweep* solves every weighted batch at given duals, which proves a bound and adds a sale for each
+batch to the pool. The pool proposes the next duals, within a box around the *centre*, the best so
+far. The box grows while the pool predicts well, and shrinks when a sweep is worse than the centre.
+
+Sweeps are dear, so they are only as exact as the gain that the pool promises, and between two of
+them the pool is enriched cheaply: its favourite assignments are cleared again at the duals that it
+proposes. That shows how spending answers to prices, and leaves reassignment to the sweeps.
+
+The search ends once the pool has twice promised next to nothing. What is left then is a duality
+gap, which no duals close. The constants bear on speed alone, and never on validity.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from curbcast.leader.solvers.arrays import TINY, Floats
+from curbcast.leader.solvers.budgets.pool import Blend, SalePool
+from curbcast.leader.solvers.budgets.progress import Progress, Sweep
+from curbcast.leader.solvers.search import Allowance
+
+_MAX_SWEEPS = 40
+_CLEARINGS = 3  # between two sweeps
+
+# How exact a sweep is.
+_FIRST_SHARE = 0.85  # of the gap: the first sweep closes it, if no cap binds
+_LATER_SHARE = 0.3  # of the gap: the rest is for inexact duals, and for the duality gap
+_PROMISE_SHARE = 0.1  # of the gain that the pool promises
+_LOOSEST = 0.01  # of a batch's bound; looser sales would mislead the pool
+
+# The box.
+_FIRST_BOX = 0.2  # of the first step, which overshoots since it keeps the assignment
+_LEAST_FIRST_BOX = 0.02
+_AT_EDGE = 0.999  # of the box; the pool's duals are inexact
+_TRUST = 0.5  # the box grows on gaining this share of the promise
+_GROWTH, _CUT = 2.0, 0.5
+
+# Pricing costs about as much as a sweep, so it waits until a sale might close the gap.
+_NEAR = 3  # gaps that the pool promises
+_PRICE_EVERY = 4  # sweeps at the least, so that a stop finds a good sale
+_STALLED = 0.1  # of the gap that is left
+_PATIENCE = 2
+
+
+class MultiplierSearch:
+    """It sweeps once at `start` when it is made, so that `progress` has a sale and a bound."""
+
+    def __init__(self, progress: Progress, start: Floats, allowance: Allowance) -> None:
+        self._progress, self._allowance = progress, allowance
+        self._gap = progress.task.gap
+        companies = [len(each.max_blocks) for each in progress.horizon.problems]
+        self._pool = SalePool(progress.joint, companies)
+        first = self._sweep(start, _FIRST_SHARE * self._gap)
+        self._unbound = progress.trim(first.pairs, first.times) and not start.any()
+
+    def steps(self) -> Iterator[None]:
+        """Improve `progress`, with a pause after each sweep and each pricing."""
+        progress, first = self._progress, self._progress.centre
+        if self._unbound:
+            return
+        found = progress.price(*progress.filled(first.pairs, first.times), progress.gap)
+        self._pool.add(found.sale.pairs, found.sale.times)
+        yield
+        box = _FIRST_BOX * np.abs(found.cap_duals - first.cap_duals) + _LEAST_FIRST_BOX
+        duals, promised = found.cap_duals, first.bound - found.sale.revenue
+        stalls = 0
+        for count in range(1, _MAX_SWEEPS):
+            before = progress.centre
+            error = max(_LATER_SHARE * self._gap * before.bound, _PROMISE_SHARE * promised)
+            sweep = self._sweep(duals, min(error / max(before.weighted, TINY), _LOOSEST))
+            progress.trim(sweep.pairs, sweep.times)
+            yield
+            if count > 1:
+                box = _resized(box, before, sweep, promised)
+            if (blend := self._proposal(box)) is None:
+                return
+            bound = progress.centre.bound
+            duals, promised = blend.cap_duals, bound - blend.value
+            if promised <= _NEAR * self._gap * bound or count % _PRICE_EVERY == 0:
+                for each in (sweep, blend):
+                    sale = progress.price(*progress.filled(each.pairs, each.times), promised / bound).sale
+                    self._pool.add(sale.pairs, sale.times)
+                    yield
+                stalls += promised - progress.centre.slack <= _STALLED * progress.gap * bound
+            import os,time #DBG
+            if os.environ.get("DBG"): print(f"{time.process_time():.2f} {count} sweep {sweep.bound:.7g} slack {sweep.slack/bound:.1e} prom {promised/bound:.1e} gap {progress.gap:.2e} box {box.mean():.3f}", np.round(1-duals[:5],4)) #DBG
+            if stalls == _PATIENCE:
+                return
+
+    def _sweep(self, cap_duals: Floats, gap: float) -> Sweep:
+        task = self._progress.task
+        seconds = min(task.time_limit, self._allowance.seconds_left)
+        sweep = self._progress.sweep(cap_duals, replace(task, gap=gap, time_limit=seconds))
+        self._pool.add(sweep.pairs, sweep.times)
+        return sweep
+
+    def _proposal(self, box: Floats) -> Blend | None:
+        """The pool's best duals in the box, or None if HiGHS was stopped or failed."""
+        progress, centre = self._progress, self._progress.centre
+        low, high = np.maximum(centre.cap_duals - box, 0.0), centre.cap_duals + box
+        blend = self._pool.blend(low, high, centre.bound, self._allowance)
+        for _ in range(_CLEARINGS):
+            if blend is None:
+                break
+            self._pool.add(blend.pairs, progress.cleared(blend.pairs, blend.cap_duals))
+            blend = self._pool.blend(low, high, centre.bound, self._allowance)
+        return blend
+
+
+def _resized(box: Floats, centre: Sweep, tried: Sweep, promised: float) -> Floats:
+    gained = centre.bound - tried.bound
+    if gained > _TRUST * promised:
+        at_edge = np.abs(tried.cap_duals - centre.cap_duals) >= _AT_EDGE * box
+        return np.where(at_edge, _GROWTH * box, box)
+    return _CUT * box if gained < 0 else box
