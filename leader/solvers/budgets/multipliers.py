@@ -81,12 +81,11 @@ class MultiplierSearch:
             duals, promised = blend.cap_duals, bound - blend.value
             if promised <= _NEAR * self._gap * bound or count % _PRICE_EVERY == 0:
                 for each in (sweep, blend):
-                    sale = progress.price(*progress.filled(each.pairs, each.times), promised / bound).sale
+                    pairs, guess = progress.filled(each.pairs, each.times)
+                    sale = progress.price(pairs, guess, promised / bound).sale
                     self._pool.add(sale.pairs, sale.times)
                     yield
                 stalls += promised - progress.centre.slack <= _STALLED * progress.gap * bound
-            import os,time #DBG
-            if os.environ.get("DBG"): print(f"{time.process_time():.2f} {count} sweep {sweep.bound:.7g} slack {sweep.slack/bound:.1e} prom {promised/bound:.1e} gap {progress.gap:.2e} box {box.mean():.3f}", np.round(1-duals[:5],4)) #DBG
             if stalls == _PATIENCE:
                 return
 

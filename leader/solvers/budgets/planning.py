@@ -22,9 +22,9 @@ import numpy as np
 
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import Floats
+from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
 from curbcast.leader.solvers.budgets.master import master_steps
 from curbcast.leader.solvers.budgets.multipliers import MultiplierSearch
-from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
 from curbcast.leader.solvers.budgets.parts import Part, split
 from curbcast.leader.solvers.budgets.progress import Progress
 from curbcast.leader.solvers.search import Allowance
