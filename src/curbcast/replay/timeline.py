@@ -54,7 +54,7 @@ _INSIDE = {
     "budgets": ("budget", "daily_budget", "batch_budget"),
     "message": (
         *("type", "negotiation", "request", "batch", "blocks", "densities", "prices"),
-        *("forecast", "seconds"),
+        *("forecast", "seconds", "number"),
     ),
     "bookings": ("batch", "company", "block", "price", "time", "payment", "start"),
 }
