@@ -44,5 +44,5 @@ def budget_rows(accounts: Mapping[str, Account]) -> Iterator[BudgetRow]:
         for period, budget in account.budgets.caps(latest.batch if latest else "").items():
             name = period.name if latest or period == TOTAL else ""
             spent = account.spent(period)
-            remaining = max(Fraction(budget) - spent, 0)
+            remaining = max(Fraction(budget) - spent, Fraction(0))
             yield BudgetRow(negotiation, period.kind, name, budget, float(spent), float(remaining))
