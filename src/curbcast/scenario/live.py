@@ -28,6 +28,8 @@ class DensityFeed:
         self._blocks = [block.block for block in blocks]
         self._file = GrowingTable(path, DENSITY_COLUMNS, lambda: self._blocks, self._start_over)
         self._taken = float("-inf")  # times only rise, so no list of past labels is needed
+        self._newest = self._taken
+        self._problem: BadInput | None = None
         self._start_over()
 
     def __iter__(self) -> "DensityFeed":
@@ -75,7 +77,7 @@ class DensityFeed:
         return Batch(pending.label, [pending.densities[j] for j in range(len(self._blocks))])
 
     def _start_over(self) -> None:
-        self._problem: BadInput | None = None
+        self._problem = None
         self._pending: dict[str, Pending] = {}
         self._skip_until = self._newest = self._taken
 
