@@ -66,6 +66,8 @@ class MultiplierSearch:
         yield
         box = _FIRST_BOX * np.abs(found.cap_duals - first.cap_duals) + _LEAST_FIRST_BOX
         duals, promised = found.cap_duals, first.bound - found.sale.revenue
+        if first.cap_duals.any():  # a caller's guess is trusted more than one assignment's duals
+            duals = np.clip(duals, first.cap_duals - box, first.cap_duals + box)
         stalls = 0
         for count in range(1, _MAX_SWEEPS):
             before = progress.centre

@@ -27,6 +27,8 @@ from curbcast.leader.solvers.budgets.master import master_steps
 from curbcast.leader.solvers.budgets.multipliers import MultiplierSearch
 from curbcast.leader.solvers.budgets.parts import Part, split
 from curbcast.leader.solvers.budgets.progress import Progress
+from curbcast.leader.solvers.clearing import Clearing
+from curbcast.leader.solvers.problem import Bound
 from curbcast.leader.solvers.search import Allowance
 
 _AIM = 0.9  # of the gap, since the offers' margins cost a little revenue
@@ -41,6 +43,9 @@ def plan(
     began = time.monotonic()
     parts = split(horizon)
     known = [Progress(part.horizon, task) for part in parts]
+    # A large batch that is solved alone to mend a plan must not wait for a master's last digit.
+    alone = len(horizon.problems) == 1 and horizon.problems[0].pairs > dispatch.SMALL
+    mending = alone and start is not None and not reached
     if task.method in _OWN_ASSIGNMENT:
         for each in known:
             _price_own_assignment(each)
@@ -52,8 +57,9 @@ def plan(
             for each, part in zip(known, parts, strict=True)
         ]
         _advance(known, searches, allowance, reached)
-        allowance = Allowance(task.time_limit, task.seed, task.control)
-        _advance(known, [master_steps(each, allowance) for each in known], allowance, reached)
+        if not mending:
+            allowance = Allowance(task.time_limit, task.seed, task.control)
+            _advance(known, [master_steps(each, allowance) for each in known], allowance, reached)
     return _assembled(horizon, parts, known, task, time.monotonic() - began)
 
 
@@ -90,7 +96,8 @@ def _assembled(
     horizon: Horizon, parts: list[Part], known: list[Progress], task: dispatch.Task, seconds: float
 ) -> Plan:
     cap_duals = np.zeros(len(horizon.amounts))
-    clearings, bounds = {}, {}
+    clearings: dict[int, Clearing] = {}
+    bounds: dict[int, Bound] = {}
     for part, each in zip(parts, known, strict=True):
         cap_duals[part.caps] = each.centre.cap_duals
         clearings.update(zip(part.batches, each.clearings(), strict=True))

@@ -67,7 +67,9 @@ class SalePool:
             (each, columns + caps + each, ones),
             (self._chains[chain, link], columns + 2 * caps + chain, -np.ones(len(chain))),
         )
-        row, column, value = map(np.concatenate, zip(*entries, strict=True))
+        row = np.concatenate([each[0] for each in entries])
+        column = np.concatenate([each[1] for each in entries])
+        value = np.concatenate([each[2] for each in entries])
         if value.max() > highs.LARGEST:
             return None
         model.add_rows(row, column, value, joint.amounts / unit)
