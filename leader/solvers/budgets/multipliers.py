@@ -3,6 +3,7 @@
 A *sweep* solves every weighted batch at given duals, which proves a bound and adds a sale for each
 batch to the pool. The pool proposes the next duals, within a box around the *centre*, the best so
 far. The box grows while the pool predicts well, and shrinks when a sweep is worse than the centre.
+A dual that presses on the same side twice running is far from its best, and gets room anyway.
 
 Sweeps are dear, so they are only as exact as the gain that the pool promises, and between two of
 them the pool is enriched cheaply: its favourite assignments are cleared again at the duals that it
@@ -41,7 +42,8 @@ _GROWTH, _CUT = 2.0, 0.5
 # Pricing costs about as much as a sweep, so it waits until a sale might close the gap.
 _NEAR = 3  # gaps that the pool promises
 _PRICE_EVERY = 4  # sweeps at the least, so that a stop finds a good sale
-_STALLED = 0.1  # of the gap that is left
+_STALLED = 0.2  # of the gap that is left
+_WIDER = 16
 _PATIENCE = 2
 
 
@@ -68,7 +70,7 @@ class MultiplierSearch:
         duals, promised = found.cap_duals, first.bound - found.sale.revenue
         if first.cap_duals.any():  # a caller's guess is trusted more than one assignment's duals
             duals = np.clip(duals, first.cap_duals - box, first.cap_duals + box)
-        stalls = 0
+        stalls, pushed = 0, np.zeros(len(box))
         for count in range(1, _MAX_SWEEPS):
             before = progress.centre
             error = max(_LATER_SHARE * self._gap * before.bound, _PROMISE_SHARE * promised)
@@ -76,7 +78,7 @@ class MultiplierSearch:
             progress.trim(sweep.pairs, sweep.times)
             yield
             if count > 1:
-                box = _resized(box, before, sweep, promised)
+                box, pushed = _resized(box, pushed, before, sweep, promised)
             if (blend := self._proposal(box)) is None:
                 return
             bound = progress.centre.bound
@@ -87,7 +89,7 @@ class MultiplierSearch:
                     sale = progress.price(pairs, guess, promised / bound).sale
                     self._pool.add(sale.pairs, sale.times)
                     yield
-                stalls += promised - progress.centre.slack <= _STALLED * progress.gap * bound
+                stalls += self._stalled(box)
             if stalls == _PATIENCE:
                 return
 
@@ -97,6 +99,17 @@ class MultiplierSearch:
         sweep = self._progress.sweep(cap_duals, replace(task, gap=gap, time_limit=seconds))
         self._pool.add(sweep.pairs, sweep.times)
         return sweep
+
+    def _stalled(self, box: Floats) -> bool:
+        """A box that is too tight can look converged, so the pool is asked about a wider one."""
+        progress, centre = self._progress, self._progress.centre
+        low, high = (
+            np.maximum(centre.cap_duals - _WIDER * box, 0.0),
+            centre.cap_duals + _WIDER * box,
+        )
+        blend = self._pool.blend(low, high, centre.bound, self._allowance)
+        left = centre.bound - progress.best.revenue
+        return blend is None or centre.bound - centre.slack - blend.value <= _STALLED * left
 
     def _proposal(self, box: Floats) -> Blend | None:
         """The pool's best duals in the box, or None if HiGHS was stopped or failed."""
@@ -111,9 +124,12 @@ class MultiplierSearch:
         return blend
 
 
-def _resized(box: Floats, centre: Sweep, tried: Sweep, promised: float) -> Floats:
-    gained = centre.bound - tried.bound
-    if gained > _TRUST * promised:
-        at_edge = np.abs(tried.cap_duals - centre.cap_duals) >= _AT_EDGE * box
-        return np.where(at_edge, _GROWTH * box, box)
-    return _CUT * box if gained < 0 else box
+def _resized(
+    box: Floats, pushed: Floats, centre: Sweep, tried: Sweep, promised: float
+) -> tuple[Floats, Floats]:
+    """The next box, and the side on which each dual pressed: -1, 0 or 1, as `pushed` was before."""
+    step, gained = tried.cap_duals - centre.cap_duals, centre.bound - tried.bound
+    side = np.where(np.abs(step) >= _AT_EDGE * box, np.sign(step), 0.0)
+    grows = (side * pushed > 0) | ((side != 0) & (gained > _TRUST * promised))
+    factor = np.where(grows, _GROWTH, _CUT if gained < 0 else 1.0)
+    return np.minimum(factor * box, 1.0), side
