@@ -9,8 +9,9 @@ Sweeps are dear, so they are only as exact as the gain that the pool promises, a
 them the pool is enriched cheaply: its favourite assignments are cleared again at the duals that it
 proposes. That shows how spending answers to prices, and leaves reassignment to the sweeps.
 
-The search ends once the pool has twice promised next to nothing. What is left then is a duality
-gap, which no duals close. The constants bear on speed alone, and never on validity.
+The search ends once the pool has twice promised next to nothing. What is left then is a tie
+among companies of weight 0, which a few more sweeps break, or a duality gap, which no duals close.
+The constants bear on speed alone, and never on validity.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from dataclasses import replace
 import numpy as np
 
 from curbcast.leader.solvers.arrays import TINY, Floats
+from curbcast.leader.solvers.budgets.horizon import multipliers
 from curbcast.leader.solvers.budgets.pool import Blend, SalePool
 from curbcast.leader.solvers.budgets.progress import Progress, Sweep
 from curbcast.leader.solvers.search import Allowance
@@ -46,6 +48,12 @@ _STALLED = 0.2  # of the gap that is left
 _WIDER = 16
 _PATIENCE = 2
 
+# Ties.
+_FIRST_TILT = 1e-3  # a weight too small to take time from those who pay for more
+_MAX_TILTS = 12
+_TILT_POWER = 1.5  # spending answers less than in proportion to a weight
+_TILTED_GAP = 1e-3  # only the assignment is wanted
+
 
 class MultiplierSearch:
     """It sweeps once at `start` when it is made, so that `progress` has a sale and a bound."""
@@ -60,9 +68,12 @@ class MultiplierSearch:
 
     def steps(self) -> Iterator[None]:
         """Improve `progress`, with a pause after each sweep and each pricing."""
+        if not self._unbound:
+            yield from self._generate_columns()
+            yield from self._break_ties()
+
+    def _generate_columns(self) -> Iterator[None]:
         progress, first = self._progress, self._progress.centre
-        if self._unbound:
-            return
         found = progress.price(*progress.filled(first.pairs, first.times), progress.gap)
         self._pool.add(found.sale.pairs, found.sale.times)
         yield
@@ -92,6 +103,26 @@ class MultiplierSearch:
                 stalls += self._stalled(box)
             if stalls == _PATIENCE:
                 return
+
+    def _break_ties(self) -> Iterator[None]:
+        """Look for an assignment in which every company of weight 0 can spend all its money.
+
+        The bound does not care how such companies share the blocks, but a sale does. So each of
+        their caps gets a small weight, which rises while it is underspent and falls otherwise.
+        """
+        progress, joint = self._progress, self._progress.joint
+        cap_duals = progress.centre.cap_duals
+        if multipliers(joint.caps, cap_duals).min(initial=1.0) > _FIRST_TILT:
+            return
+        tilt = np.full(len(cap_duals), _FIRST_TILT)
+        for _ in range(_MAX_TILTS):
+            sweep = self._sweep(cap_duals * (1 - tilt), _TILTED_GAP)
+            progress.price(*progress.filled(sweep.pairs, sweep.times))
+            yield
+            sold = joint.take(sweep.pairs)
+            spend = np.maximum(sold.spend(sold.problem.revenue(sweep.times)), TINY)
+            shortage = np.clip(joint.amounts, spend / _GROWTH, spend * _GROWTH) / spend
+            tilt = np.minimum(tilt * shortage**_TILT_POWER, 1.0)
 
     def _sweep(self, cap_duals: Floats, gap: float) -> Sweep:
         task = self._progress.task
