@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from curbcast.leader.books.journal import Journal
 from curbcast.leader.state import events as e
-from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LeaderMachine
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch

@@ -14,6 +14,7 @@ from curbcast.base.tasks import Tasks, allow_many_files, in_thread
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
+from curbcast.leader.books.journal import Journal
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.news import BudgetNews
 from curbcast.leader.pricing import planner
@@ -21,7 +22,6 @@ from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state import events as e
-from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LeaderMachine
 from curbcast.leader.status import StatusFile
 from curbcast.model.city import City

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from curbcast import BadInput
 from curbcast.cli.operations.log_lines import lines
-from curbcast.leader.state.journal import rebuild
+from curbcast.leader.books.journal import rebuild
 from curbcast.protocol import codec, log
 from curbcast.replay.timeline import as_entries, company_view
 

@@ -6,10 +6,10 @@ from curbcast.follower import machine as f
 from curbcast.follower.process import PATIENCE
 from curbcast.follower.statement import Statement
 from curbcast.leader.batch_source import BatchSource
+from curbcast.leader.books.journal import Journal
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
 from curbcast.leader.state import events as e
-from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LONGEST_TICK, LeaderMachine
 from curbcast.model.budgets import NO_BUDGETS
 from curbcast.protocol import codec

@@ -14,11 +14,11 @@ from curbcast.follower import machine as f
 from curbcast.follower.account import Account
 from curbcast.follower.guard import Guard, Ruling
 from curbcast.follower.statement import Statement
+from curbcast.leader.books.journal import Journal
 from curbcast.leader.driver import Driver
 from curbcast.leader.pricing import planner
 from curbcast.leader.state import events as e
 from curbcast.leader.state import machine, sessions
-from curbcast.leader.state.journal import Journal
 from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.leader.state.pacing import Pacing
 from curbcast.protocol import messages as m
