@@ -57,7 +57,7 @@ JOURNEYS = [
     (0.10, JOBS, JOBS, 12.0, 5.5),
 ]
 
-# Name, max_blocks, budget, the junctions of its outlets, and its reach in junctions.
+# Name, max_blocks, wealth, the junctions of its outlets, and its reach in junctions.
 COMPANIES = [
     ("Bramblewick Coffee", 18, 1.0, [(4, 4), (7, 2)], 3.0),
     ("Copperfinch Bank", 16, 1.2, [(5, 4)], 4.0),
@@ -67,6 +67,13 @@ COMPANIES = [
     ("Ottermere Insurance", 22, 0.7, [(5, 4)], 9.0),
     ("Quillbeck Pizza", 14, 0.9, [(6, 3), (7, 7)], 2.5),
     ("Tansywell Fitness", 12, 0.8, [(3, 2), (8, 6)], 2.5),
+]
+# Two more companies state campaigns instead. Name, max_blocks and budget:
+ADVERTISERS = [("Harrowgale Radio", 10, 4000), ("Wickerdown Theatre", 8, 2500)]
+CAMPAIGN_COLUMNS = "company,campaign,cpm,spot,max_share,days,hours,lat,lon,radius"
+CAMPAIGNS = [
+    ("Harrowgale Radio", "drive time", 18, 10, 25, "mon-fri", "7-10 16-19", "", "", ""),
+    ("Wickerdown Theatre", "tonight", 30, 20, 50, "wed-sun", "15-20", *CENTRE, 1200),
 ]
 
 
@@ -129,10 +136,10 @@ def demand_rows(folder, draw):
         place = float(block["lat"]), float(block["lon"])
         junction = min(JUNCTIONS, key=lambda each: math.dist(position(each), place))
         density = sum(densities[block["block"]]) / 24
-        for name, _, budget, outlets, reach in COMPANIES:
+        for name, _, wealth, outlets, reach in COMPANIES:
             distance = min(math.dist(junction, outlet) for outlet in outlets) / reach
             if distance < 1.5:
-                value = 60 * budget * density**0.3 / (1 + distance**2) * draw.uniform(0.85, 1.15)
+                value = 60 * wealth * density**0.3 / (1 + distance**2) * draw.uniform(0.85, 1.15)
                 scale = density * float(block["duration"]) * draw.uniform(0.8, 2.4)
                 yield name, block["block"], round(value, 1), round(scale)
 
@@ -154,7 +161,9 @@ def main(folder):
     command = [sys.executable, "-P", "-m", "curbcast", "traffic", folder / "counts.csv"]
     options = ["--out", folder, "--block-size", str(SPACING), "--batch", "60", "--overwrite"]
     subprocess.run([*command, *options], check=True)
-    write(folder / "companies.csv", "company,max_blocks", (each[:2] for each in COMPANIES))
+    uncapped = [(name, max_blocks, "") for name, max_blocks, *_ in COMPANIES]
+    write(folder / "companies.csv", "company,max_blocks,budget", uncapped + ADVERTISERS)
+    write(folder / "campaigns.csv", CAMPAIGN_COLUMNS, CAMPAIGNS)
     write(folder / "demand.csv", "company,block,value,scale", sorted(demand_rows(folder, draw)))
 
 

@@ -33,5 +33,5 @@ def test_densities_are_the_counts_at_a_minute_a_vehicle():
 def test_the_companies_compete():
     market = curbcast.load(CITY)
     best = curbcast.solve(market)
-    assert {batch.verdict for batch in best.batches} == {"equilibrium"}
+    assert best.verdict == "equilibrium"
     assert curbcast.solve(market, method="heuristic").revenue < 0.85 * best.revenue
