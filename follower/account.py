@@ -3,6 +3,7 @@
 It changes only by entries, so a statement's journal rebuilds it exactly.
 """
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,7 +11,10 @@ from fractions import Fraction
 from msgspec import Struct
 
 from curbcast.model.budgets import NO_BUDGETS, Budgets, Period, Spending, exact_sum, periods_of
-from curbcast.protocol.messages import Commit, Slot
+from curbcast.protocol.messages import Commit, Receipt, Slot
+from curbcast.protocol.receipts import bookings_hash
+
+_FINGERPRINT_BYTES = 16
 
 
 class Purchase(Struct, frozen=True, omit_defaults=True):
@@ -56,8 +60,13 @@ def cost(items: Iterable[Purchase | Slot]) -> Fraction:
     return exact_sum(item.price * item.time for item in items)
 
 
+def _fingerprint(commit: Commit) -> bytes:
+    content = bookings_hash(commit.bookings) + commit.batch.encode()
+    return hashlib.sha256(content).digest()[:_FINGERPRINT_BYTES]
+
+
 class Account:
-    """`held` counts the commits, of which `latest` is the last.
+    """`held` counts the commits, of which `latest` is the last. `receipt` is the last one had.
 
     `deliveries` is by campaign. The name "" has the bookings of none, or of none that is known.
     """
@@ -65,6 +74,8 @@ class Account:
     def __init__(self) -> None:
         self.held = 0
         self.latest: Commit | None = None
+        self.receipt: Receipt | None = None
+        self.fingerprints = bytearray()  # of each commit in turn
         self.budgets = NO_BUDGETS
         self.deliveries: dict[str, Delivery] = {}
         self._spending = Spending()
@@ -78,6 +89,12 @@ class Account:
                 self._reserved.setdefault(entry.batch, []).append(entry)
             case Commit():
                 self._book(entry)
+
+    def contradicts(self, commit: Commit) -> bool:
+        """Whether it holds another batch, or other bookings, under this commit's number."""
+        end = commit.number * _FINGERPRINT_BYTES
+        held = self.fingerprints[end - _FINGERPRINT_BYTES : end]
+        return bool(held) and held != _fingerprint(commit)
 
     def spent(self, period: Period) -> Fraction:
         """Of single batches, only the latest is remembered."""
@@ -106,6 +123,8 @@ class Account:
     def _book(self, commit: Commit) -> None:
         self.held = commit.number
         self.latest = commit
+        self.receipt = commit.receipt or self.receipt
+        self.fingerprints += _fingerprint(commit)
         self._spending.add(commit.batch, (slot.price * slot.time for slot in commit.bookings))
         accepted = {
             (purchase.block, purchase.price): purchase

@@ -15,6 +15,7 @@ from curbcast.model.company import Company
 from curbcast.protocol import limits
 from curbcast.protocol import messages as m
 from curbcast.protocol.clock import Tick
+from curbcast.protocol.receipts import receipt_fault
 
 JOIN_SECONDS = 2.0
 LONGEST_SILENCE = 80.0
@@ -99,9 +100,15 @@ Action = SendToLeader | Reconnect | Compute | Recall | Store | Say | Exit
 
 
 class FollowerMachine:
-    """`demand` is that of the terms in force."""
+    """`demand` is that of the terms in force, and `receipt` the one that a join shows."""
 
-    def __init__(self, instance: str, company: Company, patience: float) -> None:
+    def __init__(
+        self, instance: str, company: Company, patience: float, signing_keys: tuple[bytes, ...] = ()
+    ) -> None:
+        self._signing_keys = signing_keys
+        self.receipt: m.Receipt | None = None
+        self._name = company.name  # on the roster, which the welcome tells
+        self._told_unchecked = False
         self._instance = instance
         self._patience = patience
         self._company = company
@@ -144,7 +151,7 @@ class FollowerMachine:
                 return self._computed(reply)
             case Recalled(account):
                 self._guard = Guard(account)
-                return self._store_budgets()
+                return [*self._store_budgets(), *self._show_receipt(account.receipt)]
             case Edited(company):
                 self._edit = None if company == self._company else company
                 return self._take_edit()
@@ -184,6 +191,7 @@ class FollowerMachine:
         if not self._welcomed:
             actions.append(Say(f"joined as {quoted(welcome.company)}"))
         self._welcomed = True
+        self._name = welcome.company
         self._fallback = None
         if welcome.negotiation == self._negotiation:
             self._guard.hear_welcome()
@@ -197,10 +205,14 @@ class FollowerMachine:
     def _committed(self, commit: m.Commit) -> list[Action]:
         """Only the next commit is stored. The acknowledgement tells the leader which that is."""
         account, request = self._guard.account, self._under_way
+        if account.contradicts(commit):
+            return [Exit(_contradiction(commit))]
         self._guard.hear_commit(commit.number)
         actions: list[Action] = []
         if commit.number == account.held + 1:
+            actions.extend(self._check_receipt(commit))
             actions.append(self._store(commit, sync=True))
+            self.receipt = account.receipt
             if request is not None and request.batch == commit.batch:
                 self._under_way = self._withheld = None
             # A company that sat out the batch was last asked for a forecast, if at all.
@@ -208,6 +220,29 @@ class FollowerMachine:
             self._between_batches = forecast or self._under_way is None
         actions.append(SendToLeader(m.Ack(commit.negotiation, account.held)))
         return [*actions, *self._release(), *self._take_edit()]
+
+    def _check_receipt(self, commit: m.Commit) -> list[Action]:
+        """A doubtful commit is stored too: it may be billed, and `statement` checks it anew."""
+        what = f"commit {commit.number}, of batch {quoted(commit.batch)},"
+        signed = commit.receipt is not None or self._guard.account.receipt is not None
+        if signed and self._signing_keys:
+            if (fault := receipt_fault(commit, self._name, self._signing_keys)) is None:
+                return []
+            remedy = "ask the operator for the leader's signing.pub, and run curbcast statement"
+            return [Say(f"BAD RECEIPT: {what} proves nothing: {fault}; {remedy}", warning=True)]
+        if self._told_unchecked or not (signed or self._signing_keys):
+            return []
+        self._told_unchecked = True
+        if signed:
+            return [Say("receipts are kept unchecked; ask the operator for signing.pub")]
+        return [Say(f"{what} is unsigned, so it has no receipt", warning=True)]
+
+    def _show_receipt(self, receipt: m.Receipt | None) -> list[Action]:
+        """The first join was sent before the negotiation was known, and may have shown another."""
+        if receipt is None or receipt == self.receipt:
+            return []
+        self.receipt = receipt
+        return [self._state_terms()]
 
     def _asked(self, request: m.Request) -> list[Action]:
         if request.request < self._request or self._is_settled(request):
@@ -305,7 +340,7 @@ class FollowerMachine:
         company = self._company
         instance = f"{self._instance}.{self._revision}" if self._revision else self._instance
         terms = (company.max_blocks, company.blocks, company.budgets)
-        return SendToLeader(m.Join(instance, self._attempt, *terms))
+        return SendToLeader(m.Join(instance, self._attempt, *terms, self.receipt))
 
     def _hung_up(self) -> list[Action]:
         """A leader that dies in a handshake looks the same, so once proves nothing."""
@@ -338,3 +373,11 @@ class FollowerMachine:
         if not self._welcomed and self._clock - self._asked_to_join > JOIN_SECONDS:
             return self._join()
         return []
+
+
+def _contradiction(commit: m.Commit) -> str:
+    return (
+        f"the leader's commit {commit.number}, of batch {quoted(commit.batch)}, differs from the "
+        "one in this company's statement, so its books have lost or changed a sale; keep the "
+        "statement, and tell the operator"
+    )

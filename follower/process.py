@@ -30,6 +30,7 @@ class FollowerConfig(Struct, frozen=True):
     leader: str
     leader_key: str
     patience: float = PATIENCE
+    signing_keys: tuple[bytes, ...] = ()  # without any, receipts are kept unchecked
 
 
 class Follower:
@@ -49,11 +50,14 @@ class Follower:
         self._responder = responder
         self._edits = edits
         instance = secrets.token_hex(8)
-        self._machine = machine.FollowerMachine(instance, config.company, config.patience)
+        self._machine = machine.FollowerMachine(
+            instance, config.company, config.patience, config.signing_keys
+        )
 
     async def run(self) -> None:
         """Returns when the market closes."""
         self._tasks = Tasks()
+        self._machine.receipt = self._statement.latest_receipt()
         self._connect()
         self._tasks.start(self._tick())
         if self._edits is not None:

@@ -17,7 +17,7 @@ from curbcast.base.text import printable
 from curbcast.follower.account import Account, Entry, Reservation
 from curbcast.follower.summary import BudgetRow, CampaignRow, budget_rows, campaign_rows
 from curbcast.protocol.log import Kind, Reader, Storage, Writer
-from curbcast.protocol.messages import Commit
+from curbcast.protocol.messages import Commit, Receipt
 from curbcast.tables.writing import Cell, csv_line, write_table
 
 JOURNAL = "statement.log"
@@ -41,6 +41,9 @@ class Keeper(Protocol):
 
     def store(self, entry: Entry, *, sync: bool) -> None: ...
 
+    def latest_receipt(self) -> Receipt | None:
+        """Of whichever negotiation."""
+
 
 class NoStatement:
     """For a follower that is never started again, so that its memory is enough."""
@@ -50,6 +53,9 @@ class NoStatement:
 
     def store(self, entry: Entry, *, sync: bool) -> None:
         pass
+
+    def latest_receipt(self) -> Receipt | None:
+        return None
 
 
 class Statement:
@@ -65,6 +71,7 @@ class Statement:
         self._show = show
         self._clock = clock
         self.accounts: defaultdict[str, Account] = defaultdict(Account)
+        self._receipt: Receipt | None = None
         for logged in self._writer.recover():
             self._count(logged.record)
 
@@ -75,8 +82,13 @@ class Statement:
         self._writer.append(self._clock(), entry, sync=sync)
         self._count(entry)
 
+    def latest_receipt(self) -> Receipt | None:
+        return self._receipt
+
     def _count(self, entry: Entry) -> None:
-        self.accounts[entry.negotiation].apply(entry)
+        account = self.accounts[entry.negotiation]
+        account.apply(entry)
+        self._receipt = account.receipt or self._receipt
         if self._show is not None and isinstance(entry, Commit):
             self._show(entry)
 
@@ -100,6 +112,14 @@ class StatementFolder:
             self._summarise(statement)
         if isinstance(entry, Commit) and self._stored is not None:
             self._stored(entry)
+
+    def latest_receipt(self) -> Receipt | None:
+        if not (self._folder / JOURNAL).exists():
+            return None
+        try:
+            return self._opened().latest_receipt()
+        except RunFailed:
+            return None  # opening is tried again at the welcome, and fails aloud then
 
     def _opened(self) -> Statement:
         if self._statement is None:

@@ -10,6 +10,7 @@ from curbcast.leader.state.machine import LeaderMachine
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
 from curbcast.protocol import codec
+from curbcast.protocol.messages import Commit
 from curbcast.protocol.records import Record
 
 
@@ -44,6 +45,8 @@ class Driver:
     def _perform(self, action: e.Action) -> None:
         match action:
             case e.Send(company, link, message):
+                if isinstance(message, Commit):
+                    message = self._journal.with_receipt(company, message)
                 if not self._host.send(link, codec.encode(message)):
                     self._events.append(e.LinkLost(company, link))
             case e.Append(record, sync):

@@ -30,6 +30,7 @@ from curbcast.output.writer import Output
 from curbcast.protocol import records as r
 from curbcast.protocol.clock import Tick
 from curbcast.protocol.keys import KeyPair
+from curbcast.protocol.receipts import Signer
 from curbcast.protocol.transport import Listener
 
 TICK_SECONDS = 0.1
@@ -46,6 +47,7 @@ class LeaderConfig(Struct, frozen=True):
     settings: Settings
     out: str
     status: bool = False
+    signer: Signer | None = None
 
 
 class Leader:
@@ -71,7 +73,7 @@ class Leader:
             file = stack.enter_context(open_log(out))
             self._listener = Listener(config.address, config.keys, lambda k: k in self._companies)
             stack.callback(self._listener.close)
-            self._begin(Journal(file, time.time), out)
+            self._begin(Journal(file, time.time, config.signer), out)
             stack.callback(self._update_status)
             if self._machine.ledger.closed:
                 self._watch(Note("the market had already closed; there is nothing to resume"))

@@ -10,7 +10,7 @@ The length has a checksum of its own so that a write cut short can be told from 
 import hashlib
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -71,6 +71,14 @@ class Logged(NamedTuple, Generic[R]):
     record: R
 
 
+class Frame(NamedTuple):
+    """A record's bytes, with the log's hash before and after them."""
+
+    before: bytes
+    payload: bytes
+    hash: bytes
+
+
 class Damaged(CheckFailed):
     def __init__(self, name: str, number: int, offset: int, cause: str) -> None:
         super().__init__(f"{name}, record {number} (byte {offset}): {cause}")
@@ -96,6 +104,7 @@ class Reader(Generic[R]):
         self.end = len(header)
         self.count = 0
         self.hash = hashlib.sha256(header).digest()
+        self._start = (self.end, self.hash)
 
     @property
     def torn(self) -> bool:
@@ -113,10 +122,16 @@ class Reader(Generic[R]):
 
     def at(self, offset: int) -> R:
         """A record whose place is known from reading or writing it."""
+        return self._decode(self.frame_at(offset).payload)[1]
+
+    def frame_at(self, offset: int) -> Frame:
         frame = self._frame(offset)
         if frame is None:
             raise CheckFailed(f"{self._storage.name} was cut short while it was in use")
-        return self._decode(frame[0])[1]
+        first, before = self._start
+        if offset != first:
+            before = self._storage.read(offset - _HASH_BYTES, _HASH_BYTES)
+        return Frame(before, *frame)
 
     def _frame(self, offset: int) -> tuple[bytes, bytes] | None:
         prefix = self._storage.read(offset, _PREFIX.size)
@@ -173,9 +188,18 @@ class Writer(Generic[R]):
         # A process that was killed may have left a commit that it had not yet synced.
         self._storage.sync()
 
-    def append(self, time: float, record: R, *, sync: bool = False) -> int:
-        """Returns the record's offset."""
+    def append(
+        self,
+        time: float,
+        record: R,
+        *,
+        sync: bool = False,
+        seal: Callable[[bytes, bytes], bytes] | None = None,
+    ) -> int:
+        """Returns the record's offset. `seal` signs the payload, given the hash before it."""
         tip, payload = self._reader, _ENCODER.encode((time, record))
+        if seal is not None:
+            payload = seal(tip.hash, payload)
         length = _NUMBER.pack(len(payload))
         chained = _chain(tip.hash, payload)
         frame = b"".join((length, _NUMBER.pack(zlib.crc32(length)), payload, chained))
@@ -188,6 +212,9 @@ class Writer(Generic[R]):
 
     def at(self, offset: int) -> R:
         return self._reader.at(offset)
+
+    def frame_at(self, offset: int) -> Frame:
+        return self._reader.frame_at(offset)
 
 
 def _chain(before: bytes, payload: bytes) -> bytes:

@@ -5,10 +5,11 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from curbcast.model.budgets import NO_BUDGETS, Budgets
-from curbcast.model.fields import Amount, Count, Name, Positive
+from curbcast.model.fields import MAX_COUNT, Amount, Count, Name, Positive
 from curbcast.protocol import limits
 
 Reason = Annotated[str, Meta(max_length=limits.MAX_REASON)]
+Digest = Annotated[bytes, Meta(min_length=32, max_length=32)]  # SHA-256
 
 _PER_BLOCK = Meta(max_length=limits.MAX_INTEREST)
 Blocks = Annotated[list[Name], _PER_BLOCK]
@@ -21,14 +22,30 @@ class Message(Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower
     version: int = limits.VERSION
 
 
+class Receipt(Struct, frozen=True):
+    """The leader's signed word on what `company` was sold in commit `number`; see `receipts.py`."""
+
+    negotiation: Name
+    number: Annotated[int, Meta(ge=1, le=MAX_COUNT)]
+    batch: Name
+    company: Name
+    bookings_hash: Digest
+    log_hash: Digest
+    signature: Annotated[bytes, Meta(max_length=64)]
+
+
 class Join(Message, frozen=True):
-    """`instance` names the process, and `attempt` counts the sockets that it has opened."""
+    """`instance` names the process, and `attempt` counts the sockets that it has opened.
+
+    `receipt` is the latest that the company holds.
+    """
 
     instance: Name
     attempt: Count
     max_blocks: Count
     blocks: Blocks
     budgets: Budgets = NO_BUDGETS
+    receipt: Receipt | None = None
 
 
 class Welcome(Message, frozen=True):
@@ -129,6 +146,7 @@ class Commit(Message, frozen=True):
     number: Count
     batch: Name
     bookings: Annotated[list[Slot], _PER_BLOCK]
+    receipt: Receipt | None = None
 
 
 class Ack(Message, frozen=True):

@@ -174,6 +174,7 @@ class Committed(Entry, frozen=True):
     result: BatchResult
     bookings: list[Booking]
     spots: list[Amount] = []  # empty, or each booking's spot length, with 0 for none stated
+    seal: bytes = b""  # empty if unsigned; it must stay the last field
 
 
 class Refuted(Entry, frozen=True):
@@ -200,8 +201,10 @@ class Left(Entry, frozen=True):
 
 class Closed(Entry, frozen=True):
     batches: Count
+    seal: bytes = b""  # as in a commit, so that nobody else can cut a market short
 
 
+Sealed = Committed | Closed
 Record = (
     Started
     | Resumed

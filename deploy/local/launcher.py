@@ -18,12 +18,14 @@ from curbcast.base.settings import Settings
 from curbcast.base.tasks import allow_many_files
 from curbcast.base.text import listed, quoted
 from curbcast.deploy.local.child import Failure, Loaded
+from curbcast.deploy.site.signing_files import write_signing_keys
 from curbcast.follower.process import FollowerConfig
 from curbcast.leader.process import LeaderConfig
 from curbcast.leader.state.events import Died
 from curbcast.model.market import Market
 from curbcast.output.folder import claim_folder
 from curbcast.protocol.keys import new_keys
+from curbcast.protocol.receipts import new_signer
 from curbcast.scenario.companies import folder_names
 
 _GRACE_SECONDS = 1.0
@@ -86,6 +88,7 @@ class _Launch:
     def __init__(self, market: Market, watch: Watcher) -> None:
         self._market, self._watch = market, watch
         self._leader_keys = new_keys()
+        self._signer = new_signer()
         self._keys = {company.name: new_keys() for company in market.companies}
         self._children: list[_Child] = []
         self._selector = selectors.DefaultSelector()
@@ -126,7 +129,12 @@ class _Launch:
             self._follower(name)
         roster = {name: keys.public for name, keys in self._keys.items()}
         city, address = self._market.city, "tcp://127.0.0.1:*"
-        leader.tell(LeaderConfig(city, roster, self._leader_keys, address, settings, str(out)))
+        write_signing_keys(out, self._signer.public_keys)
+        leader.tell(
+            LeaderConfig(
+                city, roster, self._leader_keys, address, settings, str(out), signer=self._signer
+            )
+        )
         while True:
             for key, _ in self._selector.select():
                 child: _Child = key.data
@@ -170,9 +178,12 @@ class _Launch:
             self._watch(Note(f"{quoted(child.company)}: {news.text}", news.warning))
         elif isinstance(news, Listening):
             leader_key = self._leader_keys.public
+            signing_keys = self._signer.public_keys
             for company in self._market.companies:
                 follower, keys = self._followers[company.name], self._keys[company.name]
-                follower.tell(FollowerConfig(company, keys, news.address, leader_key, _PATIENCE))
+                follower.tell(
+                    FollowerConfig(company, keys, news.address, leader_key, _PATIENCE, signing_keys)
+                )
             self._watch(Note(f"{len(self._keys)} followers are joining {news.address}"))
         else:
             self._watch(news)

@@ -9,6 +9,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import printable
 from curbcast.deploy.site.addresses import split_address
 from curbcast.deploy.site.key_files import A_KEY, read_keys
+from curbcast.deploy.site.signing_files import signing_keys_in
 from curbcast.deploy.site.toml_settings import commented, read_toml
 from curbcast.deploy.site.writing import replace_file
 from curbcast.follower.process import PATIENCE, FollowerConfig
@@ -48,7 +49,9 @@ def read_company_site(folder: Path) -> FollowerConfig:
             f"{printable(folder / 'companies.csv')} holds {len(companies)} companies; "
             "keep only this company's row"
         )
-    return FollowerConfig(companies[0], keys, toml.leader, toml.leader_key, toml.patience)
+    return FollowerConfig(
+        companies[0], keys, toml.leader, toml.leader_key, toml.patience, signing_keys_in(folder)
+    )
 
 
 def read_rows(folder: Path) -> tuple[list[Block] | None, list[Company]]:

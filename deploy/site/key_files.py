@@ -33,17 +33,21 @@ def ensure_keys(folder: Path) -> KeyPair:
 def read_keys(folder: Path) -> KeyPair:
     secret, public = folder / SECRET, folder / PUBLIC
     keys = keys_of(read_key(secret))
-    if (mode := stat.S_IMODE(secret.stat().st_mode)) & 0o077:
-        raise BadInput(
-            f"{printable(secret)} has mode {mode:04o}, so others can get at it; run: "
-            f"chmod 600 {shlex.quote(printable(secret))}"
-        )
+    refuse_open_secret(secret)
     if public.exists() and read_key(public) != keys.public:
         raise BadInput(
             f"{printable(public)} is not the public key of {SECRET} beside it; restore the pair, "
             f"or remove {PUBLIC} if {SECRET} is the right one"
         )
     return keys
+
+
+def refuse_open_secret(secret: Path) -> None:
+    if (mode := stat.S_IMODE(secret.stat().st_mode)) & 0o077:
+        raise BadInput(
+            f"{printable(secret)} has mode {mode:04o}, so others can get at it; run: "
+            f"chmod 600 {shlex.quote(printable(secret))}"
+        )
 
 
 def read_key(path: Path) -> str:

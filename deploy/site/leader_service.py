@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note, Watcher
 from curbcast.deploy.site.folders import read_leader_site, read_roster
+from curbcast.deploy.site.signing_files import read_signer
 from curbcast.leader.batch_source import LiveBatchSource
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.model.city import City
@@ -42,7 +43,16 @@ async def lead(folder: Path, out: Path, options: LeaderOptions, watch: Watcher) 
         schedule = LiveBatchSource(feed, options.lead, watch)
     if not (options.resume and (out / LOG).exists()):
         claim_folder(out, overwrite=options.overwrite, resumable=not options.resume)
-    config = LeaderConfig(city, roster, site.keys, site.address, settings, str(out), status=True)
+    config = LeaderConfig(
+        city,
+        roster,
+        site.keys,
+        site.address,
+        settings,
+        str(out),
+        status=True,
+        signer=read_signer(folder),
+    )
     leader = Leader(config, watch, schedule)
     watcher = asyncio.create_task(_follow_roster(folder, leader, watch))
     try:

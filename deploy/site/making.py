@@ -17,6 +17,7 @@ from curbcast.deploy.site.folders import SITE_TOML, Place, read_places, write_pl
 from curbcast.deploy.site.key_files import ensure_keys
 from curbcast.deploy.site.leader_site import LEADER_TOML, write_leader_toml
 from curbcast.deploy.site.roster import ROSTER, read_roster, write_roster
+from curbcast.deploy.site.signing_files import ensure_signer, write_signing_keys
 from curbcast.deploy.site.writing import locked, make_folder, replace_file
 from curbcast.model.city import Block, City
 from curbcast.model.company import Company
@@ -122,6 +123,7 @@ def _enrol(site: Path, address: str, places: list[Place], before: dict[str, Plac
     leader = site / "leader"
     with locked(leader):
         leader_key = ensure_keys(leader).public
+        signing_keys = ensure_signer(leader).public_keys
         write_leader_toml(leader, address)
         known = has_table(leader / ROSTER)
         gone = before.keys() - {place.name for place in places}
@@ -130,6 +132,7 @@ def _enrol(site: Path, address: str, places: list[Place], before: dict[str, Plac
             folder = site / "companies" / place.folder
             key = ensure_keys(folder).public
             write_company_toml(folder, address, leader_key)
+            write_signing_keys(folder, signing_keys)
             if place.name not in before or not known:
                 roster.setdefault(place.name, key)
         write_roster(leader, roster)

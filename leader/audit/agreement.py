@@ -27,6 +27,8 @@ def disagreement(
     # Other fields may hold their default in an older log, but there no reply states a length.
     if getattr(recomputed, "spots", None) and not getattr(recorded, "spots", None):
         return "it lacks the spot lengths that the replies state"
+    if isinstance(recorded, r.Committed):
+        recorded = structs.replace(recorded, seal=b"")
     return difference(recorded, recomputed)
 
 

@@ -2,14 +2,18 @@
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 from msgspec.structs import replace
 
-from curbcast.base.errors import BadInput
+from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.text import quoted
+from curbcast.leader.books.seals import STRIPPED, seal_fault
 from curbcast.leader.state.batch import Illegal
 from curbcast.leader.state.ledger import Ledger
 from curbcast.model.city import Batch, Block
+from curbcast.protocol import messages as m
+from curbcast.protocol import receipts
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Storage, Writer
 
@@ -39,9 +43,14 @@ def rebuild(
 class Journal:
     """Commits stay on disk, so that memory is flat however long the market runs."""
 
-    def __init__(self, storage: Storage, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, storage: Storage, clock: Callable[[], float], signer: receipts.Signer | None = None
+    ) -> None:
         self._name, self._clock = storage.name, clock
         self._writer = Writer(storage, NEGOTIATION)
+        self.signer = signer
+        # A commit goes to every company in turn, and is read back once for all their receipts.
+        self._receipted: tuple[int, bytes | None] = (0, None)
         self._commits = array("q")
         self._outline, self._times = array("q"), array("d")
         # The batch that was open when the last leader stopped. It comes first.
@@ -53,6 +62,7 @@ class Journal:
         if ledger is None:
             self.append(started, sync=True)
             return Ledger(started)
+        self._vouch(ledger.commits)
         if not ledger.closed:
             # One result has one requested gap.
             settings = replace(started.settings, gap=ledger.settings.gap)
@@ -66,7 +76,11 @@ class Journal:
 
     def append(self, record: r.Record, *, sync: bool) -> None:
         time = self._clock()
-        self._index(record, self._writer.append(time, record, sync=sync), time)
+        seal = None
+        if self.signer is not None and isinstance(record, r.Sealed):
+            record = replace(record, seal=receipts.BLANK_SEAL)
+            seal = partial(receipts.seal, self.signer)
+        self._index(record, self._writer.append(time, record, sync=sync, seal=seal), time)
 
     def outline(self) -> Iterator[tuple[r.Record, float]]:
         """The records that an output folder is made of, with their times."""
@@ -83,6 +97,41 @@ class Journal:
         record = self._writer.at(self._commits[number - 1])
         assert isinstance(record, r.Committed)
         return record
+
+    def hash_at(self, number: int) -> bytes:
+        """The log's hash at commit `number`."""
+        return self._writer.frame_at(self._commits[number - 1]).hash
+
+    def with_receipt(self, company: str, commit: m.Commit) -> m.Commit:
+        """A commit from before the leader had a key stays unsigned."""
+        number = commit.number
+        if self._receipted[0] != number:
+            self._receipted = (number, self.hash_at(number) if self.commit(number).seal else None)
+        if self.signer is None or (log_hash := self._receipted[1]) is None:
+            return commit
+        return replace(commit, receipt=receipts.sign(self.signer, company, commit, log_hash))
+
+    def _vouch(self, commits: int) -> None:
+        """The next seal will cover all that the log holds, so the last one must be our own."""
+        if commits == 0:
+            return
+        last = self.commit(commits)
+        if not last.seal:
+            stripped = self.signer and any(self.commit(k).seal for k in range(commits - 1, 0, -1))
+            fault = STRIPPED if stripped else None
+        elif self.signer is None:
+            raise BadInput(
+                f"cannot resume: {self._name} is signed, and the leader's folder has no "
+                "signing.key; restore it and signing.pub"
+            )
+        else:
+            frame = self._writer.frame_at(self._commits[commits - 1])
+            fault = seal_fault(last, frame, self.signer.public_keys)
+        if fault is not None:
+            raise CheckFailed(
+                f"cannot resume: {self._name}, commit {commits}: {fault}; restore the true log, "
+                "or the signing.pub that lists its key"
+            )
 
     def _recover(self, blocks: list[Block], batches: Iterator[Batch]) -> Ledger | None:
         ledger = None

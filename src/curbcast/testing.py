@@ -22,6 +22,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.progress import Listening, Note, Progress
 from curbcast.base.settings import Settings
 from curbcast.base.text import quoted
+from curbcast.deploy.site.signing_files import write_signing_keys
 from curbcast.deploy.strategies import log_warnings, require_companies
 from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.follower.strategy.interface import Profile, Strategy
@@ -34,6 +35,7 @@ from curbcast.output.reader import read_result
 from curbcast.protocol import codec, messages
 from curbcast.protocol import messages as m
 from curbcast.protocol.keys import KeyPair, new_keys
+from curbcast.protocol.receipts import new_signer
 from curbcast.protocol.transport import Connection
 
 __all__ = ["LocalLeader", "Response", "ScriptedFollower", "local_leader", "messages", "profile"]
@@ -173,7 +175,12 @@ class LocalLeader:
         self.notes: list[str] = []
         self.out = Path(stack.enter_context(TemporaryDirectory()))
         roster = {name: pair.public for name, pair in self.keys.items()}
-        config = LeaderConfig(market.city, roster, keys, self.address, settings, str(self.out))
+        signer = new_signer()
+        self._signing_keys = signer.public_keys
+        write_signing_keys(self.out, signer.public_keys)
+        config = LeaderConfig(
+            market.city, roster, keys, self.address, settings, str(self.out), signer=signer
+        )
         self._started = asyncio.Event()
         self._tasks = _Background()
         stack.push_async_callback(self._tasks.close)
@@ -201,7 +208,13 @@ class LocalLeader:
             raise BadInput(f"{quoted(both[0])} is in `without`, so it cannot have a strategy")
         for name, company in self._companies.items():
             if name not in without:
-                config = FollowerConfig(company, self.keys[name], self.address, self.public_key)
+                config = FollowerConfig(
+                    company,
+                    self.keys[name],
+                    self.address,
+                    self.public_key,
+                    signing_keys=self._signing_keys,
+                )
                 responder = None
                 if name in strategies:
                     responder = Responder(company, strategies[name])

@@ -53,7 +53,7 @@ PINNED = {
     ),
     "record=solved.bound_source": "certificate solver",
     "record=solved.trace": "0:seconds 1:revenue 2:upper_bound",
-    "record=committed": "number result bookings spots",
+    "record=committed": "number result bookings spots seal",
     "record=committed.result": (
         "batch method revenue verdict iterations upper_bound bound_source gap company_utility "
         "excluded seconds rounds companies checks baselines trace budgets"
@@ -78,7 +78,7 @@ PINNED = {
     "record=refuted.result.trace": "0:seconds 1:revenue 2:upper_bound",
     "record=acknowledged": "company number",
     "record=left": "company",
-    "record=closed": "batches",
+    "record=closed": "batches seal",
     "from leader": (
         "type=welcome type=refusal type=notice type=ping type=quote type=offer type=commit "
         "type=close"
@@ -87,11 +87,11 @@ PINNED = {
     "type=refusal": "reason version",
     "type=notice": "text version",
     "type=ping": "number version",
-    "type=commit": "negotiation number batch bookings version",
+    "type=commit": "negotiation number batch bookings version receipt",
     "type=commit.bookings": "block price time start",
     "type=close": "negotiation version",
     "from follower": "type=join type=pong type=reply type=decline type=ack type=bye",
-    "type=join": "instance attempt max_blocks blocks version budgets",
+    "type=join": "instance attempt max_blocks blocks version budgets receipt",
     "type=pong": "number version",
     "type=reply": "negotiation request times version jumps spots",
     "type=decline": "negotiation request reason version",
@@ -132,6 +132,8 @@ PINNED = {
     "record=proved.certificates": "upper_bound bound_source block_duals company_duals",
     "record=proved.certificates.bound_source": "certificate solver",
     "type=join.budgets": "budget daily_budget batch_budget",
+    "type=commit.receipt": "negotiation number batch company bookings_hash log_hash signature",
+    "type=join.receipt": "negotiation number batch company bookings_hash log_hash signature",
 }
 
 
