@@ -150,6 +150,7 @@ def _spawn(root: Path, name: str, command: list[str]) -> None:
         subprocess.Popen(
             ["/bin/sh", "-c", WRAPPER, "curbcast", str(ending), *command],
             cwd=root,
+            env={**os.environ, "CURBCAST_LOG": log.name},  # the process rotates it
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
@@ -187,6 +188,11 @@ def stop(root: Path, names: list[str]) -> list[str]:
     return running
 
 
+def _output(root: Path, name: str, lines: int) -> list[str]:
+    earlier, latest = (_tail(_file(root, name, kind), lines) for kind in ("log.1", "log"))
+    return (earlier + latest)[-lines:]
+
+
 def _tail(path: Path, lines: int) -> list[str]:
     with suppress(FileNotFoundError), open(path, "rb") as file:
         file.seek(max(0, path.stat().st_size - min(TAIL_BYTES, 4096 * lines)))
@@ -209,7 +215,7 @@ def look(root: Path, names: list[str], lines: int) -> dict[str, Any]:
             name: {
                 "pid": _group(root, name),
                 "ending": _ending(root, name),
-                "output": _tail(_file(root, name, "log"), lines),
+                "output": _output(root, name, lines),
                 "market": _market(root) if name == "leader" else None,
             }
             for name in names

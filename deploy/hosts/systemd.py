@@ -26,7 +26,7 @@ Type=exec
 ExecStart={command}
 {user}Restart=on-failure
 RestartSec=5
-# A failed check (1) or bad input (2) would fail again; the network or the disk (3) may heal.
+# A failed check (1) or bad input (2) would fail again; a failure (3) or a crash (70) may not.
 RestartPreventExitStatus=1 2
 # How curbcast ends on SIGTERM.
 SuccessExitStatus=130

@@ -7,7 +7,6 @@ A follower started with `--strategy` first gets its company and that name, on a 
 
 import asyncio
 import fcntl
-import io
 import os
 import signal
 import sys
@@ -18,8 +17,9 @@ from queue import SimpleQueue
 
 import msgspec
 
-from curbcast.base.errors import CurbcastError
+from curbcast.base.crashes import failure_of
 from curbcast.base.progress import Note, Progress
+from curbcast.base.streams import exit_now, fill_closed_streams, shield_streams
 
 _PR_SET_PDEATHSIG = 1
 
@@ -41,9 +41,8 @@ class _Launcher:
         self._news = os.fdopen(fcntl.fcntl(1, fcntl.F_DUPFD_CLOEXEC, 3), "wb")
         nothing = os.open(os.devnull, os.O_RDWR)
         os.dup2(nothing, 0)
-        os.dup2(nothing if sys.stderr is None else 2, 1)
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
+        os.dup2(2, 1)
+        shield_streams()
 
     def tell(self, news: Progress | Failure | Loaded) -> None:
         with suppress(BrokenPipeError):
@@ -105,6 +104,7 @@ def _die_with_launcher() -> None:
 
 
 def main() -> None:
+    fill_closed_streams()
     _die_with_launcher()
     launcher = _Launcher()
     settings, status = launcher.lines.readline(), 0
@@ -115,10 +115,11 @@ def main() -> None:
             asyncio.run(_lead(launcher, settings))
         else:
             _follow(launcher, settings)
-    except CurbcastError as error:
-        status = error.status
-        launcher.tell(Failure(status, str(error)))
-    os._exit(status)  # without waiting for the lifeline's thread or a solver's
+    except Exception as error:
+        failure = failure_of(error)
+        status = failure.status
+        launcher.tell(Failure(status, str(failure)))
+    exit_now(status)
 
 
 if __name__ == "__main__":

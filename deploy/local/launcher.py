@@ -12,7 +12,7 @@ from pathlib import Path
 
 import msgspec
 
-from curbcast.base.errors import BadInput, CheckFailed, CurbcastError, RunFailed
+from curbcast.base.errors import BadInput, CheckFailed, Crashed, CurbcastError, RunFailed
 from curbcast.base.progress import Listening, Note, Progress, Watcher
 from curbcast.base.settings import Settings
 from curbcast.base.tasks import allow_many_files
@@ -33,7 +33,7 @@ _GRACE_SECONDS = 1.0
 _PATIENCE = 1e9
 _News = Progress | Failure | Loaded
 _NEWS: msgspec.json.Decoder[_News] = msgspec.json.Decoder(_News)
-_ERRORS = {kind.status: kind for kind in (BadInput, CheckFailed, RunFailed)}
+_ERRORS = {kind.status: kind for kind in (BadInput, CheckFailed, Crashed, RunFailed)}
 
 
 class _Child:
@@ -68,7 +68,7 @@ class _Child:
 
     def ending(self) -> str:
         status = self.process.wait()
-        if self.failure is not None:
+        if self.failure is not None and status != Crashed.status:
             return f"stopped: {self.failure.message}"
         if status < 0:
             return f"was killed by {signal.Signals(-status).name}"
@@ -116,11 +116,12 @@ class _Launch:
     def _hear_loading(self, child: _Child) -> None:
         who = quoted(str(child.company))
         if (news := child.news()) is None:
-            kind = BadInput if child.company in self._loading else RunFailed
+            kind: type[CurbcastError] = BadInput if child.company in self._loading else RunFailed
             raise kind(f"{who}: its process {child.ending()} while strategies were loading")
         for item in news:
             if isinstance(item, Failure):
-                raise BadInput(f"{who}: {item.message}")
+                kind = Crashed if item.status == Crashed.status else BadInput
+                raise kind(f"{who}: {item.message}")
             self._hear(child, item)
 
     def run(self, out: Path, settings: Settings) -> None:
@@ -172,6 +173,10 @@ class _Launch:
     def _hear(self, child: _Child, news: _News) -> None:
         if isinstance(news, Failure):
             child.failure = news
+            if news.status == Crashed.status and child.company is not None:
+                # The market goes on without it, so this is the only place for its traceback.
+                for line in news.message.splitlines():
+                    self._watch(Note(f"{quoted(child.company)}: {line}", warning=True))
         elif isinstance(news, Loaded):
             self._loading.discard(child.company)
         elif isinstance(news, Note) and child.company is not None:

@@ -18,7 +18,7 @@ from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Storage, Writer
 
 _REMEDY = "restore it, or start a new run in another folder"
-_OUTLINE = (r.Opened, r.Committed, r.Proved, r.Resumed, r.Closed)
+_OUTLINE = (r.Started, r.Opened, r.Committed, r.Proved, r.Resumed, r.Closed)
 
 
 def rebuild(

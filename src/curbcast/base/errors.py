@@ -23,3 +23,9 @@ class RunFailed(CurbcastError):
     """The network, a peer or the disk failed."""
 
     status = 3
+
+
+class Crashed(RunFailed):
+    """A fault in curbcast itself. Service managers restart after it."""
+
+    status = 70  # EX_SOFTWARE

@@ -1,21 +1,25 @@
 """The `curbcast` command. A command imports what is heavy only when it runs."""
 
 import io
-import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
-from curbcast.base.errors import CurbcastError
+from curbcast.base.crashes import failure_of
+from curbcast.base.streams import exit_now, fill_closed_streams, shield_streams
 from curbcast.base.text import printable
 from curbcast.base.version import VERSION
 from curbcast.cli.display import BATCHES_KEPT, INTERRUPTED, show_error
 from curbcast.cli.markets import check, market, report, schedule, study, traffic
 from curbcast.cli.operations import follower, launch, leader, log, replay, site
 from curbcast.tables.problems import InputWarning
+
+# Their work is the market. That of the other commands is their output, and may fail with it.
+_MARKET_COMMANDS = {"leader", "follower", "run", "solve"}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -67,6 +71,9 @@ def _word_warnings() -> None:
 
 
 def main() -> None:
+    fill_closed_streams()
+    if _MARKET_COMMANDS.intersection(sys.argv[1:2]):
+        shield_streams()
     _word_warnings()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the locale
@@ -75,11 +82,13 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         app(prog_name="curbcast")
-    except CurbcastError as error:
-        show_error(error)
-        sys.exit(error.status)
+    except Exception as error:
+        failure = failure_of(error)
+        with suppress(OSError):
+            show_error(failure)
+        sys.exit(failure.status)
     except SystemExit as ending:
         if ending.code == INTERRUPTED:
             print(BATCHES_KEPT, file=sys.stderr, flush=True)
-            os._exit(INTERRUPTED)  # a solver's thread may be deep in native code
+            exit_now(INTERRUPTED)
         raise

@@ -10,8 +10,10 @@ from json import dumps
 
 import msgspec
 
+from curbcast.base.crashes import failure_of
 from curbcast.base.errors import CurbcastError, RunFailed
 from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher
+from curbcast.base.streams import exit_now
 from curbcast.base.text import printable
 from curbcast.model.results import relative_gap
 
@@ -75,16 +77,17 @@ def service_errors(json: bool) -> Iterator[None]:
     """Keep a JSON log JSON to its last line, however the process ends."""
     try:
         yield
-    except CurbcastError as error:
+    except Exception as error:
         if not json:
             raise
-        _last_line(str(error), error.status)
-        sys.exit(error.status)
+        failure = failure_of(error)
+        _last_line(str(failure), failure.status)
+        sys.exit(failure.status)
     except KeyboardInterrupt:
         if not json:
             raise
         _last_line(BATCHES_KEPT, INTERRUPTED)
-        os._exit(INTERRUPTED)  # a solver's thread may be deep in native code
+        exit_now(INTERRUPTED)
 
 
 def _last_line(text: str, status: int) -> None:

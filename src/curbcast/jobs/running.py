@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from curbcast.base.progress import Settled, Watcher
 from curbcast.base.settings import Settings
 from curbcast.deploy.strategies import checked_names
@@ -42,6 +44,7 @@ def solve_into(
     if out is not None:
         claim_folder(out, overwrite=overwrite)
         output = Output(out, settings.gap, "curves", market.city.blocks)
+        output.use_settings(settings)
     results: list[BatchResult | PeriodResult] = []
     bookings = []
     news = BudgetNews(watch)
@@ -63,4 +66,4 @@ def solve_into(
     whole = market_result(results, bookings, settings.gap, "curves")
     if output is not None:
         output.keep(r.Closed(len(whole.batches)))
-    return whole
+    return replace(whole, settings=settings)

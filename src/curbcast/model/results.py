@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from curbcast.base.settings import Settings
 from curbcast.model.budgets import BudgetKind
 
 Verdict = Literal["equilibrium", "feasible", "refuted"]
@@ -111,7 +112,16 @@ class PeriodResult(Struct, frozen=True, kw_only=True):
     budgets: list[BudgetUse]
 
 
+class EarlierSettings(Struct, frozen=True):
+    """Those that a resume replaced, when `batches` had been committed in all."""
+
+    batches: int
+    settings: Settings
+
+
 class Result(Struct, frozen=True, kw_only=True):
+    """`settings` is None for a result that was written before they were recorded."""
+
     revenue: float
     requested_gap: float
     evidence: Literal["replies", "curves"]
@@ -123,6 +133,8 @@ class Result(Struct, frozen=True, kw_only=True):
     verdict: Verdict = "feasible"
     budgets: list[BudgetUse] = []
     periods: list[PeriodResult] = []
+    settings: Settings | None = None
+    earlier_settings: list[EarlierSettings] = []
 
 
 def relative_gap(revenue: float, upper_bound: float) -> float:

@@ -15,7 +15,8 @@ from pathlib import Path
 import msgspec
 
 from curbcast.base.files import replace_end, replacing, writing
-from curbcast.model.results import BatchResult, BudgetUse, PeriodResult
+from curbcast.base.settings import Settings
+from curbcast.model.results import BatchResult, BudgetUse, EarlierSettings, PeriodResult
 from curbcast.model.totals import MarketTotals, budget_key
 from curbcast.output.folder import RESULT_FORMAT
 
@@ -39,6 +40,8 @@ class ResultFile:
     def __init__(self, path: Path, gap: float, evidence: str) -> None:
         self._path = path
         self._totals = MarketTotals(gap)
+        self._settings: Settings | None = None
+        self._earlier: list[EarlierSettings] = []
         # Where the figures of each budget that may still change end, from the array's start.
         self._ends: dict[tuple[str, str, str], int] = {}
         known = _members(
@@ -52,6 +55,17 @@ class ResultFile:
         self._batches = _Array(len(text))
         with writing(path):
             path.write_bytes(text + self._tail())
+
+    def use_settings(self, settings: Settings, batches: int) -> None:
+        """They hold from now on, after `batches` in all. Any that sold nothing are forgotten."""
+        if settings == self._settings:
+            return
+        accounted_for = self._earlier[-1].batches if self._earlier else 0
+        if self._settings is not None and batches > accounted_for:
+            self._earlier.append(EarlierSettings(batches, self._settings))
+        self._settings = settings
+        with writing(self._path):
+            self._write_end(b"")
 
     def add_batch(self, result: BatchResult) -> None:
         self._totals.add(result)
@@ -125,7 +139,8 @@ class ResultFile:
         self._batches.used += len(entry)
 
     def _tail(self) -> bytes:
-        return f"\n],\n{_members(**self._totals.fields())}\n}}\n".encode()
+        used = {"settings": self._settings, "earlier_settings": self._earlier}
+        return f"\n],\n{_members(**used, **self._totals.fields())}\n}}\n".encode()
 
 
 def _members(**values: object) -> str:

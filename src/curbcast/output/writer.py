@@ -7,6 +7,7 @@ from typing import Literal
 import msgspec
 
 from curbcast.base.files import replace_end, writing
+from curbcast.base.settings import Settings
 from curbcast.model.city import Block
 from curbcast.model.results import BatchResult, Booking
 from curbcast.model.spots import Spots
@@ -40,17 +41,23 @@ class Output:
     def keep(self, record: r.Record, time: float = 0.0) -> None:
         """Follow a negotiation. A refutation is left to `add`, since a resume withdraws it."""
         match record:
+            case r.Started(settings=settings):
+                self.use_settings(settings)
             case r.Opened(batch):
                 self._densities = batch.densities
             case r.Committed(_, result, bookings, spots):
                 self.add(result, bookings, spots)
             case r.Proved(result):
                 self._result.add_period(result)
-            case r.Resumed():
+            case r.Resumed(settings=settings):
+                self.use_settings(settings)
                 _append(self._city, city_file.encoded(city_file.Restart(time, self._batches)))
             case r.Closed():
                 self._result.close()
                 _append(self._city, city_file.encoded(city_file.End()))
+
+    def use_settings(self, settings: Settings) -> None:
+        self._result.use_settings(settings, self._batches)
 
     def add(
         self, result: BatchResult, bookings: Sequence[Booking], spots: Sequence[float] = ()

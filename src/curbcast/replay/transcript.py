@@ -26,6 +26,7 @@ class Transcript:
         match logged.record:
             case r.Started() as started if self._folder is not None:
                 self._output = Output(self._folder, started.settings.gap, "replies", started.blocks)
+                self._output.keep(started)
             case r.Refuted(result):
                 self.refuted = result
             case r.Resumed():

@@ -14,6 +14,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
+from curbcast.base.crashes import failure_of
 from curbcast.base.errors import CurbcastError, RunFailed
 from curbcast.model.market import Market
 from curbcast.study.plan import Key, StudyPlan
@@ -125,10 +126,11 @@ def _work(pipe: Connection) -> None:
     with suppress(EOFError, ConnectionError):
         plan, scenario = pipe.recv()
         while True:
+            key = pipe.recv()
             try:
-                pipe.send(solve_point(plan, scenario, pipe.recv()))
-            except CurbcastError as error:
-                pipe.send(error)
+                pipe.send(solve_point(plan, scenario, key))
+            except Exception as error:
+                pipe.send(failure_of(error))
 
 
 def _end_with_parent() -> None:

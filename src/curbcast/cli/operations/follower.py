@@ -1,9 +1,7 @@
 """The command `follower`."""
 
-import os
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,8 +9,9 @@ import typer
 from msgspec.structs import replace
 from typer import Argument, Option
 
-from curbcast.base.errors import CurbcastError
+from curbcast.base.crashes import failure_of
 from curbcast.base.progress import Note
+from curbcast.base.streams import exit_now
 from curbcast.cli.display import service_errors, service_lines, show_error
 
 if TYPE_CHECKING:
@@ -59,14 +58,13 @@ def _ending_at_once() -> Iterator[None]:
     status = 0
     try:
         yield
-    except CurbcastError as error:
-        show_error(error)
-        status = error.status
+    except Exception as error:
+        failure = failure_of(error)
+        show_error(failure)
+        status = failure.status
     except SystemExit as ending:
         status = ending.code if isinstance(ending.code, int) else 1
-    with suppress(AttributeError, OSError, ValueError):  # the strategy may have closed it
-        sys.stdout.flush()
-    os._exit(status)
+    exit_now(status)
 
 
 def _booked(commit: "Commit") -> Note:
