@@ -30,7 +30,7 @@ class Ledger:
         self.commits = 0
         self.request = 0
         self.closed = False
-        self._starts = 1
+        self.starts = 1
 
     def apply(self, record: r.Record) -> None:
         require(not self.closed, "it comes after the closing record")
@@ -40,8 +40,8 @@ class Ledger:
             case r.Resumed():
                 require(record.settings.gap == self.settings.gap, "it changes the requested gap")
                 self.settings, self.batch = record.settings, None
-                self.request = self._starts * _REQUESTS_A_START
-                self._starts += 1
+                self.request = self.starts * _REQUESTS_A_START
+                self.starts += 1
             case r.Roster():
                 self.roster = dict.fromkeys(record.companies)
             case r.Joined():

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
+from msgspec import Struct, field
 
 from curbcast.leader.demand.batch_demand import BatchDemand
 from curbcast.leader.demand.caps import Balance, Cap, caps_of
@@ -27,23 +28,26 @@ _CREDIT = 96
 _DRIFT = 1e-3
 
 
-class Pacing:
+class Pacing(Struct, forbid_unknown_fields=True):
     """`planned` has the batches of `plan` that are not yet sold. `sold` await their proof."""
 
-    def __init__(self) -> None:
-        self.spending: defaultdict[str, Spending] = defaultdict(Spending)
-        self.forecasts: dict[str, BatchDemand] = {}
-        self.beyond: dict[str, int] = {}  # by date, the batches to come that are not forecast
-        self.plan: r.Planned | None = None
-        self.planned: dict[str, r.PlannedBatch] = {}
-        self.sold: list[SoldBatch] = []
-        self._market = MarketBound()
-        self._planned_for: dict[str, Budgets] = {}
-        self._followed: list[str] = []  # the batches that were sold as the plan foresaw them
-        self._outdated = False
-        self._drift = self._to_spend = 0.0
-        self._debt = 0
-        self._last_excluded: set[str] = set()
+    spending: dict[str, Spending] = {}
+    forecasts: dict[str, BatchDemand] = {}
+    beyond: dict[str, int] = {}  # by date, the batches to come that are not forecast
+    plan: r.Planned | None = None
+    planned: dict[str, r.PlannedBatch] = {}
+    sold: list[SoldBatch] = []
+    _market: MarketBound = field(default_factory=MarketBound)
+    _planned_for: dict[str, Budgets] = {}
+    _followed: list[str] = []  # the batches that were sold as the plan foresaw them
+    _outdated: bool = False
+    _drift: float = 0.0
+    _to_spend: float = 0.0
+    _debt: int = 0
+    _last_excluded: set[str] = set()
+
+    def __post_init__(self) -> None:
+        self.spending = defaultdict(Spending, self.spending)
 
     @property
     def may_replan(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import Literal, NamedTuple, get_args
 
@@ -58,17 +58,17 @@ def longest_kind(stated: Collection[Budgets]) -> BudgetKind | None:
 class Spending:
     """One company's payments. They count whatever its budgets were when it made them."""
 
-    def __init__(self) -> None:
-        self._spent: defaultdict[Period, Fraction] = defaultdict(Fraction)
+    def __init__(self, by_period: Mapping[Period, Fraction] | None = None) -> None:
+        self.by_period = defaultdict(Fraction, by_period or {})
 
     def add(self, label: str, payments: Iterable[float]) -> None:
         """A batch is sold once, so only its longer periods need remembering."""
         paid = exact_sum(payments)
         for period in periods_of(label)[:2]:
-            self._spent[period] += paid
+            self.by_period[period] += paid
 
     def of(self, period: Period) -> Fraction:
-        return self._spent.get(period, Fraction(0))
+        return self.by_period.get(period, Fraction(0))
 
     def left(self, period: Period, budget: float) -> Fraction:
         """0 where the budget was lowered under what had been spent."""

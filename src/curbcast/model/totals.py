@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from curbcast.model.results import (
@@ -16,14 +17,14 @@ from curbcast.model.results import (
 )
 
 
-class MarketTotals:
+class MarketTotals(Struct):
     """A batch counts with its own bound until the proof of its period gives a lower one."""
 
-    def __init__(self, requested_gap: float) -> None:
-        self._requested_gap = requested_gap
-        self.revenue = 0.0
-        self._upper_bound = self._widest_gap = 0.0
-        self._verdicts: set[Verdict] = set()
+    _requested_gap: float
+    revenue: float = 0.0
+    _upper_bound: float = 0.0
+    _widest_gap: float = 0.0
+    _verdicts: set[Verdict] = set()
 
     def add(self, result: BatchResult | PeriodResult) -> None:
         if isinstance(result, PeriodResult):

@@ -13,6 +13,8 @@ RESULT = "result.json"
 CITY = "city.jsonl"
 REPORT = "report.html"
 STATUS = "status.json"
+CACHE = ".cache"
+CACHE_FILES = ("index", "checkpoint-a", "checkpoint-b")
 
 
 def claim_folder(folder: Path, *, overwrite: bool, resumable: bool = False) -> None:
@@ -27,7 +29,8 @@ def claim_folder(folder: Path, *, overwrite: bool, resumable: bool = False) -> N
         if not overwrite and any(path.stat().st_size for path in found):
             flags = "--resume or --overwrite" if resumable else "--overwrite"
             raise BadInput(f"{shown} holds a run; choose another folder, or pass {flags}")
-        for path in (*found, folder / CITY, folder / STATUS):
+        cached = [folder / CACHE / name for name in CACHE_FILES]
+        for path in (*found, *cached, folder / CITY, folder / STATUS):
             path.unlink(missing_ok=True)
 
 
