@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from curbcast.leader.books.journal import Journal
 from curbcast.leader.state import events as e
-from curbcast.leader.state.machine import LeaderMachine
+from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
 from curbcast.protocol import codec
@@ -23,6 +23,7 @@ class Environment(NamedTuple):
     want_batch: Callable[[], object]  # answers later with `Due`
     look_ahead: Callable[[Batch, BudgetKind], e.Outlook]
     finish: Callable[[Exception | None], None]
+    bookmark: Callable[[], bytes] = bytes  # how far the output is written, for a checkpoint
 
 
 class Driver:
@@ -38,6 +39,8 @@ class Driver:
             while self._events and not self._finished:
                 for action in self._machine.handle(self._events.popleft()):
                     self._perform(action)
+                if self._machine.phase is Phase.IDLE:
+                    self._journal.offer_checkpoint(self._machine.ledger, self._host.bookmark)
         except Exception as error:
             # The machine is now ahead of the log, so nothing more may be done or sent.
             self._finish(error)

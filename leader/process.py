@@ -4,6 +4,7 @@ import asyncio
 import secrets
 import time
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 from msgspec import Struct
@@ -14,7 +15,9 @@ from curbcast.base.tasks import Tasks, allow_many_files, in_thread
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
+from curbcast.leader.books.checkpoints import open_cache
 from curbcast.leader.books.journal import Journal
+from curbcast.leader.books.output_folder import caught_up
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.news import BudgetNews
 from curbcast.leader.pricing import planner
@@ -73,7 +76,8 @@ class Leader:
             file = stack.enter_context(open_log(out))
             self._listener = Listener(config.address, config.keys, lambda k: k in self._companies)
             stack.callback(self._listener.close)
-            self._begin(Journal(file, time.time, config.signer), out)
+            cache = stack.enter_context(open_cache(out))
+            self._begin(Journal(file, time.time, cache, config.signer), out)
             stack.callback(self._update_status)
             if self._machine.ledger.closed:
                 self._watch(Note("the market had already closed; there is nothing to resume"))
@@ -103,12 +107,11 @@ class Leader:
             want_batch=lambda: self._tasks.start(self._next_batch()),
             look_ahead=self._schedule.look_ahead,
             finish=self._tasks.finish,
+            bookmark=lambda: self._output.bookmark().encoded(),
         )
         self._driver = Driver(self._machine, journal, host)
-        # The log is the truth; the other files may have been cut short by a crash.
-        self._output = Output(out, ledger.settings.gap, "replies", blocks)
-        for record, when in journal.outline():
-            self._output.keep(record, when)
+        output = partial(Output, out, ledger.settings.gap, "replies", blocks)
+        self._output: Output = caught_up(out, journal, output)
         if ledger.negotiation != started.negotiation and not ledger.closed:
             gap = ledger.settings.gap
             self._watch(Note(f"resuming after {ledger.commits} committed batches, at gap {gap:g}"))

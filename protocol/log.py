@@ -11,6 +11,7 @@ import hashlib
 import struct
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -79,6 +80,14 @@ class Frame(NamedTuple):
     hash: bytes
 
 
+class Place(NamedTuple):
+    """Where a file's first so many `records` end, in bytes, and the hash that covers them."""
+
+    end: int
+    records: int
+    hash: bytes
+
+
 class Damaged(CheckFailed):
     def __init__(self, name: str, number: int, offset: int, cause: str) -> None:
         super().__init__(f"{name}, record {number} (byte {offset}): {cause}")
@@ -110,6 +119,18 @@ class Reader(Generic[R]):
     def torn(self) -> bool:
         return self.end < self._storage.size()
 
+    @property
+    def place(self) -> Place:
+        return Place(self.end, self.count, self.hash)
+
+    def has(self, place: Place) -> bool:
+        """Whether the file has this hash there. The records before it are not read."""
+        inside = _HASH_BYTES <= place.end <= self._storage.size()
+        return inside and self._storage.read(place.end - _HASH_BYTES, _HASH_BYTES) == place.hash
+
+    def skip_to(self, place: Place) -> None:
+        self.end, self.count, self.hash = place
+
     def __iter__(self) -> Iterator[Logged[R]]:
         while (frame := self._frame(self.end)) is not None:
             payload, stored = frame
@@ -120,10 +141,6 @@ class Reader(Generic[R]):
             self.end += _PREFIX.size + len(payload) + _HASH_BYTES
             yield logged
 
-    def at(self, offset: int) -> R:
-        """A record whose place is known from reading or writing it."""
-        return self._decode(self.frame_at(offset).payload)[1]
-
     def frame_at(self, offset: int) -> Frame:
         frame = self._frame(offset)
         if frame is None:
@@ -132,6 +149,15 @@ class Reader(Generic[R]):
         if offset != first:
             before = self._storage.read(offset - _HASH_BYTES, _HASH_BYTES)
         return Frame(before, *frame)
+
+    def linked_at(self, offset: int) -> tuple[R, Frame] | None:
+        """The record at `offset`, if there is one whose hash follows from the hash before it."""
+        if self._start[0] <= offset < self._storage.size():
+            with suppress(CheckFailed):
+                frame = self.frame_at(offset)
+                if _chain(frame.before, frame.payload) == frame.hash:
+                    return self._decode(frame.payload)[1], frame
+        return None
 
     def _frame(self, offset: int) -> tuple[bytes, bytes] | None:
         prefix = self._storage.read(offset, _PREFIX.size)
@@ -181,7 +207,13 @@ class Writer(Generic[R]):
             storage.sync()
         self._reader = Reader(storage, kind)
 
-    def recover(self) -> Iterator[Logged[R]]:
+    @property
+    def place(self) -> Place:
+        return self._reader.place
+
+    def recover(self, after: Place | None = None) -> Iterator[Logged[R]]:
+        if after is not None:
+            self._reader.skip_to(after)
         yield from self._reader
         if self._reader.torn:
             self._storage.truncate(self._reader.end)
@@ -209,12 +241,6 @@ class Writer(Generic[R]):
         offset = tip.end
         tip.end, tip.count, tip.hash = offset + len(frame), tip.count + 1, chained
         return offset
-
-    def at(self, offset: int) -> R:
-        return self._reader.at(offset)
-
-    def frame_at(self, offset: int) -> Frame:
-        return self._reader.frame_at(offset)
 
 
 def _chain(before: bytes, payload: bytes) -> bytes:

@@ -28,6 +28,8 @@ from curbcast.protocol.log import Kind, Place, Reader, Storage, Writer
 
 # A tail of this many bytes is read in a small part of the time that the process takes to start.
 SPACING_BYTES = 2**17
+# At some 32 bytes each, more would come near the longest record that the framing allows.
+_MOST_FORECAST_PAIRS = 2**24
 
 
 class Checkpoint(Struct, frozen=True):
@@ -78,8 +80,18 @@ class Checkpoints:
                     return checkpoint, ledger
         return None
 
-    def due(self, place: Place) -> bool:
-        return place.end >= self._due_at
+    def due(self, place: Place, ledger: Ledger) -> bool:
+        """An unproven period holds all that its batches revealed, so its proof is waited for."""
+        pacing = ledger.pacing
+        if place.end < self._due_at or ledger.batch is not None or pacing.sold:
+            return False
+        return sum(len(each.pairs) for each in pacing.forecasts.values()) <= _MOST_FORECAST_PAIRS
+
+    def forget(self) -> None:
+        for slot in self._slots:
+            slot.truncate(0)
+            slot.sync()
+        self._due_at = self._spacing
 
     def save(self, time: float, place: Place, ledger: Ledger, output: bytes) -> None:
         checkpoint = Checkpoint(VERSION, place, snapshot.encoded(ledger), output)
@@ -92,7 +104,7 @@ class Checkpoints:
         self._slots.remove(slot)
         self._slots.append(slot)
         # Waiting for as many bytes as it took keeps the checkpoints from outweighing the log.
-        self._due_at = place.end + (self._spacing and max(self._spacing, slot.size()))
+        self._due_at = place.end + (max(self._spacing, slot.size()) if self._spacing else 1)
 
 
 def _read(slot: Storage) -> Checkpoint | None:

@@ -1,6 +1,7 @@
 """Where each commit lies in the log, kept on disk so that memory is flat.
 
-    file = magic, format (4 bytes), then for each commit its offset (8 bytes)
+    file = magic, format (4 bytes), then for each commit the offsets of two records
+           (8 bytes each): the one that opened its batch, and its own
 
 It is a cache, and is never synced. The journal checks each record that it leads to.
 """
@@ -10,7 +11,7 @@ import struct
 from curbcast.protocol.log import Storage
 
 _HEADER = b"curbcast index" + (1).to_bytes(4, "big")
-_OFFSET = struct.Struct(">Q")
+_ENTRY = struct.Struct(">QQ")
 
 
 class CommitIndex:
@@ -28,14 +29,14 @@ class CommitIndex:
         self._storage.truncate(0)
         self._storage.append(_HEADER)
 
-    def add(self, offset: int) -> None:
-        self._storage.append(_OFFSET.pack(offset))
+    def add(self, opened: int, committed: int) -> None:
+        self._storage.append(_ENTRY.pack(opened, committed))
 
-    def offset(self, number: int) -> int:
-        """Commits count from 1. It is 0 for one that the index lacks."""
-        entry = self._storage.read(_size(number - 1), _OFFSET.size)
-        return int(_OFFSET.unpack(entry)[0]) if len(entry) == _OFFSET.size else 0
+    def offsets(self, number: int) -> tuple[int, ...]:
+        """Commits count from 1. They are 0 for one that the index lacks."""
+        entry = self._storage.read(_size(number - 1), _ENTRY.size)
+        return _ENTRY.unpack(entry) if len(entry) == _ENTRY.size else (0, 0)
 
 
 def _size(commits: int) -> int:
-    return len(_HEADER) + commits * _OFFSET.size
+    return len(_HEADER) + commits * _ENTRY.size

@@ -1,13 +1,15 @@
 """The leader's log on some storage: beginning or resuming it, adding to it, reading it back."""
 
-from array import array
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.text import quoted
+from curbcast.leader.books.checkpoints import Cache, Checkpoint, Checkpoints
+from curbcast.leader.books.commit_index import CommitIndex
 from curbcast.leader.books.seals import STRIPPED, seal_fault
 from curbcast.leader.state.batch import Illegal
 from curbcast.leader.state.ledger import Ledger
@@ -15,17 +17,27 @@ from curbcast.model.city import Batch, Block
 from curbcast.protocol import messages as m
 from curbcast.protocol import receipts
 from curbcast.protocol import records as r
-from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Storage, Writer
+from curbcast.protocol.log import (
+    NEGOTIATION,
+    Damaged,
+    Frame,
+    Logged,
+    Place,
+    Reader,
+    Storage,
+    Writer,
+)
 
 _REMEDY = "restore it, or start a new run in another folder"
-_OUTLINE = (r.Started, r.Opened, r.Committed, r.Proved, r.Resumed, r.Closed)
 
 
 def rebuild(
-    name: str, records: Iterable[Logged[r.Record]]
+    name: str, records: Iterable[Logged[r.Record]], ledger: Ledger | None = None
 ) -> Iterator[tuple[Logged[r.Record], Ledger]]:
-    """Each record with the ledger as it was before it; the record is applied on the way on."""
-    ledger = None
+    """Each record with the ledger as it was before it; the record is applied on the way on.
+
+    With a `ledger`, the records are those that follow it.
+    """
     for logged in records:
         try:
             if ledger is not None:
@@ -40,19 +52,37 @@ def rebuild(
             raise Damaged(name, logged.number, logged.offset, str(error)) from None
 
 
+class Sale(NamedTuple):
+    """A batch as it was opened, its commit, and the commit as the log has it."""
+
+    batch: Batch
+    commit: r.Committed
+    frame: Frame
+
+
 class Journal:
-    """Commits stay on disk, so that memory is flat however long the market runs."""
+    """Commits stay on disk, so that memory is flat however long the market runs.
+
+    A resume reads the log only from its `checkpoint`, if `cache` has one that is of this log.
+    """
 
     def __init__(
-        self, storage: Storage, clock: Callable[[], float], signer: receipts.Signer | None = None
+        self,
+        storage: Storage,
+        clock: Callable[[], float],
+        cache: Cache,
+        signer: receipts.Signer | None = None,
     ) -> None:
-        self._name, self._clock = storage.name, clock
+        self._storage, self._clock = storage, clock
         self._writer = Writer(storage, NEGOTIATION)
+        self._log = Reader(storage, NEGOTIATION)
+        self._index = CommitIndex(cache.index)
+        self._checkpoints = Checkpoints(cache)
+        self.checkpoint: Checkpoint | None = None
+        self._opened_at: int | None = None  # the offset of a batch that is not yet committed
         self.signer = signer
         # A commit goes to every company in turn, and is read back once for all their receipts.
         self._receipted: tuple[int, bytes | None] = (0, None)
-        self._commits = array("q")
-        self._outline, self._times = array("q"), array("d")
         # The batch that was open when the last leader stopped. It comes first.
         self.unfinished: Batch | None = None
 
@@ -80,27 +110,54 @@ class Journal:
         if self.signer is not None and isinstance(record, r.Sealed):
             record = replace(record, seal=receipts.BLANK_SEAL)
             seal = partial(receipts.seal, self.signer)
-        self._index(record, self._writer.append(time, record, sync=sync, seal=seal), time)
+        self._note(record, self._writer.append(time, record, sync=sync, seal=seal))
 
-    def outline(self) -> Iterator[tuple[r.Record, float]]:
-        """The records that an output folder is made of, with their times."""
-        return zip(map(self._writer.at, self._outline), self._times, strict=True)
+    def offer_checkpoint(self, ledger: Ledger, bookmark: Callable[[], bytes]) -> None:
+        """Take one if it is due. `ledger` and the output must be just as far as the log is."""
+        place = self._writer.place
+        if self._opened_at is None and self._checkpoints.due(place, ledger):
+            self._storage.sync()
+            self._checkpoints.save(self._clock(), place, ledger, bookmark())
 
-    def _index(self, record: r.Record, offset: int, time: float) -> None:
-        if isinstance(record, r.Committed):
-            self._commits.append(offset)
-        if isinstance(record, _OUTLINE):
-            self._outline.append(offset)
-            self._times.append(time)
+    def forget_checkpoints(self) -> None:
+        self._checkpoints.forget()
+
+    def records(self, after: Place | None = None) -> Iterator[Logged[r.Record]]:
+        reader = Reader(self._storage, NEGOTIATION)
+        if after is not None:
+            reader.skip_to(after)
+        return iter(reader)
 
     def commit(self, number: int) -> r.Committed:
-        record = self._writer.at(self._commits[number - 1])
-        assert isinstance(record, r.Committed)
-        return record
+        return self.sale(number).commit
+
+    def sale(self, number: int) -> Sale:
+        """Commits count from 1. An index that leads elsewhere is made anew from the whole log."""
+        if (sale := self._indexed(number)) is None:
+            self._index.clear()
+            for logged in self.records():
+                self._note(logged.record, logged.offset)
+            if (sale := self._indexed(number)) is None:
+                raise CheckFailed(f"{self._storage.name} was cut short while it was in use")
+        return sale
+
+    def _indexed(self, number: int) -> Sale | None:
+        match tuple(map(self._log.linked_at, self._index.offsets(number))):
+            case (r.Opened(batch), _), (r.Committed() as commit, Frame() as frame):
+                if commit.number == number and commit.result.batch == batch.label:
+                    return Sale(batch, commit, frame)
+        return None
+
+    def _note(self, record: r.Record, offset: int) -> None:
+        if isinstance(record, r.Opened):
+            self._opened_at = offset
+        elif isinstance(record, r.Committed) and self._opened_at is not None:
+            self._index.add(self._opened_at, offset)
+            self._opened_at = None
 
     def hash_at(self, number: int) -> bytes:
         """The log's hash at commit `number`."""
-        return self._writer.frame_at(self._commits[number - 1]).hash
+        return self.sale(number).frame.hash
 
     def with_receipt(self, company: str, commit: m.Commit) -> m.Commit:
         """A commit from before the leader had a key stays unsigned."""
@@ -121,31 +178,46 @@ class Journal:
             fault = STRIPPED if stripped else None
         elif self.signer is None:
             raise BadInput(
-                f"cannot resume: {self._name} is signed, and the leader's folder has no "
+                f"cannot resume: {self._storage.name} is signed, and the leader's folder has no "
                 "signing.key; restore it and signing.pub"
             )
         else:
-            frame = self._writer.frame_at(self._commits[commits - 1])
+            frame = self.sale(commits).frame
             fault = seal_fault(last, frame, self.signer.public_keys)
         if fault is not None:
             raise CheckFailed(
-                f"cannot resume: {self._name}, commit {commits}: {fault}; restore the true log, "
-                "or the signing.pub that lists its key"
+                f"cannot resume: {self._storage.name}, commit {commits}: {fault}; "
+                "restore the true log, or the signing.pub that lists its key"
             )
 
     def _recover(self, blocks: list[Block], batches: Iterator[Batch]) -> Ledger | None:
-        ledger = None
-        for logged, ledger in rebuild(self._name, self._writer.recover()):
-            self._index(logged.record, logged.offset, logged.time)
+        ledger = self._from_checkpoint(blocks)
+        for _ in range(ledger.commits if ledger else 0):
+            next(batches, None)
+        tail = self._writer.recover(self.checkpoint.place if self.checkpoint else None)
+        for logged, before in rebuild(self._storage.name, tail, ledger):
+            ledger = before
+            self._note(logged.record, logged.offset)
             match logged.record:
-                case r.Started(blocks=before):
-                    _same_blocks(before, blocks)
                 case r.Opened(batch) if self.unfinished is None:
                     _same_batch(batch, next(batches, None), ledger.blocks.names)
                     self.unfinished = batch
                 case r.Committed():
                     self.unfinished = None
         return ledger
+
+    def _from_checkpoint(self, blocks: list[Block]) -> Ledger | None:
+        """The index is left as far as the ledger is: empty, if there is none."""
+        first = next(self.records(), None)
+        if first is not None and isinstance(first.record, r.Started):
+            _same_blocks(first.record.blocks, blocks)
+            if (found := self._checkpoints.latest(self._log, first.record)) is not None:
+                checkpoint, ledger = found
+                if self._index.keep(ledger.commits):
+                    self.checkpoint = checkpoint
+                    return ledger
+        self._index.clear()
+        return None
 
 
 def _same_blocks(before: list[Block], now: list[Block]) -> None:

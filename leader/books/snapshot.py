@@ -32,7 +32,7 @@ class Snapshot(Struct, forbid_unknown_fields=True):
 
 
 def encoded(ledger: Ledger) -> bytes:
-    assert ledger.batch is None and not ledger.closed
+    """No batch may be open, and the negotiation not closed."""
     snapshot = Snapshot(*(getattr(ledger, name) for name in Snapshot.__struct_fields__))
     return msgspec.msgpack.encode(snapshot, enc_hook=_plain)
 

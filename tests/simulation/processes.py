@@ -6,6 +6,7 @@ from curbcast.follower import machine as f
 from curbcast.follower.process import PATIENCE
 from curbcast.follower.statement import Statement
 from curbcast.leader.batch_source import BatchSource
+from curbcast.leader.books.checkpoints import Cache
 from curbcast.leader.books.journal import Journal
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
@@ -29,13 +30,15 @@ class Leader(Process):
         super().__init__(world, "leader")
         self._network, self._market, self._held_back = network, market, held_back
         self.disk, self.listening, self.closed = Disk(self), False, False
+        # A spacing of 0 takes a checkpoint wherever one can be taken.
+        self.cache = Cache(Disk(self), [Disk(self), Disk(self)], spacing=0)
         self.referee = None
 
     def boot(self):
         market, self._batches = self._market, iter(self._market.batches)
         names = list(market.companies)
         started = r.Started(f"run-{self.life}", "simulated", market.settings, market.blocks, names)
-        journal = Journal(self.disk, lambda: self.world.now)
+        journal = Journal(self.disk, lambda: self.world.now, self.cache)
         self._ledger = journal.begin(started, self._batches)
         if self._ledger.closed:
             self._finish(None)
@@ -61,6 +64,10 @@ class Leader(Process):
         self.world.trace(self.name, "gets", event)
         self.referee.leader_receives(event)
         self._driver.handle(event)
+
+    def cut_power(self):
+        for disk in (self.disk, self.cache.index, *self.cache.slots):
+            disk.cut_power()
 
     def died(self, company):
         if self.listening:

@@ -113,9 +113,9 @@ def overlap_bookings(patch):
 
 
 def begin_afresh_after_a_crash(patch):
-    def init(real, self, storage, clock):
+    def init(real, self, storage, *rest):
         storage.truncate(0)
-        real(self, storage, clock)
+        real(self, storage, *rest)
 
     wrap(patch, Journal, "__init__", init)
 

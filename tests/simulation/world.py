@@ -122,8 +122,11 @@ class Process:
         power_cut = self.world.random.random() < 0.5
         self.stop(noticed=not power_cut)
         if power_cut:
-            self.disk.cut_power()
+            self.cut_power()
         self.world.after(self.world.duration(), self.start)
+
+    def cut_power(self):
+        self.disk.cut_power()
 
     def stop(self, noticed=True):
         self.running = False

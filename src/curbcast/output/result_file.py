@@ -19,9 +19,11 @@ from curbcast.base.settings import Settings
 from curbcast.model.results import BatchResult, BudgetUse, EarlierSettings, PeriodResult
 from curbcast.model.totals import MarketTotals, budget_key
 from curbcast.output.folder import RESULT_FORMAT
+from curbcast.output.marks import Mark, marked
 
 _FIGURE_BYTES = 24  # the longest that a float is printed
 _CHUNK_BYTES = 2**16  # copied at a time, so that memory is flat
+_BEFORE_BATCHES = b'\n],\n"batches": ['
 
 
 @dataclass
@@ -36,14 +38,29 @@ class _Array:
         return (b",\n" if self.used else b"\n") + row
 
 
+class ResultState(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """All that a `ResultFile` remembers."""
+
+    totals: MarketTotals
+    ends: dict[tuple[str, str, str], int]
+    arrays: tuple[_Array, _Array, _Array]
+    settings: Settings | None
+    earlier: list[EarlierSettings]
+
+
 class ResultFile:
-    def __init__(self, path: Path, gap: float, evidence: str) -> None:
+    def __init__(
+        self, path: Path, gap: float, evidence: str, state: ResultState | None = None
+    ) -> None:
         self._path = path
         self._totals = MarketTotals(gap)
         self._settings: Settings | None = None
         self._earlier: list[EarlierSettings] = []
         # Where the figures of each budget that may still change end, from the array's start.
         self._ends: dict[tuple[str, str, str], int] = {}
+        if state is not None:
+            self._go_back_to(state)
+            return
         known = _members(
             format=RESULT_FORMAT, requested_gap=gap, evidence=evidence, mechanism="posted"
         )
@@ -51,7 +68,7 @@ class ResultFile:
         self._budgets = _Array(len(text))
         text += b'\n],\n"periods": ['
         self._periods = _Array(len(text))
-        text += b'\n],\n"batches": ['
+        text += _BEFORE_BATCHES
         self._batches = _Array(len(text))
         with writing(path):
             path.write_bytes(text + self._tail())
@@ -66,6 +83,36 @@ class ResultFile:
         self._settings = settings
         with writing(self._path):
             self._write_end(b"")
+
+    def state(self) -> ResultState:
+        """It is not a copy, so encode it before anything is added."""
+        arrays = (self._budgets, self._periods, self._batches)
+        return ResultState(self._totals, self._ends, arrays, self._settings, self._earlier)
+
+    def mark(self) -> Mark:
+        """The rows of batches stay as they are, until the file is copied to make room."""
+        start = self._batches.start
+        return marked(self._path, range(start - len(_BEFORE_BATCHES), start + self._batches.used))
+
+    def _go_back_to(self, state: ResultState) -> None:
+        """Figures that were changed in place stay so, until the same batches set them again."""
+        self._totals = state.totals
+        self._ends = state.ends
+        self._settings, self._earlier = state.settings, state.earlier
+        self._budgets, self._periods, self._batches = state.arrays
+        with writing(self._path):
+            for array in (self._budgets, self._periods):
+                self._blank_room(array)
+            self._write_end(b"")
+
+    def _blank_room(self, array: _Array) -> None:
+        with self._path.open("r+b") as file:
+            file.seek(array.start + array.used)
+            for size in _chunks(array.room - array.used):
+                if file.read(size).isspace():
+                    break
+                file.seek(-size, os.SEEK_CUR)
+                file.write(b" " * size)
 
     def add_batch(self, result: BatchResult) -> None:
         self._totals.add(result)

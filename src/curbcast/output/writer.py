@@ -1,8 +1,9 @@
 """Writing an output folder: `allocations.csv`, `result.json` and `city.jsonl` grow by batches."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import msgspec
 
@@ -13,9 +14,37 @@ from curbcast.model.results import BatchResult, Booking
 from curbcast.model.spots import Spots
 from curbcast.output import city_file
 from curbcast.output.folder import ALLOCATIONS, CITY, RESULT
-from curbcast.output.result_file import ResultFile
+from curbcast.output.marks import Mark, marked
+from curbcast.output.result_file import ResultFile, ResultState
 from curbcast.protocol import records as r
 from curbcast.tables.writing import csv_line
+
+
+class Bookmark(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """How far the files were written between two batches, from where an `Output` can go on."""
+
+    marks: dict[str, Mark]
+    result: ResultState
+    batches: int
+
+    def encoded(self) -> bytes:
+        return msgspec.msgpack.encode(self)
+
+    @classmethod
+    def found(cls, data: bytes, folder: Path) -> Self | None:
+        """None unless the files in `folder` still begin as they did."""
+        try:
+            bookmark = msgspec.msgpack.decode(data, type=cls)
+        except msgspec.DecodeError:
+            return None
+        holds = all(mark.holds(folder / name) for name, mark in bookmark.marks.items())
+        return bookmark if holds else None
+
+    def city_since(self, folder: Path) -> bytes:
+        """What was added to `city.jsonl`, which is the first to have each batch."""
+        with writing(folder / CITY), (folder / CITY).open("rb") as file:
+            file.seek(self.marks[CITY].end)
+            return file.read()
 
 
 class Output:
@@ -27,16 +56,31 @@ class Output:
         gap: float,
         evidence: Literal["replies", "curves"],
         blocks: list[Block],
+        bookmark: Bookmark | None = None,
     ) -> None:
+        """The files are cut back to the `bookmark`, or else begun anew."""
         self._allocations = folder / ALLOCATIONS
         self._city = folder / CITY
         self._densities: list[float] = []
         self._batches = 0
+        if bookmark is not None:
+            self._batches = bookmark.batches
+            for path in (self._allocations, self._city):
+                with writing(path):
+                    os.truncate(path, bookmark.marks[path.name].end)
+            self._result = ResultFile(folder / RESULT, gap, evidence, bookmark.result)
+            return
         with writing(self._allocations):
             self._allocations.write_bytes(csv_line(Booking.__struct_fields__).encode())
         self._result = ResultFile(folder / RESULT, gap, evidence)
         with writing(self._city):
             self._city.write_bytes(city_file.encoded(city_file.Head(city_file.FORMAT, blocks)))
+
+    def bookmark(self) -> Bookmark:
+        """It syncs the files, so that a power cut leaves all that comes before it."""
+        marks = {path.name: marked(path) for path in (self._allocations, self._city)}
+        marks[RESULT] = self._result.mark()
+        return Bookmark(marks, self._result.state(), self._batches)
 
     def keep(self, record: r.Record, time: float = 0.0) -> None:
         """Follow a negotiation. A refutation is left to `add`, since a resume withdraws it."""
