@@ -66,11 +66,9 @@ def schedule(
 def _zone(name: str | None) -> tzinfo | None:
     if not name:
         return None
-    from zoneinfo import ZoneInfo
+    from curbcast.traffic.times.zone_rules import named_zone
 
-    from curbcast.traffic.times.zones import Zone
-
-    return ZoneInfo(Zone(name).name or name)
+    return named_zone(name)
 
 
 def _read(source: Path) -> "Run":

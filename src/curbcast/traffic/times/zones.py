@@ -1,14 +1,10 @@
 """From the times that a file shows to instants, and back to the local clock."""
 
-import difflib
-import zoneinfo
-from typing import Literal
-
 import polars as pl
 
 from curbcast.base.errors import BadInput
-from curbcast.base.text import quoted
 from curbcast.traffic.account import DAY, MINUTE, ImportAccount
+from curbcast.traffic.times.zone_rules import ClockChanges, named_zone
 
 _QUARTER = 15 * MINUTE  # Clocks change on a quarter of an hour.
 
@@ -17,7 +13,8 @@ class Zone:
     """The named zone, or else the offsets that the file shows, or else none."""
 
     def __init__(self, name: str | None) -> None:
-        self.name = name and _known(name)
+        self._rules = named_zone(name) if name else None
+        self.name = self._rules.key if self._rules else None
         self._seen: list[pl.DataFrame] = []
         self._bare = False
 
@@ -39,18 +36,19 @@ class Zone:
         bare = rows["offset"].null_count()
         if not self.name:
             self._learn(rows, bare, account)
-        if not self.name or not bare:
+        if not self._rules or not bare:
             return rows
-        first, second = self._meaning(wall, "earliest"), self._meaning(wall, "latest")
-        rows = rows.with_columns(time=pl.coalesce(wall - offset, first), later=second)
+        walls = rows["day"] + rows["clock"]
+        first, second = map(pl.lit, ClockChanges(self._rules, walls).meanings(walls))
+        unskipped = pl.when(first <= second).then(first)
+        rows = rows.with_columns(time=pl.coalesce(wall - offset, unskipped), later=second)
         twice = offset.is_null() & (pl.col("later") != pl.col("time"))
         rows = rows.with_columns(later=pl.when(twice).then("later"))
         return account.without(rows, pl.col("time").is_null(), "a time that the clock skipped")
 
     def offsets(self, instants: pl.Series) -> pl.Series:
-        if self.name:
-            local = instants.cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(self.name)
-            return local.dt.replace_time_zone(None).cast(pl.Int64) - instants
+        if self._rules:
+            return ClockChanges(self._rules, instants).offsets(instants)
         if not self._seen:
             return instants * 0
         seen = pl.concat(self._seen).group_by("time", "offset").agg(pl.col("len").sum())
@@ -60,12 +58,6 @@ class Zone:
         seen = seen.sort("time")
         places = seen["time"].search_sorted(instants, "right").cast(pl.Int64) - 1
         return seen["offset"].gather(places.clip(0))
-
-    def _meaning(self, wall: pl.Expr, which: Literal["earliest", "latest"]) -> pl.Expr:
-        times = wall.cast(pl.Datetime("us")).dt
-        return times.replace_time_zone(self.name, ambiguous=which, non_existent="null").cast(
-            pl.Int64
-        )
 
     def _learn(self, rows: pl.DataFrame, bare: int, account: ImportAccount) -> None:
         self._bare |= bare > 0
@@ -87,18 +79,3 @@ def _quarters(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame({"time": times}).with_columns(
         offset=pl.lit(rows["offset"][0], pl.Int64), len=rows.height / len(times)
     )
-
-
-def _known(name: str) -> str:
-    zones = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
-    try:
-        zone = zones[name.lower()]
-        pl.Series([0]).cast(pl.Datetime("us")).dt.replace_time_zone(zone)
-    except (KeyError, pl.exceptions.PolarsError):
-        near = [key for key in sorted(zones) if key.endswith(f"/{name.lower()}")]
-        near += difflib.get_close_matches(name.lower(), zones, 1)
-        example = zones[near[0]] if near else "Europe/Madrid"
-        raise BadInput(
-            f"--timezone {quoted(name)} is unknown; name one such as {example}"
-        ) from None
-    return zone
