@@ -8,6 +8,7 @@ import importlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from types import ModuleType
 
 from curbcast.leader.solvers.clearing import Clearing
@@ -17,6 +18,8 @@ from curbcast.leader.solvers.search import Control, Search
 
 # The most pairs that `auto` gives to gbd; see docs/methods.md.
 SMALL = 150
+# Beyond so many pairs, gbd's first master alone would overrun a time limit.
+MAX_GBD_PAIRS = 20_000
 # The offers' margins cost a little revenue, so the search aims at this share of the gap.
 _AIM = 0.95
 
@@ -49,9 +52,12 @@ class MethodResult:
 
 
 def chosen(method: str, pairs: int) -> str:
+    """What `auto` stands for. It does without `fast` where Numba is missing, as on Intel Macs."""
     if method != "auto":
         return method
-    return "gbd" if pairs <= SMALL else "fast"
+    if pairs > SMALL and find_spec("numba"):
+        return "fast"
+    return "gbd" if pairs <= MAX_GBD_PAIRS else "heuristic"
 
 
 def load(method: str) -> ModuleType:

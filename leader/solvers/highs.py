@@ -1,6 +1,8 @@
 """A maximising HiGHS model in which every call is checked, since HiGHS fails by return code."""
 
 import math
+import threading
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 import highspy
@@ -16,6 +18,7 @@ _SEEDS = 2**31  # it takes a signed 32-bit seed
 
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+_NO_FAULT = (*_STOPPED, _Status.kModelEmpty)
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,9 @@ class Model:
         _check(highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), gains))
         _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
         stop = allowance.control.stop
+        self._abandoned = abandoned = threading.Event()
         for hook in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
-            hook.subscribe(lambda event: event.interrupt(stop.is_set()))
+            hook.subscribe(lambda event: event.interrupt(stop.is_set() or abandoned.is_set()))
 
     def set(self, **options: object) -> None:
         for name, value in options.items():
@@ -71,21 +75,51 @@ class Model:
         self._integral = self._binaries > 0
 
     def solve(self, start: Floats | None = None) -> Outcome:
-        """Solve within the time that is left. `start` is a feasible value for each column."""
+        """Solve within the time that is left. `start` is a feasible value for each column.
+
+        Our models all have an optimum, so any other verdict is a failure of HiGHS. It is reported
+        and proves nothing; the caller keeps the result and the bound that it had.
+        """
         highs = self._highs
         # An LP's limit counts from the model's first solve, a MILP's from this one.
         spent = 0.0 if self._integral else highs.getRunTime()
         self.set(time_limit=spent + self._allowance.seconds_left)
         if start is not None:
             _check(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
-        failed = highs.run() == highspy.HighsStatus.kError
+        failed = self._run() == highspy.HighsStatus.kError
         status, info = highs.getModelStatus(), highs.getInfo()
+        if failed or status not in _NO_FAULT:
+            cause = highs.modelStatusToString(status)
+            self._allowance.control.note(f"HiGHS failed ({cause}), so the gap may stay open")
         if failed or status not in (_STOPPED if self._integral else (_Status.kOptimal,)):
             return Outcome(None, math.inf)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         bound = info.mip_dual_bound if self._integral else info.objective_function_value
         values = np.array(highs.getSolution().col_value) if found else None
         return Outcome(values, bound if math.isfinite(bound) else math.inf)
+
+    def _run(self) -> object:
+        """On a new thread, since a thread's first solve fixes `threads` for all its later ones.
+
+        On the caller's, their use of HiGHS would make ours fail, and ours theirs.
+        """
+        status: Future[object] = Future()
+
+        def run() -> None:
+            try:
+                status.set_result(self._highs.run())
+            except BaseException as error:
+                status.set_exception(error)
+
+        thread = threading.Thread(target=run, name="highs", daemon=True)
+        thread.start()
+        try:
+            return status.result()
+        except KeyboardInterrupt:
+            self._abandoned.set()
+            raise
+        finally:
+            thread.join()
 
 
 def _check(status: object) -> None:

@@ -90,6 +90,6 @@ def _drawn(size: Size, seed: int) -> Market:
 @cache
 def _thread_pools(method: str) -> ThreadpoolController:
     """A sum's last digits depend on how many BLAS threads share it, so every worker uses one."""
-    for name in ("gbd", "fast") if method == "auto" else (method,):
-        dispatch.load(name)
+    for pairs in (0, dispatch.MAX_GBD_PAIRS):  # `auto` depends on the size
+        dispatch.load(dispatch.chosen(method, pairs))
     return ThreadpoolController()

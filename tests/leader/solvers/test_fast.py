@@ -74,7 +74,7 @@ def test_hard_shapes_close_at_the_size_of_a_town(shape):
 
 @pytest.mark.parametrize("seed", [56, 666, 827, 1313])
 def test_branching_closes_what_the_duals_leave_and_says_so(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr("curbcast.leader.solvers.methods.fast._MAX_HANDOVER", 0)
+    monkeypatch.setattr("curbcast.leader.solvers.methods.fast.MAX_GBD_PAIRS", 0)
     batch = solved(shaped("plain", seed, 6, 2, 1, 0.3), tmp_path, method="fast", gap=1e-7)
     assert (batch.verdict, batch.bound_source) == ("equilibrium", "solver")
 

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from curbcast.leader.solvers.curves import Curves
+from curbcast.leader.solvers.dispatch import MAX_GBD_PAIRS
 from curbcast.leader.solvers.methods.fast.compiling import announced
 from curbcast.leader.solvers.methods.fast.dual_search import DualSearch
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
@@ -20,7 +21,6 @@ from curbcast.leader.solvers.methods.fast.pricing import OutOfTime, Pricer
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search
 
-_MAX_HANDOVER = 20_000  # pairs; beyond it gbd's first master alone would overrun a time limit
 _HANDOVER_SECONDS = 3.0  # to load cvxpy
 
 
@@ -44,7 +44,7 @@ def _call_every_kernel() -> None:
 def run(search: Search) -> None:
     with suppress(OutOfTime):
         DualSearch(search).run()
-    worthwhile = search.problem.pairs <= _MAX_HANDOVER and search.seconds_left > _HANDOVER_SECONDS
+    worthwhile = search.problem.pairs <= MAX_GBD_PAIRS and search.seconds_left > _HANDOVER_SECONDS
     if worthwhile and not search.closed:
         from curbcast.leader.solvers.methods import gbd
 
