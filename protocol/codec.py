@@ -12,6 +12,7 @@ from curbcast.protocol.messages import FromFollower, FromLeader, Message
 T = TypeVar("T")
 
 _ARRAY_HEADER = 5  # bytes, at most
+_ANY_LENGTH = 2**31 - 1
 _ENCODER = msgspec.msgpack.Encoder()
 _SHORT_MAPS = range(0x80, 0x90)  # the first byte of a map of 0 to 15 keys
 _FIELDS = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
@@ -68,22 +69,21 @@ def _is_plain(frame: bytes) -> bool:
 
 def _check_envelope(frame: bytes) -> None:
     """Walk the frame without building it, so that a false length allocates nothing."""
-    reader = msgpack.Unpacker(max_buffer_size=len(frame) + 1, max_array_len=0, max_map_len=0)
-    reader.feed(frame)
+    reader = _reader(frame)
     fields = reader.read_map_header()
     if fields > limits.MAX_FIELDS:
         raise Malformed(f"{fields} fields is over the limit of {limits.MAX_FIELDS}")
     seen: set[str] = set()
     version = None
     for _ in range(fields):
-        key = reader.unpack()
+        key = _scalar(reader, frame)
         if not isinstance(key, str):
             raise Malformed("a key is not text")
         if key in seen:
             raise Malformed(f"the key {quoted(key)} stands twice")
         seen.add(key)
         if key == "version":
-            version = reader.unpack()
+            version = _scalar(reader, frame)
         elif key in ("times", "jumps") and len(frame) > limits.MAX_PRICES:
             _skip_table(key, reader, frame)
         else:
@@ -94,6 +94,22 @@ def _check_envelope(frame: bytes) -> None:
         raise OtherVersion(version)
 
 
+def _reader(data: bytes) -> msgpack.Unpacker:
+    """Its limits are off: pure-Python msgpack applies them to what is skipped, and C does not."""
+    reader = msgpack.Unpacker(
+        max_buffer_size=len(data) + 1, max_array_len=_ANY_LENGTH, max_map_len=_ANY_LENGTH
+    )
+    reader.feed(data)
+    return reader
+
+
+def _scalar(reader: msgpack.Unpacker, frame: bytes) -> object:
+    """The next value. One that holds others is refused unbuilt."""
+    start = reader.tell()
+    reader.skip()
+    return msgpack.unpackb(frame[start : reader.tell()], max_array_len=0, max_map_len=0)
+
+
 def _skip_table(key: str, reader: msgpack.Unpacker, frame: bytes) -> None:
     """One byte can decode to a float of 32, so a long reply is counted before it is built."""
     rows, count = reader.read_array_header(), 0
@@ -102,8 +118,6 @@ def _skip_table(key: str, reader: msgpack.Unpacker, frame: bytes) -> None:
     for _ in range(rows):
         start = reader.tell()
         reader.skip()
-        header = msgpack.Unpacker(max_buffer_size=_ARRAY_HEADER)
-        header.feed(frame[start : start + _ARRAY_HEADER])
-        count += header.read_array_header()
+        count += _reader(frame[start : start + _ARRAY_HEADER]).read_array_header()
     if count > limits.MAX_PRICES:
         raise Malformed(f"{count} {key} is over the limit of {limits.MAX_PRICES}")

@@ -30,6 +30,7 @@ _BURST = 32  # receiving from a full socket never yields by itself
 _FLUSH_MS = 500
 _BYE_MS = 2000  # on a busy host, the thread that sends it may be long in coming
 _REST_SECONDS = 0.002
+_NO_IPV6 = (errno.ENODEV, errno.EAFNOSUPPORT, errno.EADDRNOTAVAIL, errno.EINVAL)
 # Arithmetic on pyzmq's enums costs more than a send.
 _NOW, _MORE, _READABLE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE), int(zmq.POLLIN)
 
@@ -129,9 +130,8 @@ class Listener:
         self._socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
         self._socket.router_mandatory = True
         self._socket.backlog = 4096
-        self._socket.ipv6 = "[" in address
         try:
-            self._socket.bind(address)
+            self._bind(address)
         except zmq.ZMQError as error:
             self.close()
             taken = error.errno == errno.EADDRINUSE
@@ -140,6 +140,17 @@ class Listener:
                 f"cannot listen on {quoted(address)}: {cause or zmq.strerror(error.errno or 0)}"
             ) from None
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def _bind(self, address: str) -> None:
+        """`[::]` means every interface, also on a host that has no IPv6."""
+        self._socket.ipv6 = "[" in address
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            if "[::]" not in address or error.errno not in _NO_IPV6:
+                raise
+            self._socket.ipv6 = False
+            self._socket.bind(address.replace("[::]", "*"))
 
     async def deliveries(self) -> AsyncIterator[Delivery]:
         """For one reader only. What is over its key's rate limit is dropped unread."""

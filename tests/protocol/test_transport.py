@@ -61,3 +61,18 @@ def test_a_taken_port_fails_at_once():
         port = holder.getsockname()[1]
         with pytest.raises(curbcast.RunFailed, match=f"{port}': the port is taken"):
             asyncio.run(listen(port))
+
+
+async def test_every_interface_is_every_ipv4_one_on_a_host_without_ipv6(monkeypatch):
+    bind = zmq.Socket.bind
+
+    def bind_without_ipv6(self, address):
+        self.ipv6 = False  # as libzmq does when the kernel refuses it an IPv6 socket
+        return bind(self, address)
+
+    monkeypatch.setattr(zmq.Socket, "bind", bind_without_ipv6)
+    listener = Listener("tcp://[::]:0", new_keys(), lambda key: False)
+    listener.close()
+    assert listener.address.startswith("tcp://0.0.0.0:")
+    with pytest.raises(curbcast.RunFailed, match="cannot listen"):
+        Listener("tcp://[::1]:0", new_keys(), lambda key: False)
