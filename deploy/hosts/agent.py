@@ -60,6 +60,9 @@ def _write(path: Path, data: bytes) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+        if hasattr(fcntl, "F_FULLFSYNC"):  # macOS, where fsync stops at the drive's cache
+            with suppress(OSError):
+                fcntl.fcntl(file, fcntl.F_FULLFSYNC)
     draft.replace(path)
 
 

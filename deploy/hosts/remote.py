@@ -1,10 +1,13 @@
 """Running one step of `curbcast.deploy.hosts.agent` on a host, through the system's ssh or here."""
 
 import json
+import random
+import re
 import shlex
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -21,7 +24,10 @@ from curbcast.deploy.hosts import agent
 
 T = TypeVar("T")
 
-_AT_ONCE = 16
+_AT_ONCE = 8  # by default sshd, as on a jump host, drops some from 10 logins at once
+# What ssh says of a connection dropped before the login. Nothing has run, so it may be repeated.
+_DROPPED = re.compile(rb"_exchange_identification|Connection closed by \S+ port \d+")
+_RETRY_SECONDS = (0.5, 1.0, 2.0)  # the longest pause before each new attempt
 # The code and the request, which may hold keys, both arrive on standard input.
 _BOOT = "import json,sys; code, request = json.load(sys.stdin); exec(code); serve(*request)"
 _SSH_OPTIONS = (
@@ -77,16 +83,15 @@ class Host:
         config = ["-F", self.ssh_config] if self.ssh_config else []
         options = [f"-o{option}" for option in _SSH_OPTIONS]
         there = shlex.join([self.python, "-I", "-c", _BOOT])
-        return ["ssh", "-T", *config, *options, "--", self.name, there]
+        destination = re.sub(r"[][]", "", self.name)  # ssh takes IPv6 without brackets
+        return ["ssh", "-T", *config, *options, "--", destination, there]
 
     def _run(self, step: str, arguments: dict[str, object], output: IO[bytes]) -> None:
         code = Path(agent.__file__).read_text(encoding="utf-8")
         request = json.dumps([code, [step, self.root, arguments]]).encode()
         command, seconds = self._command(), _SECONDS.get(step, _USUAL_SECONDS)
         try:
-            done = subprocess.run(
-                command, input=request, stdout=output, stderr=subprocess.PIPE, timeout=seconds
-            )
+            done = _run_retrying(command, request, output, seconds)
         except subprocess.TimeoutExpired:
             raise self.failure(f"no answer in {seconds:g} s; repeat the command") from None
         except OSError as error:
@@ -111,6 +116,19 @@ class Host:
             return msgspec.convert(reply.value, kind)
         except msgspec.DecodeError as error:
             raise self.failure(f"its answer cannot be read: {error}") from None
+
+
+def _run_retrying(
+    command: list[str], request: bytes, output: IO[bytes], seconds: float | None
+) -> subprocess.CompletedProcess[bytes]:
+    pauses = list(_RETRY_SECONDS)
+    while True:
+        done = subprocess.run(
+            command, input=request, stdout=output, stderr=subprocess.PIPE, timeout=seconds
+        )
+        if not (pauses and done.returncode == _SSH_FAILED and _DROPPED.search(done.stderr)):
+            return done
+        time.sleep(pauses.pop(0) * random.uniform(0.5, 1.0))  # or all would return together
 
 
 def on_each(hosts: Iterable[str], work: Callable[[str], T]) -> tuple[dict[str, T], dict[str, str]]:

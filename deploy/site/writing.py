@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from curbcast.base.errors import BadInput
-from curbcast.base.files import replacing, writing
+from curbcast.base.files import replacing, sync_to_disk, writing
 from curbcast.base.text import printable
 
 
@@ -27,7 +27,7 @@ def replace_file(path: Path, data: bytes, mode: int = 0o644) -> None:
             file.write(data)
             file.flush()
             os.fchmod(descriptor, mode)
-            os.fsync(descriptor)
+            sync_to_disk(descriptor)
 
 
 @contextmanager
@@ -38,6 +38,6 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield
-            os.fsync(descriptor)
+            sync_to_disk(descriptor)
         finally:
             os.close(descriptor)

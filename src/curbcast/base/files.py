@@ -1,5 +1,6 @@
 """Real files: the one behind a log, and those that are replaced whole."""
 
+import errno
 import fcntl
 import os
 from collections.abc import Iterator
@@ -9,6 +10,8 @@ from typing import Self
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.text import printable
+
+_UNSUPPORTED = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL)
 
 
 @contextmanager
@@ -108,7 +111,7 @@ class File:
 
     def sync(self) -> None:
         with writing(self.name):
-            os.fsync(self._descriptor)
+            sync_to_disk(self._descriptor)
 
     def close(self) -> None:
         os.close(self._descriptor)
@@ -120,9 +123,21 @@ class File:
         self.close()
 
 
+def sync_to_disk(descriptor: int) -> None:
+    """On macOS `fsync` stops at the drive's cache, and only `F_FULLFSYNC` goes through it."""
+    if hasattr(fcntl, "F_FULLFSYNC"):
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:  # as it is on a network share
+                raise
+    os.fsync(descriptor)
+
+
 def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        sync_to_disk(descriptor)
     finally:
         os.close(descriptor)
