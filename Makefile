@@ -6,7 +6,7 @@ SEEDS ?= 300
 # The tests start hundreds of processes, which should not each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test simulate lint extras
+.PHONY: demo quick test simulate lint lowest extras
 
 demo: .venv/has-curbcast
 	$(BIN)/curbcast run examples/city --out out/demo --overwrite
@@ -25,6 +25,22 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	PYTHONPATH=src $(BIN)/lint-imports
+
+# The quick tests and two runs, on the lowest versions that pyproject.toml allows.
+LOWEST := .venv/lowest
+LOWEST_TESTS ?= -m "not processes and not slow"
+UV ?= $(BIN)/uv
+lowest: | $(UV)
+	$(UV) venv --clear --python $(PYTHON) $(LOWEST)
+	$(UV) pip install --python $(LOWEST) --resolution lowest-direct --only-binary :all: --editable .
+	$(UV) pip install --python $(LOWEST) --editable ".[test]"
+	$(LOWEST)/bin/pytest -n 2 --dist worksteal $(LOWEST_TESTS)
+	for method in gbd fast; do \
+		$(LOWEST)/bin/curbcast run examples/paper --method $$method --out out/lowest --overwrite || exit; \
+	done
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
 # All that CI needs, in one run of pip.
 extras: | $(BIN)/python

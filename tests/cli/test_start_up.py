@@ -31,3 +31,13 @@ def test_a_local_follower_loads_neither_the_api_nor_the_table_reader():
 def test_the_package_lists_its_lazy_names_and_invents_none():
     assert set(curbcast.__all__) <= set(dir(curbcast))
     assert not hasattr(curbcast, "negociate")
+
+
+@pytest.mark.processes
+def test_windows_gets_one_line():
+    windows = "import sys, curbcast; sys.platform = 'win32'; sys.modules['fcntl'] = None"
+    command = [sys.executable, "-P", "-c", f"{windows}; import curbcast.__main__"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 2
+    assert "WSL" in line

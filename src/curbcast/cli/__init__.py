@@ -7,6 +7,11 @@ import warnings
 from contextlib import suppress
 from typing import Annotated, Any
 
+# Before the imports below, which need `fcntl`.
+if sys.platform == "win32":
+    print("error: curbcast runs on Linux and macOS; on Windows, use it in WSL", file=sys.stderr)
+    sys.exit(2)
+
 import typer
 
 from curbcast.base.crashes import failure_of
