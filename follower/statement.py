@@ -16,6 +16,7 @@ from curbcast.base.files import File, InUse, sync_folder, writing
 from curbcast.base.text import printable
 from curbcast.follower.account import Account, Entry, Reservation
 from curbcast.follower.summary import BudgetRow, CampaignRow, budget_rows, campaign_rows
+from curbcast.protocol.guarded_log import GuardedWriter
 from curbcast.protocol.log import Kind, Reader, Storage, Writer
 from curbcast.protocol.messages import Commit, Receipt
 from curbcast.tables.writing import Cell, csv_line, write_table
@@ -31,6 +32,7 @@ STATEMENT: Kind[Entry] = Kind(
 )
 # Format 1 has commits only, written as they are today.
 _FORMAT_1 = replace(STATEMENT, format=1).header
+_AFTER_A_SWAP = "Start the follower again: the leader sends it the commits that the file lacks"
 
 
 class Keeper(Protocol):
@@ -67,7 +69,7 @@ class Statement:
         show: Callable[[Commit], None] | None = None,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self._writer = Writer(storage, STATEMENT)
+        self._writer = GuardedWriter(storage, STATEMENT, _AFTER_A_SWAP)
         self._show = show
         self._clock = clock
         self.accounts: defaultdict[str, Account] = defaultdict(Account)
@@ -178,7 +180,8 @@ class StatementFolder:
     def _open_draft(self, draft: Path, name: str) -> File:
         """It stays open, and locked, under its final name."""
         file = self._files.enter_context(File(draft, write=True))
-        file.name = printable(self._folder / name)
+        file.path = self._folder / name
+        file.name = printable(file.path)
         return file
 
     def __enter__(self) -> Self:

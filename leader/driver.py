@@ -10,6 +10,7 @@ from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
 from curbcast.protocol import codec
+from curbcast.protocol.clock import Tick
 from curbcast.protocol.messages import Commit
 from curbcast.protocol.records import Record
 
@@ -36,6 +37,8 @@ class Driver:
         """Actions that answer at once queue their event, so that actions keep their order."""
         self._events.append(event)
         try:
+            if isinstance(event, Tick) and not self._finished:
+                self._journal.check()
             while self._events and not self._finished:
                 for action in self._machine.handle(self._events.popleft()):
                     self._perform(action)
@@ -49,6 +52,7 @@ class Driver:
         match action:
             case e.Send(company, link, message):
                 if isinstance(message, Commit):
+                    self._journal.check()
                     message = self._journal.with_receipt(company, message)
                 if not self._host.send(link, codec.encode(message)):
                     self._events.append(e.LinkLost(company, link))

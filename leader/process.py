@@ -18,6 +18,7 @@ from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import open_cache
 from curbcast.leader.books.journal import Journal
 from curbcast.leader.books.output_folder import caught_up
+from curbcast.leader.books.rescue import rescuing
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.news import BudgetNews
 from curbcast.leader.pricing import planner
@@ -74,6 +75,7 @@ class Leader:
         allow_many_files()
         with ExitStack() as stack:
             file = stack.enter_context(open_log(out))
+            stack.enter_context(rescuing(file))
             self._listener = Listener(config.address, config.keys, lambda k: k in self._companies)
             stack.callback(self._listener.close)
             cache = stack.enter_context(open_cache(out))

@@ -42,6 +42,9 @@ class Storage(Protocol):
     def truncate(self, size: int) -> None: ...
     def sync(self) -> None: ...
 
+    def stamp(self) -> int | None:
+        """Changes with every write by anyone. None once its path leads elsewhere, or nowhere."""
+
 
 @dataclass(frozen=True)
 class Kind(Generic[R]):

@@ -14,6 +14,7 @@ from curbcast.leader.batch_source import LiveBatchSource
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.model.city import City
 from curbcast.output.folder import LOG, claim_folder
+from curbcast.protocol.guarded_log import Swapped
 from curbcast.scenario.city import read_blocks, read_city
 from curbcast.scenario.live import DensityFeed
 from curbcast.tables.locating import find_table
@@ -57,6 +58,8 @@ async def lead(folder: Path, out: Path, options: LeaderOptions, watch: Watcher) 
     watcher = asyncio.create_task(_follow_roster(folder, leader, watch))
     try:
         await leader.run()
+    except Swapped:
+        raise
     except RunFailed as error:
         raise RunFailed(f"{error}. Nothing committed is lost: go on with --resume") from None
     finally:

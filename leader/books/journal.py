@@ -17,6 +17,7 @@ from curbcast.model.city import Batch, Block
 from curbcast.protocol import messages as m
 from curbcast.protocol import receipts
 from curbcast.protocol import records as r
+from curbcast.protocol.guarded_log import GuardedWriter
 from curbcast.protocol.log import (
     NEGOTIATION,
     Damaged,
@@ -25,10 +26,12 @@ from curbcast.protocol.log import (
     Place,
     Reader,
     Storage,
-    Writer,
 )
 
 _REMEDY = "restore it, or start a new run in another folder"
+_AFTER_A_SWAP = (
+    "Nothing was announced since. Put the newest log back at that path, and go on with --resume"
+)
 
 
 def rebuild(
@@ -74,7 +77,7 @@ class Journal:
         signer: receipts.Signer | None = None,
     ) -> None:
         self._storage, self._clock = storage, clock
-        self._writer = Writer(storage, NEGOTIATION)
+        self._writer = GuardedWriter(storage, NEGOTIATION, _AFTER_A_SWAP)
         self._log = Reader(storage, NEGOTIATION)
         self._index = CommitIndex(cache.index)
         self._checkpoints = Checkpoints(cache)
@@ -111,6 +114,10 @@ class Journal:
             record = replace(record, seal=receipts.BLANK_SEAL)
             seal = partial(receipts.seal, self.signer)
         self._note(record, self._writer.append(time, record, sync=sync, seal=seal))
+
+    def check(self) -> None:
+        """Raises `Swapped` unless the file at the log's path has every record."""
+        self._writer.check()
 
     def offer_checkpoint(self, ledger: Ledger, bookmark: Callable[[], bytes]) -> None:
         """Take one if it is due. `ledger` and the output must be just as far as the log is."""

@@ -30,6 +30,9 @@ class Disk:
     def truncate(self, size):
         self.data = self.data[:size]
 
+    def stamp(self):
+        return 0
+
     def sync(self):
         self.synced = self.data
 

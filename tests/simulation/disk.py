@@ -15,6 +15,9 @@ class Bytes:
     def read(self, offset, length):
         return bytes(self.data[offset : offset + length])
 
+    def stamp(self):
+        return 0
+
 
 class Disk(Bytes):
     """`durable` is what any power cut leaves."""

@@ -15,6 +15,9 @@ class Bytes:
         self.data = bytearray(data)
         self.append = self.data.extend
 
+    def stamp(self):
+        return 0
+
     def size(self):
         return len(self.data)
 

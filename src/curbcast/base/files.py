@@ -4,9 +4,9 @@ import errno
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.text import printable
@@ -74,7 +74,7 @@ class File:
     """A writer holds a lock, which the system releases however the process ends."""
 
     def __init__(self, path: Path, *, write: bool = False) -> None:
-        self.name = printable(path)
+        self.path, self.name = path, printable(path)
         if write:
             with writing(path):
                 self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
@@ -113,6 +113,18 @@ class File:
         with writing(self.name):
             sync_to_disk(self._descriptor)
 
+    def stamp(self) -> int | None:
+        try:
+            found = self.path.stat()
+        except OSError:
+            return None
+        return found.st_mtime_ns if os.path.samestat(found, os.fstat(self._descriptor)) else None
+
+    @property
+    def deleted(self) -> bool:
+        """Whether no path leads to it any more, so that closing it destroys it."""
+        return os.fstat(self._descriptor).st_nlink == 0
+
     def close(self) -> None:
         os.close(self._descriptor)
 
@@ -133,6 +145,36 @@ def sync_to_disk(descriptor: int) -> None:
             if error.errno not in _UNSUPPORTED:  # as it is on a network share
                 raise
     os.fsync(descriptor)
+
+
+class Slate(Protocol):
+    """A small file, real or simulated. Writes are durable; a crash leaves the old or the new."""
+
+    name: str
+
+    def read(self) -> bytes | None: ...
+    def write(self, data: bytes) -> None: ...
+
+
+class SlateFile:
+    def __init__(self, path: Path) -> None:
+        self._path, self.name = path, printable(path)
+
+    def read(self) -> bytes | None:
+        with reading(self._path), suppress(FileNotFoundError):
+            return self._path.read_bytes()
+        return None
+
+    def write(self, data: bytes) -> None:
+        # The draft's name is fixed, so kills leave one at most.
+        draft = self._path.with_name(f".{self._path.name}.new")
+        with writing(self._path):
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                sync_to_disk(file.fileno())
+            draft.replace(self._path)
+            sync_folder(self._path.parent)
 
 
 def sync_folder(folder: Path) -> None:
