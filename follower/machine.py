@@ -21,6 +21,14 @@ JOIN_SECONDS = 2.0
 LONGEST_SILENCE = 80.0
 WRONG_KEY_SECONDS = 10.0
 WRONG_KEY_TRIES = 4
+_LOOPBACK_HINT = (
+    " A leader that listens only on loopback (localhost, 127.0.0.1) cannot be reached from another"
+    " machine or address: see `listen` in its leader.toml"
+)
+_FORWARD_HINT = (
+    "the leader's address accepts connections but no leader answers, as with a port forward "
+    "whose leader is down; still trying"
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,9 @@ class Connected:
 
 @dataclass(frozen=True)
 class HungUp:
-    """The other end broke off a handshake."""
+    """The other end broke off a handshake. Unless it `greets` as ZeroMQ does, it is no leader."""
+
+    greets: bool = True
 
 
 @dataclass(frozen=True)
@@ -132,6 +142,7 @@ class FollowerMachine:
         self._silence = limits.SILENCE_SECONDS
         self._key_proven = False
         self._hang_ups: list[float] = []
+        self._told_of_forward = False
 
     @property
     def superseded(self) -> bool:
@@ -145,8 +156,8 @@ class FollowerMachine:
             case Connected():
                 self._key_proven = True
                 return self._join()
-            case HungUp():
-                return self._hung_up()
+            case HungUp(greets):
+                return self._hung_up() if greets else self._nobody_there()
             case Computed(reply):
                 return self._computed(reply)
             case Recalled(account):
@@ -357,19 +368,30 @@ class FollowerMachine:
             )
         ]
 
+    def _nobody_there(self) -> list[Action]:
+        self._hang_ups.clear()
+        if self._told_of_forward:
+            return []
+        self._told_of_forward = True
+        return [Say(_FORWARD_HINT)]
+
     def _tick(self, now: float) -> list[Action]:
         # Time that this process spent suspended says nothing about the leader.
         self._clock += 0.0 if self._now is None else min(now - self._now, 1.0)
         self._now = now
+        hint = "" if self._key_proven else _LOOPBACK_HINT
         if self._clock - self._heard > self._patience:
-            return [Exit(f"no word from the leader for {self._patience:g} s; is it running?")]
+            return [Exit(f"no word from the leader for {self._patience:g} s; is it running?{hint}")]
         if self._clock - max(self._heard, self._connected) > self._silence:
             # A long message on a slow link is also silence, so each wait is longer.
             if self._welcomed:
                 self._silence = min(2 * self._silence, LONGEST_SILENCE)
             self._attempt += 1
             self._connected = self._clock
-            return [Say("no word from the leader; connecting again"), Reconnect(), *self._join()]
+            text = "no word from the leader; connecting again"
+            if hint and self._attempt == 1:
+                text += f".{hint}"
+            return [Say(text), Reconnect(), *self._join()]
         if not self._welcomed and self._clock - self._asked_to_join > JOIN_SECONDS:
             return self._join()
         return []

@@ -18,7 +18,7 @@ from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
 from curbcast.protocol.clock import Tick
 from curbcast.protocol.keys import KeyPair
-from curbcast.protocol.transport import Connection, Handshake, flush_connections
+from curbcast.protocol.transport import Connection, Handshake, flush_connections, greets
 
 TICK_SECONDS = 0.25
 PATIENCE = 600.0
@@ -112,8 +112,10 @@ class Follower:
                     "this company's key is not on the leader's roster; ask the operator to add "
                     f"the public key {self._config.keys.public}"
                 )
-            succeeded = handshake is Handshake.SUCCEEDED
-            self._handle(machine.Connected() if succeeded else machine.HungUp())
+            if handshake is Handshake.SUCCEEDED:
+                self._handle(machine.Connected())
+            else:
+                self._handle(machine.HungUp(await greets(self._config.leader)))
 
     def _handle(self, event: machine.Event) -> None:
         if self._tasks.finished:

@@ -27,7 +27,7 @@ from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state import events as e
 from curbcast.leader.state.machine import LeaderMachine
-from curbcast.leader.status import StatusFile
+from curbcast.leader.status import Observer, StatusFile, status_of
 from curbcast.model.city import City
 from curbcast.output.folder import STATUS, open_log
 from curbcast.output.writer import Output
@@ -65,13 +65,15 @@ class Leader:
         self._companies = {key: company for company, key in config.roster.items()}
         self._control = Control(self._report_bounds, lambda text: self._report(Note(text)))
         self._news = BudgetNews(watch)
+        self._observers: list[Observer] = []
         self._schedule = schedule or BatchSource(config.city.batches)
 
     async def run(self) -> None:
         """Returns when the market has closed. Cancelling it commits nothing more."""
         config, out = self._config, Path(self._config.out)
         self._loop, self._tasks = asyncio.get_running_loop(), Tasks()
-        self._status = StatusFile(out / STATUS) if config.status else None
+        if config.status:
+            self._observers.append(StatusFile(out / STATUS, self._watch).update)
         allow_many_files()
         with ExitStack() as stack:
             file = stack.enter_context(open_log(out))
@@ -89,6 +91,9 @@ class Leader:
                 self._tasks.start(work)
             stack.callback(self._control.stop.set)
             await self._tasks.wait()
+
+    def add_observer(self, observer: Observer) -> None:
+        self._observers.append(observer)
 
     def change_roster(self, roster: dict[str, str]) -> None:
         if roster != self._roster:
@@ -136,8 +141,8 @@ class Leader:
                 await asyncio.sleep(TICK_SECONDS)
 
     def _update_status(self) -> None:
-        if self._status is not None:
-            self._status.update(self._machine)
+        for observe in self._observers:
+            observe(status_of(self._machine, self._schedule.waiting_for))
 
     async def _read(self) -> None:
         async for delivery in self._listener.deliveries():

@@ -8,7 +8,7 @@ import socket
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -29,6 +29,8 @@ _QUEUE = 16  # messages a link; whatever is dropped is sent again
 _BURST = 32  # receiving from a full socket never yields by itself
 _FLUSH_MS = 500
 _BYE_MS = 2000  # on a busy host, the thread that sends it may be long in coming
+_GREETING = b"\xff"  # how ZMTP begins, unasked
+_GREETING_SECONDS = 2.0
 _REST_SECONDS = 0.002
 _NO_IPV6 = (errno.ENODEV, errno.EAFNOSUPPORT, errno.EADDRNOTAVAIL, errno.EINVAL)
 # Arithmetic on pyzmq's enums costs more than a send.
@@ -253,6 +255,18 @@ class Connection:
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(_BYE_MS if flush else 0)
+
+
+async def greets(address: str) -> bool:
+    """Whether ZeroMQ answers there. A port forward with nothing behind it accepts, and is mute."""
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    try:
+        async with asyncio.timeout(_GREETING_SECONDS):
+            reader, writer = await asyncio.open_connection(host.strip("[]"), int(port))
+            with closing(writer):
+                return await reader.read(1) == _GREETING
+    except OSError:
+        return False
 
 
 def flush_connections() -> None:

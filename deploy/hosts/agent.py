@@ -148,6 +148,7 @@ def _ending(root: Path, name: str) -> int | None:
 def _spawn(root: Path, name: str, command: list[str]) -> None:
     ending = _file(root, name, "exit")
     ending.unlink(missing_ok=True)
+    _file(root, name, "down").unlink(missing_ok=True)
     with open(_file(root, name, "lock"), "wb") as lock, open(_file(root, name, "log"), "ab") as log:
         fcntl.flock(lock, fcntl.LOCK_EX)
         subprocess.Popen(
@@ -188,6 +189,9 @@ def stop(root: Path, names: list[str]) -> list[str]:
             raise StepFailed(f"{', '.join(left)} did not end on SIGKILL")
         for name in running:
             _file(root, name, "exit").unlink(missing_ok=True)
+        for name in names:
+            with suppress(OSError):  # a full disk must not keep `down` from the followers
+                _file(root, name, "down").touch()
     return running
 
 
@@ -208,7 +212,8 @@ def _market(root: Path) -> dict[str, Any] | None:
         path = root / "out/status.json"
         # What an earlier leader wrote does not say who has joined this one.
         current = path.stat().st_mtime_ns > _file(root, "leader", "lock").stat().st_mtime_ns
-        return {**json.loads(path.read_bytes()), "current": current}
+        age = time.time() - path.stat().st_mtime
+        return {**json.loads(path.read_bytes()), "current": current, "age": age}
     return None
 
 
@@ -218,6 +223,7 @@ def look(root: Path, names: list[str], lines: int) -> dict[str, Any]:
             name: {
                 "pid": _group(root, name),
                 "ending": _ending(root, name),
+                "dismissed": _file(root, name, "down").exists(),
                 "output": _output(root, name, lines),
                 "market": _market(root) if name == "leader" else None,
             }

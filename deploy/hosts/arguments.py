@@ -7,6 +7,7 @@ from pathlib import Path
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
+from curbcast.deploy.site.addresses import monitor_address
 from curbcast.deploy.site.folders import Site
 from curbcast.deploy.strategies import by_company, checked_names
 
@@ -20,6 +21,14 @@ def check_lead(lead: float | None, *, live: bool) -> None:
 
 def live_arguments(lead: float | None, *, live: bool) -> list[str]:
     return ["--live", *([] if lead is None else ["--lead", repr(lead)])] if live else []
+
+
+def monitor_arguments(address: str | None) -> list[str]:
+    """Refuses a bad address here, before anything starts."""
+    if not address:
+        return []
+    monitor_address(address)
+    return ["--monitor", address]
 
 
 def strategy_arguments(name: str | None) -> list[str]:

@@ -19,6 +19,8 @@ from curbcast.deploy.site.writing import replace_file
 
 RECORD = "deployment.json"
 LEADER = "leader"
+# Several heartbeats, so that a busy host is not taken for a hung leader.
+HUNG_SECONDS = 15.0
 
 
 class Member(Struct, frozen=True):
@@ -46,35 +48,56 @@ class Record(Struct, kw_only=True):
     lead: float | None = None
     strategies: dict[str, str] = {}
     members: list[Member] = []
+    monitor: str = ""
 
 
 class MarketStatus(Struct):
-    """The leader's `status.json`. It is `current` if the latest leader wrote it."""
+    """The leader's `status.json`. It is `current` if the latest leader wrote it.
+
+    `age` is in seconds, by the clock of its host. The first release wrote no `updated`.
+    """
 
     phase: str
     batch: str | None
     committed: int
     companies: dict[str, str]
     current: bool
+    age: float
+    updated: str | None = None
+    waiting_for: str | None = None
 
 
 class State(Struct):
+    """A process is `dismissed` from `down` until it is started again."""
+
     pid: int | None = None
     ending: int | None = None
     output: list[str] = []
     market: MarketStatus | None = None
     unreachable: str | None = None
+    dismissed: bool = False
 
     @property
     def finished(self) -> bool:
         return self.ending == 0
 
     @property
+    def hung(self) -> bool:
+        market = self.market
+        if not self.pid or market is None or not market.current or market.updated is None:
+            return False
+        return market.phase != "done" and market.age > HUNG_SECONDS
+
+    @property
+    def dead(self) -> bool:
+        return not (self.pid or self.finished or self.dismissed or self.unreachable)
+
+    @property
     def word(self) -> str:
         if self.unreachable:
             return "unreachable"
         if self.pid:
-            return "running"
+            return "hung" if self.hung else "running"
         if self.ending is None:
             return "stopped"
         return "finished" if self.finished else f"failed with status {self.ending}"

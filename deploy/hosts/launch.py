@@ -17,13 +17,15 @@ from curbcast.base.version import VERSION
 from curbcast.deploy.hosts.arguments import (
     check_lead,
     live_arguments,
+    monitor_arguments,
     strategy_arguments,
     strategy_names,
 )
 from curbcast.deploy.hosts.deployment import LEADER, Deployment, Member, State, by_host
 from curbcast.deploy.hosts.remote import host_label, on_each
-from curbcast.deploy.site.addresses import host_problem
+from curbcast.deploy.site.addresses import host_problem, is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_site
+from curbcast.deploy.site.leader_site import read_leader_toml
 
 HERE = [sys.executable, "-P", "-m", "curbcast"]
 WAIT_SECONDS = 60.0
@@ -44,6 +46,7 @@ class LaunchOptions:
     log_json: bool = False
     lead: float | None = None
     strategies: list[str] | None = None
+    monitor: str | None = None
 
 
 def split_command(text: str) -> list[str]:
@@ -80,6 +83,7 @@ class Launch:
             raise BadInput(f"--join-timeout is {options.join_timeout}; give seconds above 0")
         if problem := host_problem(options.leader_host or ""):
             raise BadInput(f"--leader-host: {problem}")
+        monitor_arguments(options.monitor)
         if options.wheel and options.command:
             raise BadInput("give --wheel or --command, not both")
         if options.wheel and options.wheel.suffix != ".whl":
@@ -92,6 +96,7 @@ class Launch:
             self._plan()
             if self._has_closed():
                 return "the market has already closed; `curbcast deploy fetch` gets the results"
+            self._warn_of_loopback()
             self._deployment.save()
             commands = self._prepare()
             self._retire()
@@ -110,6 +115,7 @@ class Launch:
         record.live = record.live if options.live is None else options.live
         check_lead(options.lead, live=record.live)
         record.lead = record.lead if options.lead is None else options.lead
+        record.monitor = record.monitor if options.monitor is None else options.monitor
         if options.strategies is not None:
             elsewhere = {company.name for company in self._site.companies if company.host}
             # A process starts in its host's copy of the site.
@@ -120,6 +126,11 @@ class Launch:
             for c in self._site.companies
             if c.folder is not None
         }
+
+    def _warn_of_loopback(self) -> None:
+        listen = read_leader_toml(self._deployment.site / LEADER).listen
+        if is_loopback(listen) and len(by_host(self._folders)) > 1:
+            self._say(f"warning: {loopback_hint(listen)}")
 
     def _has_closed(self) -> bool:
         """Also refuses to move a leader away from its log."""
@@ -188,6 +199,7 @@ class Launch:
             strategy = strategy_arguments(record.strategies.get(member.company))
             return ["follower", self._folders[member], *strategy, *logging]
         arguments = ["leader", LEADER, "--out", "out", "--resume", *logging]
+        arguments += monitor_arguments(record.monitor)
         if self._options.join_timeout is not None:
             arguments += ["--join-timeout", str(self._options.join_timeout)]
         return arguments + live_arguments(record.lead, live=record.live)

@@ -7,7 +7,12 @@ from pathlib import Path
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
-from curbcast.deploy.hosts.arguments import check_lead, live_arguments, strategy_arguments
+from curbcast.deploy.hosts.arguments import (
+    check_lead,
+    live_arguments,
+    monitor_arguments,
+    strategy_arguments,
+)
 from curbcast.deploy.site.folders import Site
 
 _PLAIN = re.compile(r"[A-Za-z0-9_./-]+")
@@ -54,6 +59,7 @@ class UnitOptions:
     live: bool
     lead: float | None
     strategies: dict[str, str]
+    monitor: str | None = None
 
     def check(self) -> None:
         check_lead(self.lead, live=self.live)
@@ -95,6 +101,7 @@ def units(site: Site, options: UnitOptions) -> dict[str, str]:
     options.check()
     root, live = options.root, live_arguments(options.lead, live=options.live)
     leader = ["leader", str(root / "leader"), "--out", str(root / "out"), "--resume", *live]
+    leader += monitor_arguments(options.monitor)
     roles = {"leader": (leader, options.leader_memory)}
     for company in site.companies:
         if company.folder is not None:

@@ -31,6 +31,30 @@ def split_address(address: str, where: str, *, listening: bool = False) -> tuple
     return host, port
 
 
+def monitor_address(address: str) -> tuple[str, int]:
+    """The host as a socket takes it, and the port."""
+    try:
+        host, port = split_address(f"tcp://{address}", "--monitor", listening=True)
+    except BadInput:
+        raise BadInput(
+            f"--monitor is {quoted(address)}; give HOST:PORT, such as 127.0.0.1:9700"
+        ) from None
+    return "" if host == "*" else host.strip("[]"), port
+
+
+def is_loopback(address: str) -> bool:
+    host, _ = split_address(address, "the leader's address", listening=True)
+    ip = _ip(host)
+    return host.lower().rstrip(".") == "localhost" or (ip is not None and ip.is_loopback)
+
+
+def loopback_hint(listen: str) -> str:
+    return (
+        f"the leader listens only on loopback ({listen}), which other machines reach only through "
+        "a tunnel; else change `listen` in leader.toml, or repeat `deploy init` with --leader"
+    )
+
+
 def listen_address(public: str) -> str:
     """Every interface, since the public address may be a router's; but loopback stays private."""
     host, port = split_address(public, "the leader's address")

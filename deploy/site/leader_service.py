@@ -8,10 +8,13 @@ from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note, Watcher
+from curbcast.deploy.site.addresses import is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_leader_site, read_roster
+from curbcast.deploy.site.leader_site import read_leader_toml
 from curbcast.deploy.site.signing_files import read_signer
 from curbcast.leader.batch_source import LiveBatchSource
 from curbcast.leader.process import Leader, LeaderConfig
+from curbcast.leader.status import Observer
 from curbcast.model.city import City
 from curbcast.output.folder import LOG, claim_folder
 from curbcast.protocol.guarded_log import Swapped
@@ -32,7 +35,13 @@ class LeaderOptions:
     lead: float | None
 
 
-async def lead(folder: Path, out: Path, options: LeaderOptions, watch: Watcher) -> None:
+async def lead(
+    folder: Path,
+    out: Path,
+    options: LeaderOptions,
+    watch: Watcher,
+    observer: Observer | None = None,
+) -> None:
     site, roster = read_leader_site(folder), read_roster(folder)
     settings = replace(site.settings, **options.settings).checked()
     schedule = None
@@ -55,6 +64,10 @@ async def lead(folder: Path, out: Path, options: LeaderOptions, watch: Watcher) 
         signer=read_signer(folder),
     )
     leader = Leader(config, watch, schedule)
+    if observer is not None:
+        leader.add_observer(observer)
+    if is_loopback(site.address) and not is_loopback(read_leader_toml(folder).address):
+        watch(Note(loopback_hint(site.address), warning=True))
     watcher = asyncio.create_task(_follow_roster(folder, leader, watch))
     try:
         await leader.run()

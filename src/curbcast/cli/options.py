@@ -32,6 +32,7 @@ TRUST_FITS = Option(
     help="Whether a bound may rest on a fitted curve, or only on demand not rising with price.",
 )
 LEAD = Option(metavar="SECONDS", help="With --live: how long before its time a batch opens.")
+MONITOR = Option(metavar="HOST:PORT", help="Where the leader serves /healthz and /metrics.")
 JOIN_TIMEOUT = Option(metavar="SECONDS", help="How long the leader waits for companies to join.")
 
 

@@ -63,13 +63,14 @@ def up(
         bool, Option("--no-strategies", help="Forget those that an earlier `up` was given.")
     ] = False,
     log_json: Annotated[bool, Option("--log-json", help="The processes log JSON lines.")] = False,
+    monitor: Annotated[str | None, o.MONITOR] = None,
 ) -> None:
     """Start whatever of the leader and the followers is not running, and wait for the joins."""
     if strategy and no_strategies:
         raise BadInput("give --strategy or --no-strategies, not both")
     strategies = [] if no_strategies else strategy or None
     options = launch.LaunchOptions(
-        leader_host, command, python, live, wheel, join_timeout, log_json, lead, strategies
+        leader_host, command, python, live, wheel, join_timeout, log_json, lead, strategies, monitor
     )
     echo(launch.Launch(Deployment(site, ssh_config), options, _say).run())
 
@@ -100,11 +101,26 @@ def _show_states(states: dict[Member, State], leader: State) -> None:
         echo(f"{label:{names}}  {host:{hosts}}  {word:{words}}  {seen}".rstrip())
     if market:
         echo(_headline(leader, market))
+    if market and market.current and leader.pid and market.waiting_for:
+        echo(f"waiting for {printable(market.waiting_for)}")
+
+
+def _raise_unwell(leader: State) -> None:
+    if leader.dead:
+        raise RunFailed(
+            f"the leader is not running ({leader.word}) and the market has not closed; "
+            "see `deploy logs --leader`, then resume with `deploy up`"
+        )
+    if leader.hung and leader.market:
+        raise RunFailed(
+            f"the leader has had no heartbeat for {leader.market.age:.0f} s: it hangs, or cannot "
+            "write status.json; see `deploy logs --leader`, then run `deploy down` and `deploy up`"
+        )
 
 
 @app.command(epilog="Example: curbcast deploy status site --json")
 def status(site: Site, ssh_config: SshConfig = None, json: o.Json = False) -> None:
-    """Show who is up and which batch is open."""
+    """Show who is up and which batch is open. Exit 3 if the leader is dead or hung."""
     deployment = Deployment(site, ssh_config)
     states = deployment.look(deployment.record.members)
     leader = states[deployment.leader] if deployment.leader else State()
@@ -119,6 +135,8 @@ def status(site: Site, ssh_config: SshConfig = None, json: o.Json = False) -> No
     else:
         echo(_NOTHING)
     _raise_unreachable(states)
+    if deployment.leader:
+        _raise_unwell(leader)
 
 
 @app.command(epilog="Example: curbcast deploy logs site --company company-1 --lines 100")
@@ -189,6 +207,7 @@ def systemd(
     live: Annotated[bool, Option("--live", help="Clear each batch by its clock time.")] = False,
     lead: Annotated[float | None, o.LEAD] = None,
     strategy: o.Strategies = None,
+    monitor: Annotated[str | None, o.MONITOR] = None,
 ) -> None:
     """Write systemd units that restart and resume the leader and the followers."""
     words = launch.HERE if command is None else launch.split_command(command)
@@ -196,7 +215,7 @@ def systemd(
     elsewhere = {company.name for company in found.companies if root or company.host}
     strategies = strategy_names(strategy or [], found, there, elsewhere)
     options = unit_files.UnitOptions(
-        there, words, prefix, user, leader_memory, follower_memory, live, lead, strategies
+        there, words, prefix, user, leader_memory, follower_memory, live, lead, strategies, monitor
     )
     units, folder = unit_files.units(found, options), out or site / "systemd"
     with writing(folder):

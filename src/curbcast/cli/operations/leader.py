@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -37,6 +38,7 @@ def leader(
     log_json: Annotated[
         bool, Option("--log-json", help="Write diagnostics as JSON Lines.")
     ] = False,
+    monitor: Annotated[str | None, o.MONITOR] = None,
 ) -> None:
     """Run the leader alone. Options override those in the folder's leader.toml."""
     from curbcast.deploy.site import leader_service
@@ -55,6 +57,12 @@ def leader(
         trust_fits=trust_fits,
     )
     options = leader_service.LeaderOptions(settings, resume, overwrite, lead if live else None)
-    with service_errors(log_json):
-        asyncio.run(leader_service.lead(folder, out, options, service_lines(log_json)))
+    watch = service_lines(log_json)
+    with service_errors(log_json), ExitStack() as stack:
+        observer = None
+        if monitor is not None:
+            from curbcast.deploy.monitor import monitoring
+
+            observer = stack.enter_context(monitoring(monitor, watch))
+        asyncio.run(leader_service.lead(folder, out, options, watch, observer))
     show_result(out, json=json)
