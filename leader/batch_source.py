@@ -29,6 +29,8 @@ _LONGEST_STEP = timedelta(days=366)
 class BatchSource:
     """Every batch at once, one after the other. A resume takes those it has had from `batches`."""
 
+    waiting_for: str | None = None
+
     def __init__(self, batches: list[Batch]) -> None:
         self.batches: Iterator[Batch] = iter(batches)
         self._all = batches
