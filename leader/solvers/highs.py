@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from concurrent.futures import Future
 from dataclasses import dataclass
 
@@ -89,8 +90,9 @@ class Model:
         failed = self._run() == highspy.HighsStatus.kError
         status, info = highs.getModelStatus(), highs.getInfo()
         if failed or status not in _NO_FAULT:
-            cause = highs.modelStatusToString(status)
-            self._allowance.control.note(f"HiGHS failed ({cause}), so the gap may stay open")
+            text = f"HiGHS failed ({highs.modelStatusToString(status)}), so the gap may stay open"
+            self._allowance.control.note(text)
+            warnings.warn(text, RuntimeWarning, stacklevel=1)  # the Python API shows no notes
         if failed or status not in (_STOPPED if self._integral else (_Status.kOptimal,)):
             return Outcome(None, math.inf)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible

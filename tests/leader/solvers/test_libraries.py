@@ -59,7 +59,8 @@ def test_a_failure_of_highs_is_said_and_proves_nothing(monkeypatch, fault):
     if fault == "error":
         monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
     notes = []
-    assert knapsack(notes.append, capacity=-1.0) == highs.Outcome(None, np.inf)
+    with pytest.warns(RuntimeWarning, match="HiGHS failed"):
+        assert knapsack(notes.append, capacity=-1.0) == highs.Outcome(None, np.inf)
     assert ["HiGHS failed" in note for note in notes] == [True]
 
 
