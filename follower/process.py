@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note, Watcher, ignore
-from curbcast.base.tasks import Tasks
+from curbcast.base.tasks import Tasks, require_descriptors
 from curbcast.follower import machine
 from curbcast.follower.edits import Edits
 from curbcast.follower.statement import Keeper, NoStatement
@@ -57,6 +57,7 @@ class Follower:
     async def run(self) -> None:
         """Returns when the market closes."""
         self._tasks = Tasks()
+        require_descriptors(peers=1)
         self._machine.receipt = self._statement.latest_receipt()
         self._connect()
         self._tasks.start(self._tick())

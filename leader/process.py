@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
 from curbcast.base.settings import Settings
-from curbcast.base.tasks import Tasks, allow_many_files, in_thread
+from curbcast.base.tasks import Tasks, allow_many_files, in_thread, require_descriptors
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
@@ -75,6 +75,7 @@ class Leader:
         if config.status:
             self._observers.append(StatusFile(out / STATUS, self._watch).update)
         allow_many_files()
+        require_descriptors(peers=len(self._roster))
         with ExitStack() as stack:
             file = stack.enter_context(open_log(out))
             stack.enter_context(rescuing(file))

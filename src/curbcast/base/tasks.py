@@ -1,13 +1,16 @@
 """The asyncio plumbing that the leader's and the follower's processes share."""
 
 import asyncio
+import os
 import resource
 import threading
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
+
+_SPARE_DESCRIPTORS = 16  # for ZeroMQ's threads and sockets, and the files being written
 
 
 class Tasks:
@@ -71,6 +74,13 @@ async def in_thread(work: Callable[[], T]) -> T:
 def interruptible(work: Callable[[], T]) -> T:
     """Run `work` in a thread, since a solver's native code would hold back Ctrl-C."""
     return asyncio.run(in_thread(work))
+
+
+def require_descriptors(peers: int) -> None:
+    """Raises OSError if too few are free, where ZeroMQ would abort, or accept nobody."""
+    with ExitStack() as stack:
+        for _ in range(peers + _SPARE_DESCRIPTORS):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
 
 
 def allow_many_files() -> None:
