@@ -93,7 +93,8 @@ def attainable(horizon):
                 gains.append(pay)
     value, row, column = zip(*entries, strict=True)
     upper = [limit for _, limit in limits.values()]
-    rows = LinearConstraint(sparse.csr_array((value, (row, column))), ub=upper)
+    places = (np.int32(row), np.int32(column))  # the lowest SciPy takes no wider index
+    rows = LinearConstraint(sparse.csr_array((value, places)), ub=upper)
     whole = np.arange(len(gains)) % (CHORDS + 1) == 0
     options = {"mip_rel_gap": 1e-6, "presolve": False}
     return -milp(
