@@ -15,7 +15,7 @@ import numpy as np
 import curbcast
 from curbcast.base.settings import Settings
 from curbcast.follower.demand import Demand
-from curbcast.leader.batch_source import MOST_PROJECTED
+from curbcast.leader.live_source import MOST_PROJECTED
 from curbcast.leader.pricing import planner
 from curbcast.leader.projection import RecentPast, moment_of, project
 from curbcast.leader.state.ledger import Ledger

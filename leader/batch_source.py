@@ -1,43 +1,54 @@
-"""Where the leader's batches come from, and when each is due."""
+"""Where the leader's batches come from: here, from a list that is known in advance."""
 
-import asyncio
-import time
 from collections.abc import Iterator
-from datetime import timedelta
 from functools import cached_property
-from itertools import accumulate, takewhile
+from itertools import accumulate
 
-from curbcast.base.progress import Note, Watcher
-from curbcast.base.text import listed, quoted
-from curbcast.leader.projection import RecentPast, moment_of, project
-from curbcast.leader.state.events import Outlook
+from curbcast.base.errors import BadInput
+from curbcast.base.text import quoted
+from curbcast.leader.state.cursor import Cursor, unix_time
+from curbcast.leader.state.events import Due, Outlook, Passed
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
-from curbcast.model.labels import day_of
-from curbcast.scenario.live import DensityFeed
-
-POLL_SECONDS = 0.2
-# Each batch ahead costs rounds and memory. These are a month of hours from the feed, and two days
-# of quarter hours by projection. Batches past them are only counted, and keep a share of the money.
-MOST_HELD = 31 * 24
-MOST_PROJECTED = 2 * 25 * 4
-_DAY = timedelta(days=1)
-_LONGEST_DAY = timedelta(hours=25)
-_LONGEST_STEP = timedelta(days=366)
+from curbcast.model.labels import day_of, label_time
 
 
 class BatchSource:
-    """Every batch at once, one after the other. A resume takes those it has had from `batches`."""
+    """Every batch at once, in order. Asked twice at one cursor, it gives the same batch."""
+
+    is_live = False
 
     waiting_for: str | None = None
 
     def __init__(self, batches: list[Batch]) -> None:
-        self.batches: Iterator[Batch] = iter(batches)
+        self.waiting_for: str | None = None
         self._all = batches
         self._places = {batch.label: k for k, batch in enumerate(batches)}
 
-    async def next(self) -> Batch | None:
-        return next(self.batches, None)
+    def resume(self, cursor: Cursor, sold: Iterator[Batch], active_at: float) -> None:
+        """Raises `BadInput` if going on from `cursor` might sell a batch twice, or miss one.
+
+        `sold` reads the log backwards, as far as it is asked to. `active_at` is the Unix time of
+        the market's last work on a batch.
+        """
+        if cursor.last is None:
+            return
+        labels = {batch.label for batch in sold}
+        start = self._start(cursor)
+        for place, batch in enumerate(self._all):
+            name = f"batch {quoted(batch.label)}"
+            if place >= start and batch.label in labels:
+                raise cannot_resume(f"{name} was already opened, and now stands in a later place")
+            if place < start and batch.label not in labels and not _skipped(batch, cursor):
+                raise cannot_resume(f"{name} was never sold, and stands before batches that were")
+
+    async def next(self, cursor: Cursor) -> Due | Passed:
+        return Due(self.following(cursor))
+
+    def following(self, cursor: Cursor) -> Batch | None:
+        """None after the last."""
+        start = self._start(cursor)
+        return self._all[start] if start < len(self._all) else None
 
     def look_ahead(self, batch: Batch, reach: BudgetKind) -> Outlook:
         """The batches after `batch` that budgets of this `reach` tie to it."""
@@ -56,63 +67,31 @@ class BatchSource:
             ends[k] = ends[ends[k]]
         return ends
 
+    def _start(self, cursor: Cursor) -> int:
+        """The place of the next batch, in a list that may have lost its past."""
+        last, unfinished = cursor.last, cursor.unfinished
+        if last is None:
+            return 0
+        if last in self._places:
+            return self._places[last] + 1
+        if unfinished is not None and unfinished.label in self._places:
+            return self._places[unfinished.label]
+        try:
+            later = (k for k, batch in enumerate(self._all) if _is_later(batch.label, last))
+            return next(later, len(self._all))
+        except TypeError:
+            cause = "was already opened and is missing, so the batch after it is not known"
+            raise cannot_resume(f"batch {quoted(last)} {cause}") from None
 
-class LiveBatchSource(BatchSource):
-    """Each batch `lead` seconds before its clock time, for as long as rows keep coming."""
 
-    def __init__(self, feed: DensityFeed, lead: float, watch: Watcher) -> None:
-        super().__init__([])
-        self.batches = iter(self._take, None)
-        self._feed, self._lead, self._watch = feed, lead, watch
-        self._reported = ""
-        self._past = RecentPast()
-        # A batch lasts at least as long as the air time that it sells.
-        longest = max((block.duration for block in feed.blocks), default=0.0)
-        self._first_step = timedelta(seconds=min(longest, _DAY.total_seconds()))
+def cannot_resume(cause: str) -> BadInput:
+    return BadInput(f"cannot resume: {cause}; restore it, or start a new run in another folder")
 
-    async def next(self) -> Batch:
-        while (batch := self._take()) is None:
-            self._report_missing()
-            await asyncio.sleep(POLL_SECONDS)
-        moment = moment_of(batch)
-        if moment.timestamp() < time.time():
-            self._watch(Note(f"batch {quoted(batch.label)} is cleared late", warning=True))
-        elif moment.timestamp() - self._lead > time.time():
-            self._watch(Note(f"batch {quoted(batch.label)} opens {self._lead:g} s before its time"))
-        # In short steps, since the wall clock may be set while we wait.
-        while (wait := moment.timestamp() - self._lead - time.time()) > 0:
-            await asyncio.sleep(min(wait, 1.0))
-        return batch
 
-    def look_ahead(self, batch: Batch, reach: BudgetKind) -> Outlook:
-        """What the feed holds, and then what the recent past suggests. Each day is a period.
+def _is_later(label: str, other: str) -> bool:
+    """Raises TypeError unless both are times of one kind."""
+    return bool(label_time(label) > label_time(other))  # type: ignore[operator]
 
-        A total budget has no known end, so there is always the next day to keep money for.
-        """
-        if reach == "batch_budget":
-            return Outlook([], ends_period=True)
-        now, total = moment_of(batch), reach == "budget"
-        until = float("inf") if total else now.timestamp() + _LONGEST_DAY.total_seconds()
-        held = self._feed.held(MOST_HELD, until)
-        past = self._past.plus(held)
-        last_day = now.date() + _DAY if total else now.date()
-        room = MOST_PROJECTED if len(held) < MOST_HELD else 0
-        projected, beyond = project(past, last_day, self._first_step, room)
-        ahead = held + projected
-        today = list(takewhile(lambda each: moment_of(each).date() == now.date(), ahead))
-        if total and not ahead:  # the step is longer than a day
-            ahead = project(past, now.date() + _LONGEST_STEP, self._first_step, 1).batches
-        return Outlook(ahead if total else today, ends_period=not today, beyond=beyond)
 
-    def _take(self) -> Batch | None:
-        """A resume takes its batches here too, and so restores the recent past."""
-        if (batch := next(self._feed, None)) is not None:
-            self._past = self._past.plus([batch])
-        return batch
-
-    def _report_missing(self) -> None:
-        head = self._feed.waiting_for
-        if head and head.label != self._reported and head.time - self._lead < time.time():
-            self._reported = head.label
-            text = f"batch {quoted(head.label)} waits for the density of "
-            self._watch(Note(text + listed(self._feed.missing(head)), warning=True))
+def _skipped(batch: Batch, cursor: Cursor) -> bool:
+    return float("-inf") < unix_time(batch.label) <= unix_time(cursor.last_skipped)

@@ -21,7 +21,7 @@ class Environment(NamedTuple):
     send: Callable[[bytes, bytes], bool]  # a link and a frame; False if the link is gone
     publish: Callable[[Record], None]  # once the record is in the log
     think: Callable[[], object]  # answers later with `Decided`
-    want_batch: Callable[[], object]  # answers later with `Due`
+    want_batch: Callable[[], object]  # answers later with `Due` or `Passed`
     look_ahead: Callable[[Batch, BudgetKind], e.Outlook]
     finish: Callable[[Exception | None], None]
     bookmark: Callable[[], bytes] = bytes  # how far the output is written, for a checkpoint
@@ -62,17 +62,13 @@ class Driver:
             case e.Think():
                 self._host.think()
             case e.WantBatch():
-                unfinished, self._journal.unfinished = self._journal.unfinished, None
-                if unfinished is None:
-                    self._host.want_batch()
-                else:
-                    self._events.append(e.Due(unfinished))
+                self._host.want_batch()
             case e.LookAhead(batch, reach):
                 self._events.append(self._host.look_ahead(batch, reach))
             case e.Recall(company, number):
                 self._events.append(e.Recalled(company, self._journal.commit(number)))
-            case e.Finish():
-                self._finish(None)
+            case e.Finish(error):
+                self._finish(error)
 
     def _finish(self, error: Exception | None) -> None:
         self._finished = True

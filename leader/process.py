@@ -12,7 +12,7 @@ from msgspec import Struct
 from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
 from curbcast.base.settings import Settings
 from curbcast.base.tasks import Tasks, allow_many_files, in_thread, require_descriptors
-from curbcast.base.text import quoted
+from curbcast.base.text import quoted, skipped_batches
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import open_cache
@@ -106,8 +106,8 @@ class Leader:
     def _begin(self, journal: Journal, out: Path) -> None:
         settings, blocks = self._config.settings, self._config.city.blocks
         started = r.Started(secrets.token_hex(16), VERSION, settings, blocks, list(self._roster))
-        ledger = journal.begin(started, self._schedule.batches)
-        self._machine = LeaderMachine(ledger)
+        ledger = journal.begin(started, self._schedule)
+        self._machine = LeaderMachine(ledger, waits=self._schedule.is_live)
         host = Environment(
             send=self._listener.send,
             publish=self._publish,
@@ -155,7 +155,7 @@ class Leader:
         self.handle(e.Decided(await in_thread(lambda: planner.decide(ledger, self._control))))
 
     async def _next_batch(self) -> None:
-        self.handle(e.Due(await self._schedule.next()))
+        self.handle(await self._schedule.next(self._machine.ledger.cursor))
 
     def _publish(self, record: r.Record) -> None:
         self._output.keep(record)
@@ -177,6 +177,8 @@ class Leader:
                 self._watch(Note(text, warning=True))
             case r.Joined(company) if self._config.status:
                 self._watch(Note(f"{quoted(company)} has joined"))
+            case r.Skipped(first, last, count):
+                self._watch(Note(skipped_batches(first, last, count), warning=True))
             case r.Noted(_, text):
                 self._watch(Note(text, warning=True))
 

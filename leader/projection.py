@@ -23,6 +23,7 @@ _SECOND, _MINUTE, _HOUR, _DAY = (timedelta(seconds=x) for x in (1, 60, 3600, 864
 # One batch is kept of each slot, so that a week is as small with steps of seconds.
 _SLOT = timedelta(minutes=15)
 _DAYS_BACK = (7, 1, 2, 3, 4, 5, 6)
+REMEMBERED = max(_DAYS_BACK) * _DAY + _HOUR  # the hour is for a change of the clocks
 # The step is the median gap between this many labels, so that a pause in the feed is no step.
 _LABELS_A_STEP = 6
 # One day that ended early may have been an outage. This many are the market's opening hours.

@@ -59,6 +59,25 @@ class Opened(Entry, frozen=True, omit_defaults=True):
     beyond: dict[str, Count] = {}
 
 
+class Abandoned(Entry, frozen=True):
+    """Every company went missing, so the open batch is not used up. It may begin again."""
+
+
+class Outage(Entry, frozen=True):
+    """A live market was down between these Unix times: stopped, or without any company."""
+
+    since: float
+    until: float
+
+
+class Skipped(Entry, frozen=True):
+    """A run of `count` live batches is not sold, since their air time had passed."""
+
+    first: Name
+    last: Name
+    count: Count
+
+
 class Forecasting(Entry, frozen=True):
     """A batch to come is quoted to `companies` as an open one would be, and nothing is sold."""
 
@@ -212,6 +231,9 @@ Record = (
     | Joined
     | Noted
     | Opened
+    | Abandoned
+    | Outage
+    | Skipped
     | Forecasting
     | Forecasted
     | Withdrawn

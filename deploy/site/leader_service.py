@@ -8,11 +8,12 @@ from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note, Watcher
+from curbcast.base.settings import Expired
 from curbcast.deploy.site.addresses import is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_leader_site, read_roster
 from curbcast.deploy.site.leader_site import read_leader_toml
 from curbcast.deploy.site.signing_files import read_signer
-from curbcast.leader.batch_source import LiveBatchSource
+from curbcast.leader.live_source import LiveBatchSource
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.leader.status import Observer
 from curbcast.model.city import City
@@ -33,6 +34,7 @@ class LeaderOptions:
     resume: bool
     overwrite: bool
     lead: float | None
+    expired: Expired | None = None
 
 
 async def lead(
@@ -50,7 +52,7 @@ async def lead(
     else:
         city = City(read_blocks(folder), [])
         feed = DensityFeed(folder / "density.csv", city.blocks)
-        schedule = LiveBatchSource(feed, options.lead, watch)
+        schedule = LiveBatchSource(feed, options.lead, watch, options.expired)
     if not (options.resume and (out / LOG).exists()):
         claim_folder(out, overwrite=options.overwrite, resumable=not options.resume)
     config = LeaderConfig(

@@ -33,12 +33,16 @@ _MOST_FORECAST_PAIRS = 2**24
 
 
 class Checkpoint(Struct, frozen=True):
-    """`ledger` is a snapshot, and `output` says how far the output folder had been written."""
+    """`ledger` is a snapshot, and `output` says how far the output folder had been written.
+
+    `active_at` is the Unix time of the last work on a batch.
+    """
 
     software: str
     place: Place
     ledger: bytes
     output: bytes
+    active_at: float
 
 
 CHECKPOINT: Kind[Checkpoint] = Kind(
@@ -93,8 +97,10 @@ class Checkpoints:
             slot.sync()
         self._due_at = self._spacing
 
-    def save(self, time: float, place: Place, ledger: Ledger, output: bytes) -> None:
-        checkpoint = Checkpoint(VERSION, place, snapshot.encoded(ledger), output)
+    def save(
+        self, time: float, place: Place, ledger: Ledger, output: bytes, active_at: float
+    ) -> None:
+        checkpoint = Checkpoint(VERSION, place, snapshot.encoded(ledger), output, active_at)
         slot = self._slots[0]
         slot.truncate(0)
         Writer(slot, CHECKPOINT).append(time, checkpoint, sync=True)

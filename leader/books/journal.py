@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.text import quoted
+from curbcast.leader.batch_source import BatchSource, cannot_resume
 from curbcast.leader.books.checkpoints import Cache, Checkpoint, Checkpoints
 from curbcast.leader.books.commit_index import CommitIndex
 from curbcast.leader.books.seals import STRIPPED, seal_fault
@@ -28,10 +29,11 @@ from curbcast.protocol.log import (
     Storage,
 )
 
-_REMEDY = "restore it, or start a new run in another folder"
 _AFTER_A_SWAP = (
     "Nothing was announced since. Put the newest log back at that path, and go on with --resume"
 )
+# The market was up when one of these was written.
+_ACTIVITY = (r.Started, r.Opened, r.Committed, r.Skipped, r.Outage)
 
 
 def rebuild(
@@ -86,16 +88,17 @@ class Journal:
         self.signer = signer
         # A commit goes to every company in turn, and is read back once for all their receipts.
         self._receipted: tuple[int, bytes | None] = (0, None)
-        # The batch that was open when the last leader stopped. It comes first.
-        self.unfinished: Batch | None = None
+        self._active_at = 0.0
 
-    def begin(self, started: r.Started, batches: Iterator[Batch]) -> Ledger:
-        """Start an empty log, or else resume it, taking from `batches` those already opened."""
-        ledger = self._recover(started.blocks, batches)
+    def begin(self, started: r.Started, source: BatchSource) -> Ledger:
+        """Start an empty log, or else resume it, and `source` with it."""
+        ledger = self._recover(started.blocks)
         if ledger is None:
             self.append(started, sync=True)
             return Ledger(started)
         self._vouch(ledger.commits)
+        sold = (self.sale(number).batch for number in range(ledger.commits, 0, -1))
+        source.resume(ledger.cursor, sold, self._active_at)
         if not ledger.closed:
             # One result has one requested gap.
             settings = replace(started.settings, gap=ledger.settings.gap)
@@ -109,6 +112,8 @@ class Journal:
 
     def append(self, record: r.Record, *, sync: bool) -> None:
         time = self._clock()
+        if isinstance(record, _ACTIVITY):
+            self._active_at = time
         seal = None
         if self.signer is not None and isinstance(record, r.Sealed):
             record = replace(record, seal=receipts.BLANK_SEAL)
@@ -124,7 +129,7 @@ class Journal:
         place = self._writer.place
         if self._opened_at is None and self._checkpoints.due(place, ledger):
             self._storage.sync()
-            self._checkpoints.save(self._clock(), place, ledger, bookmark())
+            self._checkpoints.save(self._clock(), place, ledger, bookmark(), self._active_at)
 
     def forget_checkpoints(self) -> None:
         self._checkpoints.forget()
@@ -197,20 +202,14 @@ class Journal:
                 "restore the true log, or the signing.pub that lists its key"
             )
 
-    def _recover(self, blocks: list[Block], batches: Iterator[Batch]) -> Ledger | None:
+    def _recover(self, blocks: list[Block]) -> Ledger | None:
         ledger = self._from_checkpoint(blocks)
-        for _ in range(ledger.commits if ledger else 0):
-            next(batches, None)
         tail = self._writer.recover(self.checkpoint.place if self.checkpoint else None)
         for logged, before in rebuild(self._storage.name, tail, ledger):
             ledger = before
             self._note(logged.record, logged.offset)
-            match logged.record:
-                case r.Opened(batch) if self.unfinished is None:
-                    _same_batch(batch, next(batches, None), ledger.blocks.names)
-                    self.unfinished = batch
-                case r.Committed():
-                    self.unfinished = None
+            if isinstance(logged.record, _ACTIVITY):
+                self._active_at = logged.time
         return ledger
 
     def _from_checkpoint(self, blocks: list[Block]) -> Ledger | None:
@@ -222,6 +221,7 @@ class Journal:
                 checkpoint, ledger = found
                 if self._index.keep(ledger.commits):
                     self.checkpoint = checkpoint
+                    self._active_at = checkpoint.active_at
                     return ledger
         self._index.clear()
         return None
@@ -232,18 +232,4 @@ def _same_blocks(before: list[Block], now: list[Block]) -> None:
         pairs = zip(before, now, strict=False)
         changed = next((old.block for old, new in pairs if old != new), None)
         what = "a block was added or removed" if changed is None else f"block {quoted(changed)}"
-        raise BadInput(f"cannot resume: blocks.csv has changed ({what}); {_REMEDY}")
-
-
-def _same_batch(before: Batch, now: Batch | None, blocks: list[str]) -> None:
-    if now is None or now.label != before.label:
-        change = "it is missing, or in another place"
-    elif now != before:
-        rows = zip(blocks, before.densities, now.densities, strict=True)
-        change = next(f"block {quoted(b)} had density {x}, not {y}" for b, x, y in rows if x != y)
-    else:
-        return
-    raise BadInput(
-        f"cannot resume: batch {quoted(before.label)} was already opened and has changed "
-        f"({change}); {_REMEDY}"
-    )
+        raise cannot_resume(f"blocks.csv has changed ({what})")

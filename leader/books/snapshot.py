@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from curbcast.base.settings import Settings
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, WarmStart
+from curbcast.leader.state.cursor import Cursor
 from curbcast.leader.state.ledger import Ledger
 from curbcast.leader.state.pacing import Pacing
 from curbcast.model.budgets import Period, Spending
@@ -26,6 +27,7 @@ class Snapshot(Struct, forbid_unknown_fields=True):
     left: set[str]
     warm_start: WarmStart | None
     pacing: Pacing
+    cursor: Cursor
     commits: int
     request: int
     starts: int

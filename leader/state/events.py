@@ -6,7 +6,7 @@ from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
 from curbcast.protocol.clock import Tick
 from curbcast.protocol.messages import FromFollower, FromLeader
-from curbcast.protocol.records import Committed, Record
+from curbcast.protocol.records import Committed, Outage, Record, Skipped
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,13 @@ class Due:
 
 
 @dataclass(frozen=True)
+class Passed:
+    """In place of a batch: time in which the market was down, or batches that it cost."""
+
+    record: Outage | Skipped
+
+
+@dataclass(frozen=True)
 class Outlook:
     """The batches after the one that is due, as far as they share its budgets.
 
@@ -82,7 +89,17 @@ class Recalled:
 
 
 Event = (
-    Tick | Received | Garbled | LinkLost | Died | RosterChanged | Due | Outlook | Decided | Recalled
+    Tick
+    | Received
+    | Garbled
+    | LinkLost
+    | Died
+    | RosterChanged
+    | Due
+    | Passed
+    | Outlook
+    | Decided
+    | Recalled
 )
 
 
@@ -103,7 +120,7 @@ class Send:
 
 @dataclass(frozen=True)
 class WantBatch:
-    """Answer with `Due`."""
+    """Answer with `Due` or `Passed`, for the ledger's cursor."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +146,7 @@ class Recall:
 
 @dataclass(frozen=True)
 class Finish:
-    pass
+    error: Exception | None = None
 
 
 Action = Append | Send | WantBatch | LookAhead | Think | Recall | Finish

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from curbcast.base.text import quoted
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, WarmStart
 from curbcast.leader.state.batch import Illegal, OpenBatch, require
+from curbcast.leader.state.cursor import Cursor
 from curbcast.leader.state.pacing import Pacing
 from curbcast.model.budgets import BudgetKind, longest_kind
 from curbcast.model.city import Batch
@@ -27,6 +28,7 @@ class Ledger:
         self.batch: OpenBatch | None = None
         self.warm_start: WarmStart | None = None
         self.pacing = Pacing()
+        self.cursor = Cursor()
         self.commits = 0
         self.request = 0
         self.closed = False
@@ -49,6 +51,12 @@ class Ledger:
             case r.Opened():
                 self._open(record.batch, self.roster, forecast=False)
                 self.pacing.beyond = record.beyond
+            case r.Abandoned():
+                batch = self.open_batch()
+                require(batch.excluded.keys() >= set(batch.pairs.companies), "a company is there")
+                self.batch = None
+            case r.Skipped() | r.Outage():
+                require(self.batch is None, "a batch is still open")
             case r.Forecasting() | r.Forecasted() | r.Withdrawn() | r.Planned() | r.Proved():
                 self._pace(record)
             case r.Round():
@@ -69,6 +77,7 @@ class Ledger:
                 require(self.batch is None, "a batch is still open")
                 require(record.batches == self.commits, "it counts other batches than the log has")
                 self.closed = True
+        self.cursor = self.cursor.after(record)
 
     def open_batch(self) -> OpenBatch:
         if self.batch is None:

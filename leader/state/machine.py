@@ -6,6 +6,9 @@
                   | closing  |
                   +----------+
 
+A batch is never used up without a company. If none is there when it is due, or all go missing in
+it, the market is deserted: it waits and then asks for its next batch again, or else it fails.
+
 Under budgets, a batch that is due first has the later ones forecast, and the last of a period is
 followed by its proof. These steps wait on an agenda, and pass through the same phases.
 
@@ -18,7 +21,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
 
-from curbcast.base.text import listed, printable
+from curbcast.base.errors import RunFailed
+from curbcast.base.text import listed, printable, quoted
 from curbcast.leader.demand.pairs import Interest
 from curbcast.leader.state import events as e
 from curbcast.leader.state.ledger import Ledger
@@ -32,7 +36,7 @@ from curbcast.protocol.clock import Tick
 
 # A longer gap between ticks means that this process was held up, which is no company's fault.
 LONGEST_TICK = 0.5
-_DURABLE = (r.Opened, r.Committed, r.Refuted, r.Proved, r.Closed)
+_DURABLE = (r.Opened, r.Committed, r.Refuted, r.Skipped, r.Proved, r.Closed)
 
 
 class Phase(Enum):
@@ -40,13 +44,17 @@ class Phase(Enum):
     IDLE = auto()
     THINKING = auto()
     ASKING = auto()
+    DESERTED = auto()
     CLOSING = auto()
     DONE = auto()
 
 
 class LeaderMachine:
-    def __init__(self, ledger: Ledger) -> None:
+    """Unless it `waits`, a deserted market ends with an error and can be resumed."""
+
+    def __init__(self, ledger: Ledger, *, waits: bool = False) -> None:
         self.ledger = ledger
+        self._waits = waits
         self.phase = Phase.GATHERING
         self._actions: list[e.Action] = []
         self.sessions = Sessions(ledger, self._record, self._actions.append)
@@ -58,6 +66,8 @@ class LeaderMachine:
         self._agenda: deque[Callable[[], None]] = deque()
         # Those that missed a forecast's deadline. Waiting for them in every forecast takes hours.
         self._late: set[str] = set()
+        # Those that the open batch lost by their absence, and not by anything that they said.
+        self._missing: set[str] = set()
 
     def handle(self, event: e.Event) -> list[e.Action]:
         if self.phase is Phase.DONE:
@@ -81,14 +91,17 @@ class LeaderMachine:
                 sessions.lose(company, link)
             case e.Died(company, cause) if company in sessions.peers:
                 sessions.peers[company].death = cause
-                self._exclude(company, cause)
+                self._miss(company, cause)
             case e.RosterChanged():
                 dropped = [name for name in sessions.peers if name not in event.companies]
                 for company in (*dropped, *event.rekeyed):
-                    self._exclude(company, "its key was revoked")
+                    self._miss(company, "its key was revoked")
                 sessions.change_roster(event)
             case e.Due(batch):
                 self._due(batch)
+            case e.Passed(record):
+                self._record(record)
+                self._want_batch()
             case e.Outlook():
                 self._looked_ahead(event)
             case e.Decided(records):
@@ -147,7 +160,7 @@ class LeaderMachine:
         timeout = self.ledger.settings.reply_timeout
         if self.phase is Phase.ASKING and self._elapsed > timeout:
             for company in sorted(self.ledger.open_batch().waiting):
-                self._exclude(company, f"it missed its deadline: no reply within {timeout:g} s")
+                self._miss(company, f"it missed its deadline: no reply within {timeout:g} s")
                 self._late.add(company)
 
     def _due(self, batch: Batch | None) -> None:
@@ -172,6 +185,8 @@ class LeaderMachine:
             steps.append(self._prove)
         if batch is None:
             steps.append(self._close)
+        elif not self._connected():
+            steps.append(partial(self._desert, batch.label))
         else:
             stale = pacing.to_forecast(outlook.batches, self._connected())
             steps.extend(partial(self._forecast, each) for each in stale)
@@ -196,9 +211,10 @@ class LeaderMachine:
 
     def _open(self, batch: Batch, beyond: dict[str, int]) -> None:
         self._record(r.Opened(batch, beyond))
+        self._missing.clear()
         for company in self.ledger.roster:
             if (absence := self.sessions.absence(company)) is not None:
-                self._exclude(company, absence)
+                self._miss(company, absence)
         self._think()
 
     def _prove(self) -> None:
@@ -229,6 +245,30 @@ class LeaderMachine:
                 self._enter(Phase.ASKING)
                 self.sessions.announce_round()
 
+    def _desert(self, label: str) -> None:
+        self._agenda.clear()
+        text = f"no company is there, so batch {quoted(label)} is not sold"
+        if self._connected().keys() - self._late:  # one has come since the batch opened
+            self._want_batch()
+        elif self._waits:
+            self._record(r.Noted(None, f"{text} yet; waiting for a company"))
+            self._enter(Phase.DESERTED)
+        else:
+            self._finish(RunFailed(f"{text}; start the followers"))
+
+    def _all_asked(self) -> None:
+        batch = self.ledger.open_batch()
+        if batch.forecast or not self._missing.issuperset(batch.pairs.companies):
+            self._think()
+        else:
+            self._record(r.Abandoned())
+            self._desert(batch.pairs.batch)
+
+    def _miss(self, company: str, reason: str) -> None:
+        if self.ledger.batch is not None and company not in self.ledger.batch.excluded:
+            self._missing.add(company)
+        self._exclude(company, reason)
+
     def _exclude(self, company: str, reason: str) -> None:
         batch = self.ledger.batch
         if batch is None or company in batch.excluded:
@@ -241,7 +281,10 @@ class LeaderMachine:
     def _advance(self) -> None:
         settings = self.ledger.settings
         if self.phase is Phase.ASKING and not self.ledger.open_batch().waiting:
-            self._think()
+            self._all_asked()
+        elif self.phase is Phase.DESERTED:
+            if any(self.sessions.peers[name].heard >= self._since for name in self._connected()):
+                self._want_batch()
         elif self.phase is Phase.GATHERING:
             late = self._elapsed > settings.join_timeout
             if late or all(self._accounted_for(company) for company in self.sessions.peers):
@@ -281,9 +324,9 @@ class LeaderMachine:
         self._enter(Phase.THINKING)
         self._actions.append(e.Think())
 
-    def _finish(self) -> None:
+    def _finish(self, error: Exception | None = None) -> None:
         self._enter(Phase.DONE)
-        self._actions.append(e.Finish())
+        self._actions.append(e.Finish(error))
 
     def _record(self, record: r.Record) -> None:
         self.ledger.apply(record)

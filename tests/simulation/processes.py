@@ -35,11 +35,11 @@ class Leader(Process):
         self.referee = None
 
     def boot(self):
-        market, self._batches = self._market, iter(self._market.batches)
+        market, self._source = self._market, BatchSource(self._market.batches)
         names = list(market.companies)
         started = r.Started(f"run-{self.life}", "simulated", market.settings, market.blocks, names)
         journal = Journal(self.disk, lambda: self.world.now, self.cache)
-        self._ledger = journal.begin(started, self._batches)
+        self._ledger = journal.begin(started, self._source)
         if self._ledger.closed:
             self._finish(None)
             return
@@ -48,10 +48,10 @@ class Leader(Process):
             self._publish,
             self._think,
             self._want_batch,
-            BatchSource(market.batches).look_ahead,
+            self._source.look_ahead,
             self._finish,
         )
-        self._driver = Driver(LeaderMachine(self._ledger), journal, host)
+        self._driver = Driver(LeaderMachine(self._ledger, waits=True), journal, host)
         self.listening = True
         self.keep_ticking()
 
@@ -101,7 +101,7 @@ class Leader(Process):
         if self._ledger.commits + 1 == self._held_back and not self.referee.recovered():
             self.later(1, self._due)
         else:
-            self._driver.handle(e.Due(next(self._batches, None)))
+            self._driver.handle(e.Due(self._source.following(self._ledger.cursor)))
 
     def _finish(self, error):
         if isinstance(error, DiskFailed):

@@ -19,6 +19,7 @@ from curbcast.leader.driver import Driver
 from curbcast.leader.pricing import planner
 from curbcast.leader.state import events as e
 from curbcast.leader.state import machine, sessions
+from curbcast.leader.state.cursor import Cursor
 from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.leader.state.pacing import Pacing
 from curbcast.protocol import messages as m
@@ -122,7 +123,9 @@ def begin_afresh_after_a_crash(patch):
 
 def forget_the_open_batch(patch):
     def begin(real, self, *args):
-        ledger, self.unfinished = real(self, *args), None
+        ledger = real(self, *args)
+        if ledger.cursor.unfinished is not None:
+            ledger.cursor = Cursor(ledger.cursor.unfinished.label)
         return ledger
 
     wrap(patch, Journal, "begin", begin)

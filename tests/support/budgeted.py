@@ -70,7 +70,7 @@ def negotiate_budgets(city, terms, demand, *, changes=None, source=None, **setti
                 case e.LookAhead(batch, reach):
                     events.append(source.look_ahead(batch, reach))
                 case e.WantBatch():
-                    batch = next(source.batches, None)
+                    batch = source.following(machine.ledger.cursor)
                     for company, budgets in (changes or {}).get(batch and batch.label, {}).items():
                         events.extend(Tick(now := now + 0.5) for _ in range(3))
                         join(company, budgets, batch.label)

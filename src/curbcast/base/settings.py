@@ -1,13 +1,25 @@
 """The options that decide how a batch is solved and how long the leader waits."""
 
 import math
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 from msgspec import Struct
 
 from curbcast.base.errors import BadInput
 
 Method = Literal["auto", "gbd", "gbd-paper", "fast", "heuristic", "random"]
+# What becomes of a live batch whose air time has passed.
+Expired = Literal["sell", "skip"]
+
+
+def checked_expired(word: str | None, *, live: bool) -> Expired | None:
+    if word is None:
+        return None
+    if word not in get_args(Expired):
+        raise BadInput(f"--expired is {word!r}; give sell or skip")
+    if not live:
+        raise BadInput("--expired is for a live batch whose air time has passed; give --live too")
+    return cast(Expired, word)
 
 
 class Settings(Struct, frozen=True, kw_only=True):

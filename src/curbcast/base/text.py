@@ -24,3 +24,8 @@ def listed(names: list[str], limit: int = 20) -> str:
 def counted(count: int, noun: str) -> str:
     plural = re.sub(r"(?<=[^aeiou])y$", "ie", noun) + ("es" if noun.endswith(("ch", "x")) else "s")
     return f"{count:,} {noun if count == 1 else plural}"
+
+
+def skipped_batches(first: str, last: str, count: int) -> str:
+    span = quoted(first) if count == 1 else f"{quoted(first)} to {quoted(last)}"
+    return f"skipped {counted(count, 'batch')} whose air time had passed: {span}"

@@ -31,6 +31,11 @@ TRUST_FITS = Option(
     "--trust-fits/--no-trust-fits",
     help="Whether a bound may rest on a fitted curve, or only on demand not rising with price.",
 )
+EXPIRED = Option(
+    metavar="sell|skip",
+    help="With --live: what becomes of a batch whose air time has passed. By default it is "
+    "skipped only if it passed while the market was down.",
+)
 LEAD = Option(metavar="SECONDS", help="With --live: how long before its time a batch opens.")
 MONITOR = Option(metavar="HOST:PORT", help="Where the leader serves /healthz and /metrics.")
 JOIN_TIMEOUT = Option(metavar="SECONDS", help="How long the leader waits for companies to join.")

@@ -1,4 +1,4 @@
-"""`city.jsonl`: what a folder with no log lacks: blocks, densities, spot lengths and restarts."""
+"""`city.jsonl`: what a folder with no log lacks: blocks, densities, spots, restarts and skips."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,6 +41,14 @@ class Restart(Line, frozen=True):
     after: int
 
 
+class Skip(Line, frozen=True):
+    """A run of `count` live batches was not sold, since their air time had passed."""
+
+    first: str
+    last: str
+    count: int
+
+
 class End(Line, frozen=True):
     """The run has finished."""
 
@@ -53,6 +61,7 @@ class CityFile:
     densities: dict[str, list[float]] = field(default_factory=dict)
     spots: dict[str, Spots] = field(default_factory=dict)
     restarts: list[Restart] = field(default_factory=list)
+    skips: list[Skip] = field(default_factory=list)
     finished: bool = False
 
     def add(self, line: Line) -> None:
@@ -65,11 +74,13 @@ class CityFile:
                 self.spots[batch] = spots
             case Restart():
                 self.restarts.append(line)
+            case Skip():
+                self.skips.append(line)
             case End():
                 self.finished = True
 
 
-_LINES: msgspec.json.Decoder[Line] = msgspec.json.Decoder(Densities | Restart | End)
+_LINES: msgspec.json.Decoder[Line] = msgspec.json.Decoder(Densities | Restart | Skip | End)
 
 
 def encoded(line: Head | Line) -> bytes:

@@ -96,6 +96,8 @@ class Output:
             case r.Resumed(settings=settings):
                 self.use_settings(settings)
                 _append(self._city, city_file.encoded(city_file.Restart(time, self._batches)))
+            case r.Skipped(first, last, count):
+                _append(self._city, city_file.encoded(city_file.Skip(first, last, count)))
             case r.Closed():
                 self._result.close()
                 _append(self._city, city_file.encoded(city_file.End()))

@@ -25,6 +25,8 @@ _OUTSIDE_BATCHES = (
     r.Left,
     r.Closed,
     r.Withdrawn,
+    r.Outage,
+    r.Skipped,
 )
 # These belong to an open batch or to a forecast, and do not themselves say which.
 _IN_ROUNDS = (r.Round, r.Asked, r.Answered, r.Excluded, r.Unfitted)
@@ -47,6 +49,8 @@ _SHARED = {
     "forecasting": ("densities",),
     "committed": ("number", "bookings", "spots"),
     "refuted": (),
+    "abandoned": (),
+    "skipped": ("first", "last", "count"),
     "closed": ("batches",),
 }
 _INSIDE = {

@@ -1,105 +1,204 @@
-"""Following a `density.csv` that is still being written, in flat memory."""
+"""What a `density.csv` that belongs to someone else says now about the batches after a time.
 
+Labels rise through the file, so the first piece that matters is found by bisection, and reading
+ends once enough batches have been seen. Rows may stray from that order: the last piece, where
+rows are appended, is always read, and so is any piece that mentions the first batch's label.
+
+A bad row spoils its own batch and no other. One whose label cannot be read may be of a batch that
+has no other rows, so it spoils the batch of the row after it, lest that be sold first.
+"""
+
+import heapq
+import math
+from bisect import bisect_left
 from dataclasses import dataclass, field
-from itertools import islice, takewhile
 from pathlib import Path
+from statistics import median_low
+from typing import NamedTuple
 
-from curbcast.base.errors import BadInput
-from curbcast.base.text import quoted
+from curbcast.base.text import listed, quoted
 from curbcast.model.city import Batch, Block
-from curbcast.model.labels import clock_time
 from curbcast.scenario.city import DENSITY_COLUMNS
-from curbcast.tables.growing import GrowingTable
-from curbcast.tables.table import Table
+from curbcast.scenario.live_rows import FeedRow, FeedRows
+from curbcast.tables.growing import GrowingTable, open_growing, version
+from curbcast.tables.problems import InputProblem
+
+
+class Coming(NamedTuple):
+    """A batch that the file has rows for. `batch` is None unless they are all there and good."""
+
+    label: str
+    time: float
+    batch: Batch | None
+
+
+class FeedState(NamedTuple):
+    """`obstacle` says why no whole batch comes first. `faulty` if that is more than late rows."""
+
+    coming: list[Coming]
+    obstacle: str = ""
+    faulty: bool = False
+
+
+class _Fault(NamedTuple):
+    piece: int
+    number: int
+    cause: str
 
 
 @dataclass
-class Pending:
+class _Draft:
     label: str
-    time: float
     densities: dict[int, float] = field(default_factory=dict)
+    fault: _Fault | None = None
 
 
 class DensityFeed:
-    """An iterator that stops when no batch is whole, and goes on when the file has grown."""
-
     def __init__(self, path: Path, blocks: list[Block]) -> None:
         self.blocks = blocks
-        self._blocks = [block.block for block in blocks]
-        self._file = GrowingTable(path, DENSITY_COLUMNS, lambda: self._blocks, self._start_over)
-        self._taken = float("-inf")  # times only rise, so no list of past labels is needed
-        self._newest = self._taken
-        self._problem: BadInput | None = None
-        self._start_over()
+        self._path = path
+        self._names = [block.block for block in blocks]
+        self._rows: FeedRows | None = None
+        self._polled: tuple[object, FeedState] = (None, FeedState([]))
 
-    def __iter__(self) -> "DensityFeed":
-        return self
+    def poll(self, after: float) -> FeedState:
+        """As `read` for one batch, but an unchanged file is not opened."""
+        key = (version(self._path), after)
+        if key[0] is None or key != self._polled[0]:
+            return self.read_next(after)
+        return self._polled[1]
 
-    def __next__(self) -> Batch:
-        # Rows may have been corrected since they were read ahead.
-        self._file.notice_replacement()
-        if self._problem is not None:
-            raise self._problem
-        while (head := self.waiting_for) is None or not self._whole(head):
-            if (table := self._file.more()) is None:
-                raise StopIteration
-            self._add(table)
-        del self._pending[head.label]
-        self._taken = head.time
-        return self._batch(head)
+    def read_next(self, after: float) -> FeedState:
+        key = (version(self._path), after)
+        state = self.read(after, 1)
+        # A file that could not be read may become readable without changing.
+        self._polled = (key if state.coming or not state.faulty else None, state)
+        return state
 
-    def held(self, most: int, until: float) -> list[Batch]:
-        """The whole batches that come next, up to the Unix time `until`, without taking them.
-
-        A bad row ends the reading. It is raised when the next batch is taken.
-        """
+    def read(self, after: float, most: int, until: float = math.inf) -> FeedState:
+        """The first `most` batches later than `after`, up to `until`. Both are Unix times."""
         try:
-            while self._problem is None and len(self._pending) <= most and self._newest <= until:
-                if (table := self._file.more()) is None:
-                    break
-                self._add(table)
-        except BadInput as problem:
-            self._problem = problem
-        whole = takewhile(lambda p: self._whole(p) and p.time <= until, self._pending.values())
-        return [self._batch(each) for each in islice(whole, most)]
+            with open_growing(self._path, DENSITY_COLUMNS, lambda: self._names) as table:
+                if self._rows is None or self._rows.first != table.piece(0):
+                    self._rows = FeedRows(table, self._names)
+                return _Scan(table, self._rows, self._names, after, most, until).state()
+        except InputProblem as problem:
+            return FeedState([], str(problem), faulty=True)
 
-    @property
-    def waiting_for(self) -> Pending | None:
-        return next(iter(self._pending.values()), None)
 
-    def missing(self, pending: Pending) -> list[str]:
-        return [name for j, name in enumerate(self._blocks) if j not in pending.densities]
+class _Scan:
+    """One reading of the open file. It holds the rows of `most` batches and a piece, at most."""
 
-    def _whole(self, pending: Pending) -> bool:
-        return len(pending.densities) == len(self._blocks)
+    def __init__(
+        self,
+        table: GrowingTable,
+        rows: FeedRows,
+        blocks: list[str],
+        after: float,
+        most: int,
+        until: float,
+    ) -> None:
+        self._table = table
+        self._rows = rows
+        self._blocks = blocks
+        self._after = after
+        self._most = most
+        self._until = until
+        self._drafts: dict[float, _Draft] = {}
+        self._unread = set(range(table.pieces))
+        self._unlabelled: _Fault | None = None  # since the last row that had a time
+        self._seen_enough = False
 
-    def _batch(self, pending: Pending) -> Batch:
-        return Batch(pending.label, [pending.densities[j] for j in range(len(self._blocks))])
+    def state(self) -> FeedState:
+        self._gather()
+        drafts = sorted(self._drafts.items())
+        coming = [Coming(draft.label, time, self._batch(draft)) for time, draft in drafts]
+        if coming and coming[0].batch is not None:
+            return FeedState(coming)
+        head = drafts[0][1] if drafts else None
+        if fault := (head and head.fault) or self._unlabelled or (None if head else self._stray()):
+            row = self._table.row(fault.piece, fault.number)
+            return FeedState(coming, str(InputProblem(self._table.name, row, fault.cause)), True)
+        text = "it has no further batch"
+        if head is not None:
+            missing = [name for j, name in enumerate(self._blocks) if j not in head.densities]
+            text = f"batch {quoted(head.label)} waits for the density of {listed(missing)}"
+        if self._table.ends_inside_a_line:
+            text += ", and its last line has no line break yet"
+        return FeedState(coming, f"{self._table.name}: {text}")
 
-    def _start_over(self) -> None:
-        self._problem = None
-        self._pending: dict[str, Pending] = {}
-        self._skip_until = self._newest = self._taken
+    def _gather(self) -> None:
+        pieces = self._table.pieces
+        # The piece that is found may begin after the first rows that matter.
+        start = max(bisect_left(range(pieces), True, key=self._is_ahead) - 1, 0)
+        for index in range(start, pieces):
+            self._take(index)
+            if self._seen_enough:
+                break
+        unlabelled = self._unlabelled
+        self._take(pieces - 1)
+        if self._drafts:
+            head = self._drafts[min(self._drafts)]
+            # The past is searched only for rows that are missing.
+            for index in sorted(self._unread):
+                wanted = index > start or len(head.densities) < len(self._blocks)
+                if wanted and self._table.mentions(index, head.label):
+                    self._unlabelled = None
+                    self._take(index)
+        self._unlabelled = unlabelled
 
-    def _add(self, table: Table) -> None:
-        labels, densities = table.names("batch"), table.numbers("density")
-        for index, block in enumerate(table.references("block", self._blocks, "blocks.csv")):
-            pending = self._pending.get(labels[index]) or self._begin(table, index, labels[index])
-            if pending is not None and block in pending.densities:
-                what = f"block {quoted(self._blocks[block])} in batch {quoted(pending.label)}"
-                raise table.error(index, f"{what} is a duplicate; keep one")
-            if pending is not None:
-                pending.densities[block] = densities[index]
+    def _is_ahead(self, index: int) -> bool:
+        """By the median, which a few mistyped labels do not move."""
+        times = [row.time for row in self._piece(index) if row.time is not None]
+        return not times or median_low(times) > self._after
 
-    def _begin(self, table: Table, index: int, label: str) -> Pending | None:
-        moment = clock_time(label)
-        if moment is None:
-            cause = "is not a time with an offset, such as 2026-03-12T08:00+01:00"
-            raise table.error(index, f"batch {quoted(label)} {cause}")
-        if moment.timestamp() <= self._skip_until:
+    def _piece(self, index: int) -> list[FeedRow]:
+        return self._rows.of(self._table.piece(index))
+
+    def _take(self, index: int) -> None:
+        if index not in self._unread:
+            return
+        self._unread.remove(index)
+        rows = self._piece(index)
+        for row in rows:
+            if row.time is None:
+                self._unlabelled = self._unlabelled or _Fault(index, row.number, row.fault)
+                continue
+            if self._after < row.time <= self._until:
+                self._add(self._drafts.setdefault(row.time, _Draft(row.label)), index, row)
+            self._unlabelled = None
+        self._drafts = dict(heapq.nsmallest(self._most, self._drafts.items()))
+        horizon = max(self._drafts) if len(self._drafts) == self._most else self._until
+        times = [row.time for row in rows if row.time is not None]
+        self._seen_enough = bool(times) and median_low(times) > horizon
+
+    def _add(self, draft: _Draft, index: int, row: FeedRow) -> None:
+        cause = row.fault
+        if not cause and row.block in draft.densities:
+            what = f"block {quoted(self._blocks[row.block])} in batch {quoted(row.label)}"
+            cause = f"{what} is a duplicate; keep one"
+        own = _Fault(index, row.number, cause) if cause else None
+        draft.fault = draft.fault or self._unlabelled or own
+        if not cause:
+            draft.densities[row.block] = row.density
+
+    def _batch(self, draft: _Draft) -> Batch | None:
+        if draft.fault or len(draft.densities) < len(self._blocks):
             return None
-        if moment.timestamp() <= self._newest:
-            cause = "was already taken, or is no later than the batch before it"
-            raise table.error(index, f"batch {quoted(label)} {cause}")
-        self._newest = moment.timestamp()
-        return self._pending.setdefault(label, Pending(label, self._newest))
+        return Batch(draft.label, [draft.densities[j] for j in range(len(self._blocks))])
+
+    def _stray(self) -> _Fault | None:
+        """The last row, if it was appended for a time that the file had already left behind."""
+        index = self._table.pieces - 1
+        *earlier, last = self._piece(index) or [FeedRow(0, "", None)]
+        if last.time is None or last.time > self._after:
+            return None
+        place = (last.time, last.block)
+        if any(
+            row.time and (row.time > last.time or (row.time, row.block) == place) for row in earlier
+        ):
+            cause = (
+                "was already taken, or is no later than the batch before it; the row is not used"
+            )
+            return _Fault(index, last.number, f"batch {quoted(last.label)} {cause}")
+        return None

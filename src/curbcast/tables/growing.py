@@ -1,141 +1,164 @@
-"""Reading a table that is still being written, some whole lines at a time."""
+"""Reading any part of a table that someone else is writing, without reading the rest.
 
-import codecs
+The file is cut into pieces of whole lines at fixed distances, so a piece can be found by its
+number and an unchanged piece has unchanged bytes. Nothing is kept from one opening to the next,
+which is why appending, editing in place and replacing the file need not be told apart.
+"""
+
 import io
 import os
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import replace
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, NamedTuple
 
 from curbcast.base.text import printable
 from curbcast.tables.encoding import Known, encoding_of, marked
+from curbcast.tables.header import places
 from curbcast.tables.locating import find_table
-from curbcast.tables.numbers import telling
-from curbcast.tables.problems import InputProblem
-from curbcast.tables.sheet import Layout, Sheet, layout_of, naming, records, refuse_binary
-from curbcast.tables.table import Table, read_table, table_of
+from curbcast.tables.problems import FIRST, InputProblem
+from curbcast.tables.sheet import (
+    Layout,
+    Sheet,
+    layout_of,
+    naming,
+    open_file,
+    read_sheet,
+    records,
+    refuse_binary,
+)
 
-_CHUNK_BYTES = 2**18
-_TITLE_LINES = 10  # after which a header that has not come is a fault
+PIECE_BYTES = 2**15  # about a thousand rows, which take milliseconds
+_LINE_BYTES = 2**12  # how far the end of a line is looked for
+
+
+class Piece(NamedTuple):
+    """Whole lines. `rows` numbers them from 1 in a later piece, and as the file does in the first.
+
+    Two pieces that are equal have the same rows.
+    """
+
+    data: bytes
+    codec: str | None  # if the file marks it
+    is_first: bool
+
+
+class Line(NamedTuple):
+    """`fault` says why it could not be split, and `cells` are then a guess."""
+
+    number: int
+    cells: list[str]
+    fault: str = ""
 
 
 class GrowingTable:
-    """The last of `columns` holds numbers. `replaced` is called before a file is read anew."""
+    """One look at an open file. Raises `InputProblem` if it has no header with these columns."""
 
-    def __init__(
-        self, path: Path, columns: Sequence[str], known: Known, replaced: Callable[[], None]
-    ) -> None:
-        self._path, self._name = path, printable(path)
-        self._columns, self._known, self._replaced = columns, known, replaced
-        self._start_over(None)
+    def __init__(self, file: IO[bytes], name: str, columns: Sequence[str], known: Known) -> None:
+        self.name = name
+        self._file = file
+        self._columns = columns
+        self._known = known
+        self._size = os.fstat(file.fileno()).st_size
+        head = file.read(PIECE_BYTES)
+        self._is_workbook = head.startswith(b"PK\x03\x04")
+        self._codec = marked(head[:4096])
+        self._ends = [end.encode(self._codec or "ascii") for end in ("\r\n", "\r", "\n")]
+        self._line_end = re.compile(b"|".join(map(re.escape, self._ends)))
+        # A workbook is compressed, so it is one piece.
+        self.pieces = 1 if self._is_workbook else self._size // PIECE_BYTES + 1
+        if not self._is_workbook:
+            refuse_binary(head, name)
 
-    def more(self) -> Table | None:
-        """The rows that are new, or None if the file has not grown by a whole line."""
-        path = find_table(self._path)
-        self._name = printable(path)
+    def piece(self, index: int) -> Piece:
+        if self._is_workbook:
+            return Piece(self._read(0, self._size), None, is_first=True)
+        data = self._read(self._start(index), self._start(index + 1))
+        return Piece(data, self._codec, is_first=index == 0)
+
+    def layout(self) -> Layout:
+        first = self.piece(0)
+        if self._is_workbook:
+            layout = self._workbook(first).layout
+        elif not first.data:
+            raise InputProblem(self.name, 1, f"it has no header; write {','.join(self._columns)}")
+        else:
+            text = self._text(first.data).encode()
+            layout = layout_of(text, "utf-8", self.name, naming(self._columns))
+        places(Sheet(self.name, layout, iter(())), self._columns, (), FIRST)
+        return layout
+
+    def lines(self, piece: Piece, layout: Layout) -> list[Line]:
+        """Those below the header."""
+        if self._is_workbook:
+            return [Line(*row) for row in self._workbook(piece).rows]
+        texts = list(io.StringIO(self._text(piece.data), newline=""))
+        first = layout.header_row + 1 if piece.is_first else 1
+        if piece.is_first:
+            del texts[: layout.lines_above + layout.header_lines]
+        with suppress(InputProblem):
+            return [Line(*row) for row in records(texts, self.name, layout.delimiter, first)]
+        return [self._line(text, layout, number) for number, text in enumerate(texts, first)]
+
+    def mentions(self, index: int, text: str) -> bool:
+        """Whether a piece may hold this text. It costs far less than its rows."""
+        return self._is_workbook or text.encode(self._codec or "utf-8") in self.piece(index).data
+
+    def row(self, index: int, number: int) -> int:
+        """The file's number for a line of a piece. It reads all that comes before."""
+        before = (
+            self.piece(k).data.decode(self._codec or "latin-1", "replace") for k in range(index)
+        )
+        return number + sum(x.count("\n") + x.count("\r") - x.count("\r\n") for x in before)
+
+    @property
+    def ends_inside_a_line(self) -> bool:
+        return not self._is_workbook and self._start(self.pieces) < self._size
+
+    def _start(self, index: int) -> int:
+        """After the last line end that comes before the piece's fixed place."""
+        place = min(index * PIECE_BYTES, self._size)
+        unit = len(self._ends[-1])
+        low = max(place - place % unit - _LINE_BYTES, 0)
+        # One character more, so that CR and LF are never parted.
+        near = self._read(low, min(place + unit, self._size)) if index else b""
+        ends = [low + x.end() for x in self._line_end.finditer(near) if x.start() % unit == 0]
+        return max((end for end in ends if end <= place), default=low)
+
+    def _read(self, start: int, end: int) -> bytes:
+        self._file.seek(start)
+        return self._file.read(max(end - start, 0))
+
+    def _workbook(self, piece: Piece) -> Sheet:
+        return read_sheet(io.BytesIO(piece.data), self.name, naming(self._columns))
+
+    def _text(self, data: bytes) -> str:
+        """Bytes that fit no encoding spoil their own cell, and no other."""
+        if self._codec:
+            return data.decode(self._codec, "replace")
+        with suppress(InputProblem, UnicodeDecodeError):
+            return data.decode(encoding_of(io.BytesIO(data), self.name, self._known))
+        return data.decode("utf-8", "replace")
+
+    def _line(self, text: str, layout: Layout, number: int) -> Line:
         try:
-            if path.suffix.lower() == ".xlsx":
-                return self._workbook(path)
-            chunk = self._chunk(path)
-        except FileNotFoundError:
-            return None
-        except OSError as error:
-            raise InputProblem(
-                self._name, None, f"{error.strerror}; give a readable file"
-            ) from None
-        text = self._whole_lines(chunk)
-        return self._table(text) if text else None
-
-    def notice_replacement(self) -> None:
-        """Start over if the file is no longer the one that was read. It takes no rows."""
-        path = find_table(self._path)
-        with suppress(OSError):  # `more` names the cause
-            if path.suffix.lower() != ".xlsx":
-                self._chunk(path, 0)
-            elif self._identity != _version(path):
-                self._start_over(None)
-                self._replaced()
-
-    def _start_over(self, identity: object) -> None:
-        self._identity, self._offset, self._rows = identity, 0, 0
-        self._last_line, self._after_return = b"", False
-        self._codec: str | None = None  # if the file marks it
-        self._layout: Layout | None = None
-        self._numbers: list[str] = []
-
-    def _workbook(self, path: Path) -> Table | None:
-        """A workbook cannot grow, so each saved version is read whole."""
-        if self._identity == (identity := _version(path)):
-            return None
-        self._start_over(identity)
-        self._replaced()
-        return read_table(path, self._columns)
-
-    def _chunk(self, path: Path, size: int = _CHUNK_BYTES) -> bytes:
-        with path.open("rb") as file:
-            inode = os.fstat(file.fileno()).st_ino
-            file.seek(self._offset - len(self._last_line))
-            # An editor or a log rotation has put another file in its place.
-            if inode != self._identity or file.read(len(self._last_line)) != self._last_line:
-                self._start_over(inode)
-                self._replaced()
-                file.seek(0)
-            return file.read(size)
-
-    def _whole_lines(self, chunk: bytes) -> str:
-        if not self._offset:
-            refuse_binary(chunk, self._name)
-            self._codec = marked(chunk[:4096])
-        # Latin-1 finds the line ends of UTF-8 and of every code page.
-        codec = self._codec or "latin-1"
-        try:
-            text = codecs.getincrementaldecoder(codec)().decode(chunk)
-        except UnicodeDecodeError as error:
-            row = self._rows + 1 + chunk[: error.start].decode(codec).count("\n")
-            cause = f"it is not {codec.upper()} like the rows above; save the file as UTF-8"
-            raise InputProblem(self._name, row, cause) from None
-        text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
-        if not text and len(chunk) == _CHUNK_BYTES:
-            raise InputProblem(
-                self._name, self._rows + 1, "the line has no end; end it, or delete it"
-            )
-        lines = text.encode(codec)
-        self._offset += len(lines)
-        self._last_line = lines[-200:] or self._last_line
-        return text if self._codec else self._decoded(lines)
-
-    def _decoded(self, lines: bytes) -> str:
-        try:
-            return lines.decode(encoding_of(io.BytesIO(lines), self._name, self._known))
-        except (InputProblem, UnicodeDecodeError) as error:
-            row = self._rows + (getattr(error, "row", None) or 1)
-            raise InputProblem(
-                self._name, row, "it mixes encodings; save the file as UTF-8"
-            ) from None
-
-    def _table(self, text: str) -> Table | None:
-        # One line end may come in two reads.
-        fresh = text.removeprefix("\n") if self._after_return else text
-        self._after_return = text.endswith("\r")
-        lines = list(io.StringIO(fresh, newline=""))
-        if (layout := self._layout) is None:
-            score = naming(self._columns)
-            layout = layout_of(text.encode(), "utf-8", self._name, score)
-            narrow = sum(map(bool, layout.header)) < len(self._columns)
-            if narrow and score(layout.header) < 2 and len(lines) < _TITLE_LINES:
-                self._start_over(self._identity)
-                return None
-            self._layout, self._rows = layout, layout.header_row
-            del lines[: layout.lines_above + layout.header_lines]
-        rows = list(records(lines, self._name, layout.delimiter, self._rows + 1))
-        self._rows += len(rows)
-        table = table_of(Sheet(self._name, layout, iter(rows)), self._columns)
-        cells = {*self._numbers, *table.columns[self._columns[-1]]}
-        self._numbers = telling(cells, layout.lone_dot_is_decimal)
-        return replace(table, earlier=self._numbers)
+            return Line(*next(records([text], self.name, layout.delimiter, number)))
+        except InputProblem as problem:
+            return Line(number, text.replace('"', "").split(layout.delimiter), problem.cause)
 
 
-def _version(path: Path) -> tuple[int, int, int]:
-    state = path.stat()
-    return state.st_ino, state.st_mtime_ns, state.st_size
+@contextmanager
+def open_growing(path: Path, columns: Sequence[str], known: Known) -> Iterator[GrowingTable]:
+    found = find_table(path)
+    with open_file(found) as file:
+        yield GrowingTable(file, printable(found), columns, known)
+
+
+def version(path: Path) -> tuple[int, ...] | None:
+    """It changes with the file, unless two edits of one size fall within a tick of its clock."""
+    try:
+        state = find_table(path).stat()
+    except (OSError, InputProblem):
+        return None
+    return state.st_ino, state.st_mtime_ns, state.st_ctime_ns, state.st_size

@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from curbcast.base.errors import BadInput
+from curbcast.base.settings import checked_expired
 from curbcast.cli import options as o
 from curbcast.cli.display import service_errors, service_lines
 from curbcast.cli.summary import show_result
@@ -26,6 +27,7 @@ def leader(
         bool, Option("--live", help="Follow the clock, and rows added to density.csv.")
     ] = False,
     lead: Annotated[float, o.LEAD] = 300.0,
+    expired: Annotated[str | None, o.EXPIRED] = None,
     method: Annotated[str | None, o.METHOD] = None,
     gap: Annotated[float | None, o.GAP] = None,
     time_limit: Annotated[float | None, o.TIME_LIMIT] = None,
@@ -56,7 +58,9 @@ def leader(
         join_timeout=join_timeout,
         trust_fits=trust_fits,
     )
-    options = leader_service.LeaderOptions(settings, resume, overwrite, lead if live else None)
+    options = leader_service.LeaderOptions(
+        settings, resume, overwrite, lead if live else None, checked_expired(expired, live=live)
+    )
     watch = service_lines(log_json)
     with service_errors(log_json), ExitStack() as stack:
         observer = None

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from itertools import repeat
 from typing import Any
 
-from curbcast.base.text import counted, listed, printable, quoted
+from curbcast.base.text import counted, listed, printable, quoted, skipped_batches
 from curbcast.replay.timeline import Entry
 
 _SHOWN = 4
@@ -37,6 +37,12 @@ def _summary(entry: Entry) -> str:
             return str(text)
         case {"record": "opened" | "forecasting", "densities": densities}:
             return f"{batch}, traffic in {counted(sum(d > 0 for d in densities), 'block')}"
+        case {"record": "abandoned"}:
+            return f"{batch} is not used up, as every company went missing"
+        case {"record": "outage", "since": since, "until": until}:
+            return f"the market was down from {_clock(since)} to {_clock(until)}"
+        case {"record": "skipped", "first": first, "last": last, "count": count}:
+            return skipped_batches(first, last, count)
         case {"record": "withdrawn", "batches": batches}:
             return f"no longer expected: {listed(batches)}"
         case {"record": "planned", "batches": batches, "method": method, "cap_duals": duals}:
