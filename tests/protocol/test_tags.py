@@ -26,7 +26,8 @@ PINNED = {
         "record=started record=resumed record=roster record=joined record=noted record=opened "
         "record=round record=asked record=answered record=excluded record=unfitted record=solved "
         "record=committed record=refuted record=acknowledged record=left record=closed "
-        "record=forecasting record=forecasted record=withdrawn record=planned record=proved"
+        "record=forecasting record=forecasted record=withdrawn record=planned record=proved "
+        "record=abandoned record=outage record=skipped"
     ),
     "record=started": "negotiation software settings blocks companies",
     "record=started.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
@@ -99,7 +100,7 @@ PINNED = {
     "type=bye": "negotiation version",
     "city head": "format blocks",
     "city head.blocks": "block duration lat lon name floor",
-    "city line": "line=densities line=restart line=end",
+    "city line": "line=densities line=restart line=end line=skip",
     "line=densities": "batch densities spots",
     "line=restart": "time after",
     "record=joined.budgets": "budget daily_budget batch_budget",
@@ -134,6 +135,9 @@ PINNED = {
     "type=join.budgets": "budget daily_budget batch_budget",
     "type=commit.receipt": "negotiation number batch company bookings_hash log_hash signature",
     "type=join.receipt": "negotiation number batch company bookings_hash log_hash signature",
+    "record=outage": "since until",
+    "record=skipped": "first last count",
+    "line=skip": "first last count",
 }
 
 
