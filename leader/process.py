@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import time
+from collections.abc import Callable, Coroutine
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -68,8 +69,11 @@ class Leader:
         self._observers: list[Observer] = []
         self._schedule = schedule or BatchSource(config.city.batches)
 
-    async def run(self) -> None:
-        """Returns when the market has closed. Cancelling it commits nothing more."""
+    async def run(self, beside: Callable[[], Coroutine[None, None, None]] | None = None) -> None:
+        """Returns when the market has closed. Cancelling it commits nothing more.
+
+        `beside` runs for as long as the market does, and ends it if it fails.
+        """
         config, out = self._config, Path(self._config.out)
         self._loop, self._tasks = asyncio.get_running_loop(), Tasks()
         if config.status:
@@ -90,6 +94,8 @@ class Leader:
             self._watch(Listening(self._listener.address))
             for work in (self._load_method(), self._read(), self._tick()):
                 self._tasks.start(work)
+            if beside is not None:
+                self._tasks.start(beside())
             stack.callback(self._control.stop.set)
             await self._tasks.wait()
 

@@ -70,15 +70,12 @@ async def lead(
         leader.add_observer(observer)
     if is_loopback(site.address) and not is_loopback(read_leader_toml(folder).address):
         watch(Note(loopback_hint(site.address), warning=True))
-    watcher = asyncio.create_task(_follow_roster(folder, leader, watch))
     try:
-        await leader.run()
+        await leader.run(beside=lambda: _follow_roster(folder, leader, watch))
     except Swapped:
         raise
     except RunFailed as error:
         raise RunFailed(f"{error}. Nothing committed is lost: go on with --resume") from None
-    finally:
-        watcher.cancel()
 
 
 async def _follow_roster(folder: Path, leader: Leader, watch: Watcher) -> None:

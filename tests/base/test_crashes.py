@@ -21,8 +21,8 @@ def with_fault(folder, module, *arguments):
 
 @pytest.mark.parametrize("command", ["solve", "run"])
 def test_a_crash_exits_70_with_its_traceback(scenario, tmp_path, command):
-    module = "curbcast.leader.solvers.methods.heuristic"
-    options = ("--out", tmp_path / "out", "--method", "heuristic")
+    module = "curbcast.leader.solvers.methods.gbd"
+    options = ("--out", tmp_path / "out", "--method", "gbd")
     done = with_fault(tmp_path, module, command, scenario, *options)
     assert done.returncode == 70, done.stderr
     assert "Traceback" in done.stderr
@@ -30,8 +30,8 @@ def test_a_crash_exits_70_with_its_traceback(scenario, tmp_path, command):
 
 def test_a_json_log_stays_json_through_a_crash(scenario, tmp_path):
     leader = make_site(scenario, tmp_path / "site") / "leader"
-    options = ("--out", tmp_path / "out", "--method", "heuristic", "--log-json")
-    module = "curbcast.leader.solvers.methods.heuristic"
+    options = ("--out", tmp_path / "out", "--method", "gbd", "--log-json")
+    module = "curbcast.leader.solvers.methods.gbd"
     done = with_fault(tmp_path, module, "leader", leader, *options)
     *_, last = map(json.loads, done.stderr.splitlines())
     assert done.returncode == last["status"] == 70
