@@ -18,8 +18,6 @@ class BatchSource:
 
     is_live = False
 
-    waiting_for: str | None = None
-
     def __init__(self, batches: list[Batch]) -> None:
         self.waiting_for: str | None = None
         self._all = batches

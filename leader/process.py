@@ -69,7 +69,9 @@ class Leader:
         self._observers: list[Observer] = []
         self._schedule = schedule or BatchSource(config.city.batches)
 
-    async def run(self, beside: Callable[[], Coroutine[None, None, None]] | None = None) -> None:
+    async def run(
+        self, beside: Callable[[], Coroutine[object, object, None]] | None = None
+    ) -> None:
         """Returns when the market has closed. Cancelling it commits nothing more.
 
         `beside` runs for as long as the market does, and ends it if it fails.
