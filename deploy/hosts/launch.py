@@ -26,6 +26,7 @@ from curbcast.deploy.hosts.remote import host_label, on_each
 from curbcast.deploy.site.addresses import host_problem, is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_site
 from curbcast.deploy.site.leader_site import read_leader_toml
+from curbcast.deploy.site.rekeying import provide_signing_key
 
 HERE = [sys.executable, "-P", "-m", "curbcast"]
 WAIT_SECONDS = 60.0
@@ -98,6 +99,7 @@ class Launch:
                 return "the market has already closed; `curbcast deploy fetch` gets the results"
             self._warn_of_loopback()
             self._deployment.save()
+            provide_signing_key(self._site.leader)
             commands = self._prepare()
             self._retire()
             self._start(commands)

@@ -70,12 +70,14 @@ def checked_patience(seconds: float) -> float:
     return seconds
 
 
-def write_company_toml(folder: Path, leader: str, leader_key: str) -> None:
+def write_company_toml(
+    folder: Path, leader: str, leader_key: str, *, keep_address: bool = False
+) -> None:
     """A patience that the company has changed stays."""
     toml = CompanyToml(leader, leader_key)
     if (folder / COMPANY_TOML).exists():
         before = _read_company_toml(folder)
-        toml = CompanyToml(leader, leader_key, before.patience)
+        toml = CompanyToml(before.leader if keep_address else leader, leader_key, before.patience)
         if toml == before:
             return
     text = commented("A company's settings, read when its follower starts.", toml, _COMMENTS)

@@ -59,6 +59,7 @@ def init_company(
     leader_key: str,
     *,
     overwrite: bool = False,
+    signing_keys: tuple[bytes, ...] = (),
 ) -> tuple[str, str]:
     """Returns the company's name and public key."""
     split_address(leader, "--leader")
@@ -78,6 +79,8 @@ def init_company(
     with locked(folder):
         keys = ensure_keys(folder)
         write_company_toml(folder, leader, leader_key)
+        if signing_keys:
+            write_signing_keys(folder, signing_keys)
     return company.name, keys.public
 
 

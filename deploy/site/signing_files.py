@@ -32,7 +32,10 @@ def ensure_signer(leader: Path) -> Signer:
 
 def renew_signer(leader: Path) -> Signer:
     """A new key, also in place of a lost one. The old public keys stay on the list."""
-    former = signing_keys_in(leader) or ensure_signer(leader).public_keys
+    former = signing_keys_in(leader)
+    if not former and not (leader / SIGNING_KEY).exists():
+        return ensure_signer(leader)
+    former = former or ensure_signer(leader).public_keys
     signer = Signer(new_signer().secret, former)
     # The list comes first, so that a crash between the two leaves the old secret usable.
     write_signing_keys(leader, signer.public_keys)

@@ -4,6 +4,7 @@ import { decode, encode } from "@msgpack/msgpack";
 import { Dealer } from "zeromq";
 import { Spending } from "./budgets.js";
 import { readCompany } from "./company.js";
+import { readSigningKeys, standing } from "./receipts.js";
 
 const VERSION = 1;
 const JOIN_EVERY = 2_000; // milliseconds
@@ -16,9 +17,13 @@ class Follower {
   negotiation = null;
   commits = 0;
   spending = null;
+  name = null;
+  receipt = null; // the latest good one
+  held = new Map(); // each commit's content, by its number
 
-  constructor(company) {
+  constructor(company, signingKeys) {
     this.company = company;
+    this.signingKeys = signingKeys;
   }
 
   /** Take part until the market closes. */
@@ -41,7 +46,7 @@ class Follower {
     let nextJoin = opened;
     while (performance.now() - Math.max(opened, this.lastHeard) < SILENCE) {
       if (performance.now() >= nextJoin) {
-        const terms = { max_blocks: maxBlocks, blocks, budgets };
+        const terms = { max_blocks: maxBlocks, blocks, budgets, receipt: this.receipt };
         await this.send("join", { instance: this.instance, attempt, ...terms });
         nextJoin = performance.now() + JOIN_EVERY;
       }
@@ -66,6 +71,7 @@ class Follower {
     if (negotiation && negotiation !== this.negotiation) this.begin(negotiation);
     switch (type) {
       case "welcome":
+        this.name = message.company;
         return console.error(`joined as ${JSON.stringify(message.company)}`);
       case "notice":
         return console.error(`notice: ${JSON.stringify(message.text)}`);
@@ -76,6 +82,7 @@ class Follower {
       case "offer":
         return this.consider(message);
       case "commit":
+        if (this.name === null) return; // its receipt needs the welcome; it will come again
         this.store(message);
         return this.send("ack", { negotiation, number: this.commits });
       case "close":
@@ -87,6 +94,7 @@ class Follower {
   begin(negotiation) {
     this.negotiation = negotiation;
     this.commits = 0;
+    this.held.clear();
     this.spending = new Spending(this.company.budgets);
   }
 
@@ -119,9 +127,19 @@ class Follower {
   }
 
   /** Keep a commit only if it is the next one; the leader sends again what we lack. */
-  store({ negotiation, number, batch, bookings }) {
+  store(commit) {
+    const { negotiation, number, batch, bookings, receipt } = commit;
+    const content = JSON.stringify([batch, bookings]);
+    if ((this.held.get(number) ?? content) !== content) {
+      throw new Error(`the leader's commit ${number} differs from the one that it sent before`);
+    }
     if (number !== this.commits + 1) return;
-    console.log(JSON.stringify({ negotiation, number, batch, bookings }));
+    const checked = standing(commit, this.name, this.signingKeys);
+    if (checked === "bad") console.error(`BAD RECEIPT: commit ${number} proves nothing`);
+    if (checked === "signed" || checked === "unchecked") this.receipt = receipt;
+    const proof = receipt && { log_hash: hex(receipt.log_hash), signature: hex(receipt.signature) };
+    console.log(JSON.stringify({ negotiation, number, batch, bookings, receipt: checked, ...proof }));
+    this.held.set(number, content);
     this.spending.book(batch, bookings);
     this.commits = number;
   }
@@ -147,6 +165,10 @@ function connect({ leader, leaderKey, publicKey, secretKey }) {
   return socket;
 }
 
+function hex(bytes) {
+  return Buffer.from(bytes).toString("hex");
+}
+
 function ignoreTimeout(error) {
   if (error.code !== "EAGAIN") throw error;
 }
@@ -154,8 +176,9 @@ function ignoreTimeout(error) {
 let company;
 try {
   if (process.argv.length !== 3) throw new Error("usage: node follower.js SITE/companies/NAME");
+  const signingKeys = readSigningKeys(process.argv[2]);
   company = readCompany(process.argv[2]);
-  await new Follower(company).run();
+  await new Follower(company, signingKeys).run();
 } catch (error) {
   console.error(error.message);
   process.exitCode = company ? 3 : 2;

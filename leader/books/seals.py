@@ -14,11 +14,11 @@ from curbcast.protocol.receipts import sealed_by
 STRIPPED = "it is unsigned, though a commit before it is signed"
 
 
-def seal_fault(record: r.Sealed, frame: Frame, keys: Collection[bytes] | None) -> str | None:
-    """What is wrong with a record's seal, if anything. Without `keys`, anyone may have signed."""
+def seal_fault(record: r.Sealed, frame: Frame, keys: Collection[bytes]) -> str | None:
+    """What is wrong with a record's seal, if anything."""
     key = sealed_by(frame.before, frame.payload) if frame.payload.endswith(record.seal) else None
     if key is None:
         return "its signature does not fit it and the records before it, so the log was rewritten"
-    if keys is not None and key not in keys:
+    if key not in keys:
         return f"it is signed with another key, {key.hex()}"
     return None

@@ -25,6 +25,7 @@ class Ledger:
         self.roster = dict.fromkeys(started.companies)
         self.interests: dict[str, Interest] = {}
         self.left: set[str] = set()
+        self.acknowledged: dict[str, int] = {}
         self.batch: OpenBatch | None = None
         self.warm_start: WarmStart | None = None
         self.pacing = Pacing()
@@ -71,6 +72,7 @@ class Ledger:
                 self._end_batch(record)
             case r.Acknowledged():
                 require(record.number <= self.commits, "it acknowledges a batch to come")
+                self.acknowledged[record.company] = record.number
             case r.Left():
                 self.left.add(record.company)
             case r.Closed():

@@ -23,6 +23,7 @@ from support.commands import (
 
 import curbcast
 from curbcast.deploy.site.making import init_site
+from curbcast.protocol.receipts import new_signer
 
 pytestmark = pytest.mark.processes
 
@@ -89,6 +90,7 @@ class Site:
         """The follower printed every commit once, in order, as the leader booked it."""
         commits = [json.loads(line) for line in lines]
         assert [c["batch"] for c in commits] == [b["batch"] for b in result(self.out)["batches"]]
+        assert {commit["receipt"] for commit in commits} == {"signed"}
         printed = [
             (commit["batch"], b["block"], b["price"], b["time"])
             for commit in commits
@@ -130,6 +132,15 @@ def test_it_states_its_budget_and_accepts_all_that_keeps_it(site):
     for company in ("c0", "c1"):
         own = [row for row in rows(s.out / "allocations.csv") if row["company"] == company]
         assert 2.499 < math.fsum(float(row["payment"]) for row in own) <= 2.5
+
+
+def test_it_tells_a_receipt_of_another_key(site):
+    s = site("exponential")
+    (s.folder(0) / "signing.pub").write_text(f"ed25519 {new_signer().public.hex()}\n")
+    ours = s.javascript(0)
+    ends(s.leader())
+    assert "BAD RECEIPT: commit 1" in ends(ours)
+    assert [json.loads(line)["receipt"] for line in ours.stdout] == ["bad", "bad"]
 
 
 def test_it_sums_its_payments_exactly_and_by_period():

@@ -20,7 +20,7 @@ from curbcast.base.text import printable
 from curbcast.base.version import VERSION
 from curbcast.cli.display import BATCHES_KEPT, INTERRUPTED, show_error
 from curbcast.cli.markets import check, market, report, schedule, study, traffic
-from curbcast.cli.operations import follower, launch, leader, log, replay, site
+from curbcast.cli.operations import follower, launch, leader, log, replay, site, statement
 from curbcast.tables.problems import InputWarning
 
 # Their work is the market. That of the other commands is their output, and may fail with it.
@@ -37,6 +37,7 @@ app.add_typer(traffic.app)
 app.add_typer(check.app)
 app.add_typer(leader.app)
 app.add_typer(follower.app)
+app.add_typer(statement.app)
 app.add_typer(log.app)
 app.add_typer(replay.app)
 app.add_typer(report.app)

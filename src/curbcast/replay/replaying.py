@@ -13,6 +13,7 @@ from curbcast.model.totals import MarketTotals
 from curbcast.output.folder import LOG, claim_folder
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Storage
+from curbcast.replay.signatures import Signatures
 from curbcast.replay.transcript import Transcript
 
 
@@ -38,16 +39,22 @@ class Replay:
     """Iterating audits the log, and writes each batch to `out` once it has passed."""
 
     def __init__(
-        self, log: Storage, out: Path | None = None, note: Callable[[str], None] = lambda text: None
+        self,
+        log: Storage,
+        out: Path | None = None,
+        note: Callable[[str], None] = lambda text: None,
+        keys: tuple[bytes, ...] = (),
     ) -> None:
         self.reader = Reader(log, NEGOTIATION)
         self.totals = ReplayTotals(0.0)
+        self.signatures = Signatures(log.name, self.reader, keys)
         self._name, self._note = log.name, note
         self._transcript = Transcript(out)
 
     def __iter__(self) -> Iterator[Audited]:
         try:
             for step in audit(self._name, self.reader):
+                self.signatures.check(step.logged)
                 self._transcript.keep(step.logged)
                 match step.logged.record:
                     case r.Started(settings=settings):

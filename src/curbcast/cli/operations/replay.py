@@ -22,15 +22,13 @@ if TYPE_CHECKING:
     from curbcast.replay.comparison import Comparison, Revenues
     from curbcast.replay.rehearsal import Rehearsal
     from curbcast.replay.replaying import Replay
+    from curbcast.replay.signatures import Signatures
 
 app = typer.Typer()
 
 _BLOCKS_SHOWN = 20
 _SOURCES = {"certificate": "recomputed from its certificate", "solver": "on the solver's word"}
-_UNPROVEN = (
-    "The chain is not signed: it cannot prove who wrote the log, or that it was not rewritten\n"
-    "consistently. To rule that out, compare the last hash with one kept elsewhere."
-)
+_UNPROVEN = "That leaves unproven who wrote the log, and that it was not rewritten consistently."
 
 
 @app.command(epilog="Example: curbcast replay out/negotiation.log --out again --method heuristic")
@@ -51,6 +49,9 @@ def replay(
         str | None, Option(metavar="NAME", help="The strategy that answers for --against.")
     ] = None,
     overwrite: o.Overwrite = False,
+    key: Annotated[
+        Path | None, Option(metavar="FILE", help="Check that this signing.pub signed the commits.")
+    ] = None,
 ) -> None:
     """Re-run a recorded negotiation offline and check it.
 
@@ -64,11 +65,13 @@ def replay(
     replace(o.DEFAULT, **changes).checked()
     if log.exists() and not log.is_file():
         raise BadInput(f"{printable(log)} is not a regular file; give a run's negotiation.log")
+    from curbcast.deploy.site.signing_files import read_signing_keys
     from curbcast.replay.replaying import Replay, claim_output
 
+    keys = () if key is None else read_signing_keys(key)
     rehearsal = None if against is None else _rehearsal(against, strategy)
     with File(log) as file:
-        recorded = Replay(file, out, _say)
+        recorded = Replay(file, out, _say, keys)
         if out is not None:
             claim_output(out, log, overwrite=overwrite)
         interruptible(lambda: _play(recorded, changes, rehearsal))
@@ -110,6 +113,7 @@ def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal 
     _show_totals(recorded)
     if rehearsal is not None and rehearsal.joined:
         _show_rehearsal(rehearsal)
+    recorded.signatures.require_signed()
     if incomplete is not None:
         raise incomplete
     if rehearsal is not None:
@@ -164,7 +168,25 @@ def _show_totals(recorded: "Replay") -> None:
         print(f"The whole market: {totals.verdict}, {proof}.")
     if totals.paced:
         print(WHY_FEASIBLE)
-    print(f"Last hash: {recorded.reader.hash.hex()}\n{_UNPROVEN}")
+    print(f"Last hash: {recorded.reader.hash.hex()}")
+    _show_signatures(recorded.signatures, recorded.reader.count)
+
+
+def _show_signatures(found: "Signatures", records: int) -> None:
+    print(f"Commits: {found.signed:,} signed, {found.unsigned:,} unsigned.")
+    if not found.last_sealed:
+        print(f"The chain is not signed. {_UNPROVEN}")
+    elif not found.keys:
+        print(f"The signatures were not checked; give --key signing.pub. {_UNPROVEN}")
+    else:
+        age = "" if found.last_key == found.keys[0] else "former "
+        print(
+            f"Every signature is valid. The {age}key {found.last_key.hex()} seals records 1 to "
+            f"{found.last_sealed:,} of {records:,}."
+        )
+        if found.unsigned:
+            print("The unsigned commits are sealed as they stood when signing began.")
+        print("The key's holder could still have signed another log; `statement --log` tests that.")
 
 
 def _show_rehearsal(rehearsal: "Rehearsal") -> None:

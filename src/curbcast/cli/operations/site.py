@@ -1,5 +1,6 @@
 """The commands that make a site and change its roster."""
 
+import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
 from curbcast.cli import options as o
 
@@ -60,15 +62,27 @@ def company(
         str | None, Option("--company", metavar="NAME", help="Which one, if ROWS holds several.")
     ] = None,
     overwrite: _Overwrite = False,
+    signing_key: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The leader's signing.pub, if not beside --leader-key."),
+    ] = None,
 ) -> None:
     """Make a company's own folder and key, on its own machine."""
     from curbcast.deploy.site.key_files import PUBLIC, given_key
     from curbcast.deploy.site.making import init_company
     from curbcast.deploy.site.roster import company_name
+    from curbcast.deploy.site.signing_files import SIGNING_PUB, read_signing_keys, signing_keys_in
 
     wanted = None if name is None else company_name(name)
     trusted = given_key(leader_key, "--leader-key")
-    name, key = init_company(rows, out, wanted, leader, trusted, overwrite=overwrite)
+    signing = signing_keys_in(Path(leader_key).parent) if os.path.isfile(leader_key) else ()
+    if signing_key is not None:
+        signing = read_signing_keys(signing_key)
+    name, key = init_company(
+        rows, out, wanted, leader, trusted, overwrite=overwrite, signing_keys=signing
+    )
+    if not (out / SIGNING_PUB).exists():
+        print(f"to check receipts, copy the leader's {SIGNING_PUB} into {printable(out)}")
     print(f"hand the operator the name {quoted(name)} and {printable(out / PUBLIC)}, no more")
     print(f"the operator runs: curbcast deploy add SITE --key={_word(key)} -- {_word(name)}")
     print(f"then you run: curbcast follower {_word(str(out))}")
@@ -84,10 +98,16 @@ def add(
     from curbcast.deploy.site import roster
     from curbcast.deploy.site.key_files import given_key
     from curbcast.deploy.site.leader_site import leader_folder
+    from curbcast.deploy.site.rekeying import share_signing_keys
+    from curbcast.deploy.site.signing_files import SIGNING_PUB
 
+    leader = leader_folder(site)
     name = roster.company_name(name)
-    added = roster.add(leader_folder(site), name, given_key(key, "--key"))
+    added = roster.add(leader, name, given_key(key, "--key"))
     print(f"added {quoted(name)}" if added else f"{quoted(name)} already has this key")
+    share_signing_keys(leader)
+    if (leader / SIGNING_PUB).exists():
+        print(f"it checks its receipts with a copy of {printable(leader / SIGNING_PUB)}")
 
 
 @deploy_app.command(epilog="Example: curbcast deploy revoke site company-1")
@@ -98,6 +118,33 @@ def revoke(site: _Site, name: _Name) -> None:
 
     roster.revoke(leader_folder(site), roster.company_name(name))
     print(f"revoked {quoted(name)}")
+
+
+@deploy_app.command(epilog="Example: curbcast deploy rekey site --signing")
+def rekey(
+    site: _Site,
+    signing: Annotated[bool, Option("--signing", help="The key that signs commits.")] = False,
+    curve: Annotated[bool, Option("--curve", help="The key that secures connections.")] = False,
+) -> None:
+    """Give the leader a new key. Earlier commits and receipts stay valid."""
+    from curbcast.deploy.site import rekeying
+    from curbcast.deploy.site.key_files import PUBLIC
+    from curbcast.deploy.site.leader_site import leader_folder
+    from curbcast.deploy.site.signing_files import SIGNING_PUB
+
+    if not (signing or curve):
+        raise BadInput("say which key to change: --signing, --curve or both")
+    leader = leader_folder(site)
+    if signing:
+        rekeying.renew_signing_key(leader)
+        print(f"a company that keeps its own folder needs {printable(leader / SIGNING_PUB)}")
+    if curve:
+        rekeying.renew_curve_key(leader)
+        print(
+            f"a company that keeps its own folder needs {printable(leader / PUBLIC)} as its leader_key"
+        )
+    print(f"companies' folders brought up to date: {len(rekeying.company_folders(leader))}")
+    print("restart the followers, and the leader with --resume")
 
 
 def _word(text: str) -> str:
