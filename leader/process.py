@@ -13,7 +13,7 @@ from msgspec import Struct
 from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
 from curbcast.base.settings import Settings
 from curbcast.base.tasks import Tasks, allow_many_files, in_thread, require_descriptors
-from curbcast.base.text import quoted, skipped_batches
+from curbcast.base.text import listed, quoted, skipped_batches
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import open_cache
@@ -27,6 +27,7 @@ from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state import events as e
+from curbcast.leader.state.closed_machine import ClosedMachine
 from curbcast.leader.state.machine import LeaderMachine
 from curbcast.leader.status import Observer, StatusFile, status_of
 from curbcast.model.city import City
@@ -90,8 +91,8 @@ class Leader:
             cache = stack.enter_context(open_cache(out))
             self._begin(Journal(file, time.time, cache, config.signer), out)
             stack.callback(self._update_status)
-            if self._machine.ledger.closed:
-                self._watch(Note("the market had already closed; there is nothing to resume"))
+            if isinstance(self._machine, ClosedMachine):
+                await self._serve_latecomers(self._machine)
                 return
             self._watch(Listening(self._listener.address))
             for work in (self._load_method(), self._read(), self._tick()):
@@ -115,7 +116,10 @@ class Leader:
         settings, blocks = self._config.settings, self._config.city.blocks
         started = r.Started(secrets.token_hex(16), VERSION, settings, blocks, list(self._roster))
         ledger = journal.begin(started, self._schedule)
-        self._machine = LeaderMachine(ledger, waits=self._schedule.is_live)
+        if ledger.closed:
+            self._machine: LeaderMachine = ClosedMachine(ledger, settings.join_timeout)
+        else:
+            self._machine = LeaderMachine(ledger, waits=self._schedule.is_live)
         host = Environment(
             send=self._listener.send,
             publish=self._publish,
@@ -131,6 +135,21 @@ class Leader:
         if ledger.negotiation != started.negotiation and not ledger.closed:
             gap = ledger.settings.gap
             self._watch(Note(f"resuming after {ledger.commits} committed batches, at gap {gap:g}"))
+
+    async def _serve_latecomers(self, machine: ClosedMachine) -> None:
+        if not machine.behind:
+            self._watch(Note("the market had already closed; there is nothing to resume"))
+            return
+        wait = f"waiting {self._config.settings.join_timeout:g} s for those that lack commits"
+        self._watch(
+            Note(f"the market had already closed; {wait}: {listed(sorted(machine.behind))}")
+        )
+        self._watch(Listening(self._listener.address))
+        for work in (self._read(), self._tick()):
+            self._tasks.start(work)
+        await self._tasks.wait()
+        if machine.behind:
+            self._watch(Note(f"did not come: {listed(sorted(machine.behind))}", warning=True))
 
     def handle(self, event: e.Event) -> None:
         if not self._tasks.finished:

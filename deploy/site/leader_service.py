@@ -46,6 +46,8 @@ async def lead(
 ) -> None:
     site, roster = read_leader_site(folder), read_roster(folder)
     settings = replace(site.settings, **options.settings).checked()
+    if (signer := read_signer(folder)) is None:
+        watch(Note("commits are unsigned; get a key with curbcast deploy rekey SITE --signing"))
     schedule = None
     if options.lead is None:
         city = read_city(folder)
@@ -63,7 +65,7 @@ async def lead(
         settings,
         str(out),
         status=True,
-        signer=read_signer(folder),
+        signer=signer,
     )
     leader = Leader(config, watch, schedule)
     if observer is not None:

@@ -25,6 +25,7 @@ class Snapshot(Struct, forbid_unknown_fields=True):
     roster: dict[str, None]
     interests: dict[str, Interest]
     left: set[str]
+    acknowledged: dict[str, int]
     warm_start: WarmStart | None
     pacing: Pacing
     cursor: Cursor

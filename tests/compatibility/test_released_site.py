@@ -62,3 +62,26 @@ def test_its_site_killed_inside_a_batch_is_resumed(old, new, keep, tmp_path):
     check_books(site, hours=4)
     assert rows(site / "out/allocations.csv")[: len(committed)] == committed
     new.run("replay", log)
+
+
+def test_its_site_and_log_gain_a_signing_key(old, new, keep, tmp_path):
+    site = init_site(old, tmp_path)
+    log, folder = site / "out/negotiation.log", site / "companies" / COMPANIES[0]
+    processes = [keep(start_follower(old, site, company)) for company in COMPANIES]
+    processes.append(keep(start_leader(old, site, "--live")))
+    read_until(processes[0], f"batch {label(1)}:")
+    for process in processes:
+        process.kill()
+        process.wait()
+    assert "Commits: 2 unsigned." in new.run("statement", folder, "--log", log).stdout
+
+    new.run("deploy", "rekey", site, "--signing")
+    append_hours(site / "leader", [2])
+    leader = keep(start_leader(new, site, "--resume"))
+    followers = [keep(start_follower(new, site, company)) for company in COMPANIES[:2]]
+    for process in (keep(start_follower(old, site, COMPANIES[2])), leader, *followers):
+        ends(process)
+    check_books(site, hours=3)
+    assert "Commits: 2 unsigned, 1 signed." in new.run("statement", folder, "--log", log).stdout
+    said = new.run("replay", log, "--key", folder / "signing.pub").stdout
+    assert "Commits: 1 signed, 2 unsigned." in said

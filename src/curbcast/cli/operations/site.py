@@ -140,9 +140,7 @@ def rekey(
         print(f"a company that keeps its own folder needs {printable(leader / SIGNING_PUB)}")
     if curve:
         rekeying.renew_curve_key(leader)
-        print(
-            f"a company that keeps its own folder needs {printable(leader / PUBLIC)} as its leader_key"
-        )
+        print(f"a company that keeps its own folder needs {printable(leader / PUBLIC)}")
     print(f"companies' folders brought up to date: {len(rekeying.company_folders(leader))}")
     print("restart the followers, and the leader with --resume")
 
