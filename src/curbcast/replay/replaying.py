@@ -20,8 +20,12 @@ from curbcast.replay.transcript import Transcript
 class ReplayTotals(MarketTotals):
     """`trusted` counts the bounds that are the solver's word, and `paced` batches under budgets."""
 
-    batches = trusted = exclusions = paced = 0
-    periods = trusted_periods = 0
+    batches: int = 0
+    trusted: int = 0
+    exclusions: int = 0
+    paced: int = 0
+    periods: int = 0
+    trusted_periods: int = 0
 
     def add(self, result: BatchResult | PeriodResult) -> None:
         super().add(result)
