@@ -32,7 +32,7 @@ LOWEST_TESTS ?= -m "not processes and not slow"
 UV ?= $(BIN)/uv
 lowest: | $(UV)
 	$(UV) venv --clear --python $(PYTHON) $(LOWEST)
-	$(UV) pip install --python $(LOWEST) --resolution lowest-direct --only-binary :all: --editable .
+	$(UV) pip install --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml
 	$(UV) pip install --python $(LOWEST) --editable ".[test]"
 	$(LOWEST)/bin/pytest -n 2 --dist worksteal $(LOWEST_TESTS)
 	for method in gbd fast; do \
