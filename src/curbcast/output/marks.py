@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from curbcast.base.files import writing
+from curbcast.base.files import sync_to_disk, writing
 
 # Text that was added or removed anywhere shifts the bytes before the mark.
 _SAMPLE_BYTES = 2**12
@@ -31,7 +31,7 @@ class Mark(Struct, frozen=True):
 def marked(path: Path, settled: range | None = None) -> Mark:
     """`settled` are bytes that will not change; by default all. They are synced to the disk."""
     with writing(path), path.open("rb") as file:
-        os.fsync(file.fileno())
+        sync_to_disk(file.fileno())
         span = range(path.stat().st_size) if settled is None else settled
         return _mark(file.fileno(), max(span.start, span.stop - _SAMPLE_BYTES), span.stop)
 
