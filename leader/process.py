@@ -132,6 +132,7 @@ class Leader:
         self._driver = Driver(self._machine, journal, host)
         output = partial(Output, out, ledger.settings.gap, "replies", blocks)
         self._output: Output = caught_up(out, journal, output)
+        journal.offer_checkpoint(ledger, host.bookmark)
         if ledger.negotiation != started.negotiation and not ledger.closed:
             gap = ledger.settings.gap
             self._watch(Note(f"resuming after {ledger.commits} committed batches, at gap {gap:g}"))

@@ -87,7 +87,7 @@ class Checkpoints:
     def due(self, place: Place, ledger: Ledger) -> bool:
         """An unproven period holds all that its batches revealed, so its proof is waited for."""
         pacing = ledger.pacing
-        if place.end < self._due_at or ledger.batch is not None or pacing.sold:
+        if place.end < self._due_at or ledger.batch is not None or ledger.closed or pacing.sold:
             return False
         return sum(len(each.pairs) for each in pacing.forecasts.values()) <= _MOST_FORECAST_PAIRS
 

@@ -15,10 +15,12 @@ _SAMPLE_BYTES = 2**12
 class Mark(Struct, frozen=True):
     """The file was settled up to `end`. The `digest` is of its last bytes, from `start`."""
 
-    inode: int
     start: int
     end: int
     digest: bytes
+
+    def shifted(self, by: int) -> "Mark":
+        return Mark(self.start + by, self.end + by, self.digest)
 
     def holds(self, path: Path) -> bool:
         try:
@@ -38,4 +40,4 @@ def marked(path: Path, settled: range | None = None) -> Mark:
 
 def _mark(descriptor: int, start: int, end: int) -> Mark:
     digest = hashlib.sha256(os.pread(descriptor, end - start, start)).digest()
-    return Mark(os.fstat(descriptor).st_ino, start, end, digest)
+    return Mark(start, end, digest)

@@ -7,12 +7,14 @@ the spaces reserved for them. When those run out the file is copied with twice t
 costs constant time on average. A budget's figures have a fixed width, and are changed in place.
 """
 
+import mmap
 import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from curbcast.base.files import replace_end, replacing, writing
 from curbcast.base.settings import Settings
@@ -23,6 +25,8 @@ from curbcast.output.marks import Mark, marked
 
 _FIGURE_BYTES = 24  # the longest that a float is printed
 _CHUNK_BYTES = 2**16  # copied at a time, so that memory is flat
+_BEFORE_BUDGETS = b',\n"budgets": ['
+_BEFORE_PERIODS = b'\n],\n"periods": ['
 _BEFORE_BATCHES = b'\n],\n"batches": ['
 
 
@@ -39,13 +43,39 @@ class _Array:
 
 
 class ResultState(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """All that a `ResultFile` remembers."""
+    """All that a `ResultFile` remembers, and a `mark` of the batches that it had written."""
 
     totals: MarketTotals
     ends: dict[tuple[str, str, str], int]
     arrays: tuple[_Array, _Array, _Array]
     settings: Settings | None
     earlier: list[EarlierSettings]
+    mark: Mark
+
+    def located(self, path: Path) -> "ResultState | None":
+        """Where its rows lie now, since room may have been made. None if they are gone."""
+        budgets, periods, batches = self.arrays
+        try:
+            with path.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as text:
+                if text.find(_BEFORE_BUDGETS) + len(_BEFORE_BUDGETS) != budgets.start:
+                    return None
+                budgets_room = text.find(_BEFORE_PERIODS, budgets.start) - budgets.start
+                start = budgets.start + budgets_room + len(_BEFORE_PERIODS)
+                periods_room = text.find(_BEFORE_BATCHES, start) - start
+        except (OSError, ValueError):  # an empty file cannot be mapped
+            return None
+        # Room is only ever doubled, so any other change was someone's edit.
+        for before, room in ((budgets.room, budgets_room), (periods.room, periods_room)):
+            if room != before and room <= 2 * before:
+                return None
+        shift = budgets_room + periods_room - budgets.room - periods.room
+        arrays = (
+            _Array(budgets.start, budgets.used, budgets_room),
+            _Array(start, periods.used, periods_room),
+            _Array(batches.start + shift, batches.used),
+        )
+        mark = self.mark.shifted(shift)
+        return replace(self, arrays=arrays, mark=mark) if mark.holds(path) else None
 
 
 class ResultFile:
@@ -64,9 +94,9 @@ class ResultFile:
         known = _members(
             format=RESULT_FORMAT, requested_gap=gap, evidence=evidence, mechanism="posted"
         )
-        text = f'{{\n{known},\n"budgets": ['.encode()
+        text = f"{{\n{known}".encode() + _BEFORE_BUDGETS
         self._budgets = _Array(len(text))
-        text += b'\n],\n"periods": ['
+        text += _BEFORE_PERIODS
         self._periods = _Array(len(text))
         text += _BEFORE_BATCHES
         self._batches = _Array(len(text))
@@ -85,14 +115,11 @@ class ResultFile:
             self._write_end(b"")
 
     def state(self) -> ResultState:
-        """It is not a copy, so encode it before anything is added."""
-        arrays = (self._budgets, self._periods, self._batches)
-        return ResultState(self._totals, self._ends, arrays, self._settings, self._earlier)
-
-    def mark(self) -> Mark:
-        """The rows of batches stay as they are, until the file is copied to make room."""
+        """It syncs the file. It is not a copy, so encode it before anything is added."""
         start = self._batches.start
-        return marked(self._path, range(start - len(_BEFORE_BATCHES), start + self._batches.used))
+        mark = marked(self._path, range(start, start + self._batches.used))
+        arrays = (self._budgets, self._periods, self._batches)
+        return ResultState(self._totals, self._ends, arrays, self._settings, self._earlier, mark)
 
     def _go_back_to(self, state: ResultState) -> None:
         """Figures that were changed in place stay so, until the same batches set them again."""

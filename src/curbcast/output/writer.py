@@ -38,7 +38,8 @@ class Bookmark(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         except msgspec.DecodeError:
             return None
         holds = all(mark.holds(folder / name) for name, mark in bookmark.marks.items())
-        return bookmark if holds else None
+        result = bookmark.result.located(folder / RESULT)
+        return cls(bookmark.marks, result, bookmark.batches) if holds and result else None
 
     def city_since(self, folder: Path) -> bytes:
         """What was added to `city.jsonl`, which is the first to have each batch."""
@@ -79,7 +80,6 @@ class Output:
     def bookmark(self) -> Bookmark:
         """It syncs the files, so that a power cut leaves all that comes before it."""
         marks = {path.name: marked(path) for path in (self._allocations, self._city)}
-        marks[RESULT] = self._result.mark()
         return Bookmark(marks, self._result.state(), self._batches)
 
     def keep(self, record: r.Record, time: float = 0.0) -> None:

@@ -233,6 +233,7 @@ ACCIDENTS = {
     "a lost file": (False, lambda out: (out / ALLOCATIONS).unlink()),
     "a cut file": (False, lambda out: edit(out / RESULT, lambda x: x[: len(x) // 2])),
     "an edit": (False, lambda out: edit(out / CITY, lambda x: b" " + x)),
+    "a new key": (False, lambda out: edit(out / RESULT, lambda x: b'{"a": 1,' + x[1:])),
     "a log that lost a commit": (False, lambda out: cut_last_commit(out / LOG)),
 }
 
@@ -246,9 +247,10 @@ def cut_last_commit(path):
 @pytest.mark.parametrize("accident", ACCIDENTS)
 def test_the_output_folder_goes_on_from_the_checkpoint_only_if_it_matches(tmp_path, accident):
     records, out, copy = market("daily"), tmp_path / "out", tmp_path / "copy"
-    last_but_one = [k for k, each in enumerate(records, 1) if isinstance(each, r.Proved)][-2]
+    # Two days follow it, for which `result.json` has to make room.
+    second_day = [k for k, each in enumerate(records, 1) if isinstance(each, r.Proved)][1]
     with open_cache(out) as kept, File(out / LOG, write=True) as log:
-        written(records, last_but_one, log, kept._replace(spacing=0), out)
+        written(records, second_day, log, kept._replace(spacing=0), out)
     goes_on, happen = ACCIDENTS[accident]
     happen(out)
     copy.mkdir()
