@@ -17,7 +17,8 @@ START = datetime(2100, 1, 1, tzinfo=UTC)
 _LEAD_SECONDS = 1e10
 YEAR, WEEK, DAY = 365 * 24, 7 * 24, 24
 BLOCKS = [Block("north", 2.0), Block("south", 2.0)]
-DAILY_BUDGETS = {"bakery": 150.0, "cinema": None, "garage": None}
+# With no budget the bakery would pay about 61 a day.
+DAILY_BUDGETS = {"bakery": 50.0, "cinema": None, "garage": None}
 # By company and block: the value and the scale of its demand.
 DEMAND = {
     (company, block.block): (6.0 - i + j, 7.0 + i + 2 * j)

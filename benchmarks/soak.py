@@ -52,10 +52,7 @@ def soak(site, batches, kills, draw):
         for count, victim in sorted(steps, key=lambda step: step[0]):
             wait_for("the market", lambda: committed(site, processes), count)
             if victim is None:
-                resident = {
-                    k: psutil.Process(p.pid).memory_info().rss for k, p in processes.items()
-                }
-                sizes.append({name: size / 2**20 for name, size in resident.items()})
+                sizes.append({name: megabytes(each) for name, each in processes.items()})
                 continue
             time.sleep(draw.random() * POLL_SECONDS)
             kill(processes[victim])
@@ -65,6 +62,10 @@ def soak(site, batches, kills, draw):
         for company, count in Counter(row["company"] for row in books).items():
             wait_for(company, lambda name=company: len(statement(site, name)), count)
     return sizes
+
+
+def megabytes(process):
+    return psutil.Process(process.pid).memory_info().rss / 2**20
 
 
 def rows(path):
@@ -99,9 +100,7 @@ def check_books(site, batches):
             for row in booked:
                 days[row["batch"][:10]] += Fraction(float(row["payment"]))
             most = max(days.values())
-            yield holds(
-                f"{company} paid {float(most):g} of {budget:g} a day at most", most <= budget
-            )
+            yield holds(f"{company} paid at most {float(most):g} a day", most <= budget)
     key = site / "leader" / "signing.pub"
     replay = [*COMMAND, "replay", out / "negotiation.log", "--key", key, "--out", again]
     done = subprocess.run(replay, capture_output=True, text=True)

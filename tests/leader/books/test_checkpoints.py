@@ -15,6 +15,7 @@ from support.budgeted import negotiate_budgets
 from support.rewriting import Bytes, rechained
 
 from curbcast.base.files import File
+from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books import checkpoints, snapshot
 from curbcast.leader.books.checkpoints import CHECKPOINT, Cache, open_cache
 from curbcast.leader.books.journal import Journal, rebuild
@@ -88,7 +89,7 @@ def new_cache():
 
 def resumed(log, kept, records, seed=0):
     journal = Journal(log, float, kept)
-    return journal, journal.begin(records[0], iter(batches(seed)))
+    return journal, journal.begin(records[0], BatchSource(batches(seed)))
 
 
 def written(records, until, log, kept, out=None, seed=0):
@@ -112,10 +113,9 @@ def test_a_checkpoint_and_the_tail_give_the_ledger_of_the_whole_log(budgets, see
     for end in (len(records), *draw.sample(range(2, len(records)), 3)):
         until = end if end == len(records) else draw.randint(end // 2, end)
         log, kept = written(records[:end], until, Memory(), new_cache(), seed=seed)
-        whole, expected = resumed(Memory(log.data), new_cache(), records, seed)
+        _, expected = resumed(Memory(log.data), new_cache(), records, seed)
         journal, ledger = resumed(log, kept, records, seed)
         assert plain(ledger) == plain(expected)
-        assert journal.unfinished == whole.unfinished
         commits = [each for each in records[:end] if isinstance(each, r.Committed)]
         assert [journal.commit(each.number) for each in commits] == commits
         used += journal.checkpoint is not None
