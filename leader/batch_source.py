@@ -14,12 +14,16 @@ from curbcast.model.labels import day_of, label_time
 
 
 class BatchSource:
-    """Every batch at once, in order. Asked twice at one cursor, it gives the same batch."""
+    """Every batch at once, in order. Asked twice at one cursor, it gives the same batch.
+
+    `undated` is a label that names no day, if there is one.
+    """
 
     is_live = False
 
     def __init__(self, batches: list[Batch]) -> None:
         self.waiting_for: str | None = None
+        self.undated = next((x.label for x in batches if day_of(x.label) is None), None)
         self._all = batches
         self._places = {batch.label: k for k, batch in enumerate(batches)}
 

@@ -112,10 +112,15 @@ class LiveBatchSource(BatchSource):
             return Passed(await self._skip(head, cursor))
         is_due = head is not None and head.time - self._lead <= time.time()
         if head is None or head.batch is None:
-            self._wait(state.obstacle, warning=True, aloud=state.faulty or is_due)
+            self.waiting_for = state.obstacle
+            # Rows that are still coming for a later batch are no news.
+            if head is None or state.faulty or is_due:
+                self._tell(
+                    f"waiting for the feed: {state.obstacle}", warning=state.faulty or is_due
+                )
         elif not is_due:
-            text = f"batch {quoted(head.label)} opens {self._lead:g} s before its time"
-            self._wait(text, warning=False, aloud=True)
+            self.waiting_for = f"batch {quoted(head.label)} opens {self._lead:g} s before its time"
+            self._tell(self.waiting_for, warning=False)
         # A second reading finds an edit that left no trace in the file's times, or a torn one.
         elif _head(self._feed.read_next(cursor.time), cursor) == head:
             if head.time < time.time():
@@ -141,11 +146,10 @@ class LiveBatchSource(BatchSource):
             run = list(takewhile(lambda each: self._has_expired(each, cursor), coming))
         return r.Skipped(first.label, last.label, count)
 
-    def _wait(self, text: str, *, warning: bool, aloud: bool) -> None:
-        self.waiting_for = text
-        if aloud and text != self._reported:
+    def _tell(self, text: str, *, warning: bool) -> None:
+        if text != self._reported:
             self._reported = text
-            self._watch(Note(f"waiting for the feed: {text}" if warning else text, warning))
+            self._watch(Note(text, warning))
 
 
 def _head(state: FeedState, cursor: Cursor) -> Coming | None:

@@ -119,7 +119,9 @@ class Leader:
         if ledger.closed:
             self._machine: LeaderMachine = ClosedMachine(ledger, settings.join_timeout)
         else:
-            self._machine = LeaderMachine(ledger, waits=self._schedule.is_live)
+            self._machine = LeaderMachine(
+                ledger, waits=self._schedule.is_live, undated=self._schedule.undated
+            )
         host = Environment(
             send=self._listener.send,
             publish=self._publish,

@@ -57,6 +57,8 @@ def _awaited(machine: LeaderMachine, companies: dict[str, str], source: str | No
     match machine.phase:
         case Phase.IDLE:
             return source
+        case Phase.DESERTED:
+            return "a company: none is there"
         case Phase.GATHERING:
             what = "companies to join"
             names = [name for name, state in companies.items() if state not in ("joined", "left")]

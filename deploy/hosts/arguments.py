@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from curbcast.base.errors import BadInput
+from curbcast.base.settings import Expired
 from curbcast.base.text import printable, quoted
 from curbcast.deploy.site.addresses import monitor_address
 from curbcast.deploy.site.folders import Site
@@ -19,8 +20,10 @@ def check_lead(lead: float | None, *, live: bool) -> None:
         raise BadInput("--lead is the time before a live batch; give --live too")
 
 
-def live_arguments(lead: float | None, *, live: bool) -> list[str]:
-    return ["--live", *([] if lead is None else ["--lead", repr(lead)])] if live else []
+def live_arguments(lead: float | None, expired: Expired | None, *, live: bool) -> list[str]:
+    timing = [] if lead is None else ["--lead", repr(lead)]
+    policy = [] if expired is None else ["--expired", expired]
+    return ["--live", *timing, *policy] if live else []
 
 
 def monitor_arguments(address: str | None) -> list[str]:

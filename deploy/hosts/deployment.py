@@ -13,6 +13,7 @@ from msgspec import Struct
 
 from curbcast.base.errors import BadInput
 from curbcast.base.files import writing
+from curbcast.base.settings import Expired
 from curbcast.base.text import printable, quoted
 from curbcast.deploy.hosts.remote import Host, on_each
 from curbcast.deploy.site.writing import replace_file
@@ -46,6 +47,7 @@ class Record(Struct, kw_only=True):
     command: list[str] = []
     live: bool = False
     lead: float | None = None
+    expired: Expired | None = None
     strategies: dict[str, str] = {}
     members: list[Member] = []
     monitor: str = ""

@@ -12,6 +12,7 @@ from types import NoneType
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.files import reading
+from curbcast.base.settings import checked_expired
 from curbcast.base.text import printable, quoted
 from curbcast.base.version import VERSION
 from curbcast.deploy.hosts.arguments import (
@@ -48,6 +49,7 @@ class LaunchOptions:
     lead: float | None = None
     strategies: list[str] | None = None
     monitor: str | None = None
+    expired: str | None = None
 
 
 def split_command(text: str) -> list[str]:
@@ -117,6 +119,7 @@ class Launch:
         record.live = record.live if options.live is None else options.live
         check_lead(options.lead, live=record.live)
         record.lead = record.lead if options.lead is None else options.lead
+        record.expired = checked_expired(options.expired, live=record.live) or record.expired
         record.monitor = record.monitor if options.monitor is None else options.monitor
         if options.strategies is not None:
             elsewhere = {company.name for company in self._site.companies if company.host}
@@ -204,7 +207,7 @@ class Launch:
         arguments += monitor_arguments(record.monitor)
         if self._options.join_timeout is not None:
             arguments += ["--join-timeout", str(self._options.join_timeout)]
-        return arguments + live_arguments(record.lead, live=record.live)
+        return arguments + live_arguments(record.lead, record.expired, live=record.live)
 
     def _start(self, commands: dict[str, list[str]]) -> None:
         record = self._deployment.record

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from curbcast.base.errors import BadInput
+from curbcast.base.settings import Expired
 from curbcast.base.text import quoted
 from curbcast.deploy.hosts.arguments import (
     check_lead,
@@ -60,6 +61,7 @@ class UnitOptions:
     lead: float | None
     strategies: dict[str, str]
     monitor: str | None = None
+    expired: Expired | None = None
 
     def check(self) -> None:
         check_lead(self.lead, live=self.live)
@@ -99,7 +101,7 @@ def _unit_name(folder: str) -> str:
 def units(site: Site, options: UnitOptions) -> dict[str, str]:
     """Each unit's text by its file name. A company that runs itself has none."""
     options.check()
-    root, live = options.root, live_arguments(options.lead, live=options.live)
+    root, live = options.root, live_arguments(options.lead, options.expired, live=options.live)
     leader = ["leader", str(root / "leader"), "--out", str(root / "out"), "--resume", *live]
     leader += monitor_arguments(options.monitor)
     roles = {"leader": (leader, options.leader_memory)}

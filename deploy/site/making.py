@@ -25,9 +25,11 @@ from curbcast.scenario.city import DENSITY_COLUMNS, blocks_in, city_in, write_ci
 from curbcast.scenario.companies import companies_in, folder_names, write_companies
 from curbcast.scenario.folder import CITY_FILES, COMPANY_FILES, Folder
 from curbcast.tables.locating import has_table, set_aside, stand_ins
+from curbcast.tables.problems import InputProblem, warn
 from curbcast.tables.writing import write_table
 
 # None stands for a file that must not be there.
+_TIMED_COLUMNS = ("daily_budget", "start", "end", "days", "hours")
 _Files = dict[Path, bytes | None]
 
 
@@ -97,7 +99,10 @@ def _chosen(companies: list[Company], name: str | None, table: Path) -> Company:
 
 def _city_files(scenario: Folder, leader: Path) -> tuple[City, _Files]:
     # A live market may begin before its first batch is known.
-    live = scenario.has("density.csv") and not scenario.table("density.csv", DENSITY_COLUMNS).rows
+    if scenario.has("density.csv"):
+        live = not scenario.table("density.csv", DENSITY_COLUMNS).rows
+    else:
+        live = "density" not in scenario.table("blocks.csv", ("block",), ("density",)).columns
     city = City(blocks_in(scenario), []) if live else city_in(scenario)
     return city, _drafted(leader, CITY_FILES, partial(write_city, city))
 
@@ -111,7 +116,15 @@ def _hosted_companies(scenario: Folder, city: City) -> list[Company]:
             raise table.error(index, problem)
     if not table.rows and not (scenario.has("demand.csv") or scenario.has("campaigns.csv")):
         return []
-    return companies_in(scenario, city)
+    try:
+        return companies_in(scenario, city)
+    except InputProblem as problem:
+        if problem.column not in _TIMED_COLUMNS:
+            raise
+        # The batches that a live feed will bring have dates, though these have none.
+        companies = companies_in(scenario, City(city.blocks, []))
+        warn(f"{problem}. As it is, the site is only for --live")
+        return companies
 
 
 def _places(companies: list[Company], before: dict[str, Place]) -> list[Place]:

@@ -50,14 +50,17 @@ class Phase(Enum):
 
 
 class LeaderMachine:
-    """Unless it `waits`, a deserted market ends with an error and can be resumed."""
+    """Unless it `waits`, a deserted market ends with an error and can be resumed.
 
-    def __init__(self, ledger: Ledger, *, waits: bool = False) -> None:
+    With an `undated` label among the batches, a daily budget is refused.
+    """
+
+    def __init__(self, ledger: Ledger, *, waits: bool = False, undated: str | None = None) -> None:
         self.ledger = ledger
         self._waits = waits
         self.phase = Phase.GATHERING
         self._actions: list[e.Action] = []
-        self.sessions = Sessions(ledger, self._record, self._actions.append)
+        self.sessions = Sessions(ledger, self._record, self._actions.append, undated)
         self._now: float | None = None
         self._since = 0.0
         # The planner has the batch to itself while it thinks, so exclusions wait here.

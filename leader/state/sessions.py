@@ -23,9 +23,14 @@ NOTE_EVERY = 5.0
 
 class Sessions:
     def __init__(
-        self, ledger: Ledger, record: Callable[[r.Record], None], act: Callable[[e.Action], None]
+        self,
+        ledger: Ledger,
+        record: Callable[[r.Record], None],
+        act: Callable[[e.Action], None],
+        undated: str | None,
     ) -> None:
         self._ledger, self._record, self._act = ledger, record, act
+        self._undated = undated
         self.clock = 0.0
         self.closing = False
         self.peers = {company: Peer(heard=0.0) for company in ledger.roster}
@@ -67,6 +72,9 @@ class Sessions:
         peer = self.peers[company]
         if (problem := self._ledger.unfit_interest(join.blocks)) is not None:
             self.refuse(company, link, problem)
+        elif self._undated is not None and join.budgets.daily_budget is not None:
+            cause = f"batch {quoted(self._undated)} names none; date the batches, or use budget"
+            self.refuse(company, link, f"daily_budget needs each batch's day, and {cause}")
         elif peer.join is not None and join.instance == peer.join.instance:
             if join.attempt >= peer.join.attempt:
                 self._admit(company, link, join)

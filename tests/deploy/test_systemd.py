@@ -65,7 +65,7 @@ def test_a_strategy_reaches_its_unit_alone_and_stays_text(site):
     own = site / "companies/company-3/own.py"
     own.touch()
     names = ['company-1=/srv/100%h $HOME "é" \\ ; x=y.py:A', f"company-3={own}:B"]
-    options = ["--root", "/srv/site", "--live", "--lead", 90]
+    options = ["--root", "/srv/site", "--live", "--lead", 90, "--expired", "skip"]
     curbcast("deploy", "systemd", site, *options, *(f"--strategy={name}" for name in names))
 
     def read(role):
@@ -75,12 +75,13 @@ def test_a_strategy_reaches_its_unit_alone_and_stays_text(site):
     assert f"company-1 {shown}\n" in read("follower-company-1")
     assert "--strategy" not in read("follower-company-2") + read("leader")
     assert "--strategy=/srv/site/companies/company-3/own.py:B\n" in read("follower-company-3")
-    assert "--resume --live --lead 90.0\n" in read("leader")
+    assert "--resume --live --lead 90.0 --expired skip\n" in read("leader")
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        (["--live", "--expired=keep"], "give sell or skip"),
         (["--lead=60"], "give --live too"),
         (["--live", "--lead=nan"], "0 or more seconds"),
         (["--strategy=stranger=a:B"], "no company 'stranger'"),

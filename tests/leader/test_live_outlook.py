@@ -1,14 +1,15 @@
 """What a live leader expects of the batches to come."""
 
+import asyncio
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from curbcast import BadInput
 from curbcast.base.progress import ignore
-from curbcast.leader.batch_source import MOST_HELD, MOST_PROJECTED, LiveBatchSource
+from curbcast.leader.live_source import MOST_HELD, MOST_PROJECTED, LiveBatchSource
 from curbcast.leader.projection import RecentPast
+from curbcast.leader.state.cursor import Cursor
 from curbcast.model.city import Batch, Block
 from curbcast.scenario.live import DensityFeed
 
@@ -26,10 +27,22 @@ class Feed:
     def __init__(self, path, duration=3600):
         self.path, self.blocks, self.rows = path / "density.csv", [Block("a", duration)], 0
         self.path.write_text("batch,block,density\n")
+        self.sold = []
         self.restart()
 
     def restart(self):
-        self.source = LiveBatchSource(DensityFeed(self.path, self.blocks), 0, ignore)
+        self.source = LiveBatchSource(DensityFeed(self.path, self.blocks), 0, ignore, "sell")
+        if self.sold:
+            self.source.resume(self.cursor, reversed(self.sold), 0.0)
+            asyncio.run(self.source.next(self.cursor))  # the outage
+
+    @property
+    def cursor(self):
+        return Cursor(self.sold[-1].label if self.sold else None)
+
+    def take(self):
+        self.sold.append(asyncio.run(self.source.next(self.cursor)).batch)
+        return self.sold[-1]
 
     def add(self, *labels):
         with self.path.open("a") as file:
@@ -37,7 +50,7 @@ class Feed:
         self.rows += len(labels)
 
     def outlook(self, reach="daily_budget", after=1):
-        due = [next(self.source.batches) for _ in range(after)]
+        due = [self.take() for _ in range(after)]
         return self.source.look_ahead(due[-1], reach)
 
     def after(self, labels, reach="daily_budget"):
@@ -53,7 +66,7 @@ def test_held_batches_come_first_and_the_latest_stands_for_the_rest_of_the_day(t
     feed, day = Feed(tmp_path), hours(24)
     feed.add(*day[:3])
     assert seen(feed.outlook()) == list(zip(day[1:], [2] + [3] * 22, strict=True))
-    assert next(feed.source.batches) == Batch(day[1], [2])
+    assert feed.take() == Batch(day[1], [2])
 
 
 @pytest.mark.parametrize(
@@ -82,8 +95,9 @@ def test_densities_are_of_a_week_or_a_day_earlier_and_stand_through_a_resume(
     expected = [(labels[now + k], 24 * source + k + 1) for k in range(1, 24)]
     assert seen(feed.after(labels[: now + 1])) == expected
     assert seen(feed.after([labels[now + 1]])) == expected[1:]
+    feed.path.write_text("batch,block,density\n")
     feed.restart()
-    assert seen(feed.outlook(after=now + 2)) == expected[1:]
+    assert seen(feed.after([labels[now + 2]])) == expected[2:]
 
 
 @pytest.mark.parametrize("held", [False, True])
@@ -126,14 +140,12 @@ def test_the_past_keeps_a_week_at_most():
     assert len(RecentPast().plus(Batch(label, [1]) for label in minutes).slots) == 7 * 96 + 1
 
 
-def test_a_bad_row_further_ahead_waits_for_the_next_batch(tmp_path):
+def test_a_bad_row_further_ahead_leaves_the_rest_to_projection(tmp_path):
     feed = Feed(tmp_path)
     feed.add(*hours(1))
-    due = next(feed.source.batches)
+    due = feed.take()
     feed.add("noon")
     assert len(feed.source.look_ahead(due, "daily_budget").batches) == 23
-    with pytest.raises(BadInput, match="row 3: batch 'noon'"):
-        next(feed.source.batches)
 
 
 def test_a_row_that_was_read_ahead_can_still_be_corrected(tmp_path):
@@ -141,4 +153,4 @@ def test_a_row_that_was_read_ahead_can_still_be_corrected(tmp_path):
     feed.add(*hours(3))
     feed.outlook()
     feed.path.write_text(feed.path.read_text().replace(",a,2", ",a,20"))
-    assert next(feed.source.batches).densities == [20]
+    assert feed.take().densities == [20]

@@ -82,15 +82,16 @@ def test_a_full_disk_stops_the_leader_resumably(scenario, tmp_path):
     ("file", "old", "new", "message"),
     [
         ("blocks.csv", "block-2,0.1", "block-2,0.2", "blocks.csv has changed (block 'block-2')"),
-        ("density.csv", "hour-0,block-3,", "hour-0,block-3,1", "'hour-0' was already opened"),
+        ("density.csv", "hour-0,", "renamed,", "'renamed' was never sold"),
         ("density.csv", "hour-1,", "renamed,", "'hour-1' was already opened"),
     ],
 )
 def test_resume_refuses_a_changed_market(scenario, tmp_path, file, old, new, message):
     add_batches(scenario, 2)
     site, out = make_site(scenario, tmp_path / "site"), tmp_path / "out"
-    lead = ("leader", site / "leader", "--out", out, "--resume", "--join-timeout", 0.1, *QUICK)
-    assert "absent after 0.1 s: 'company-1'" in curbcast(*lead).stderr
+    lead = ("leader", site / "leader", "--out", out, "--resume", *QUICK)
+    with followers(site):
+        curbcast(*lead)
     before = shutil.copytree(out, tmp_path / "before")
     path = site / "leader" / file
     path.write_text(path.read_text().replace(old, new))

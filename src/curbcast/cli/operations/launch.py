@@ -9,6 +9,7 @@ from typer import Argument, Option, Typer, echo
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.files import writing
+from curbcast.base.settings import checked_expired
 from curbcast.base.text import listed, printable, quoted
 from curbcast.cli import options as o
 from curbcast.deploy.hosts import launch
@@ -58,6 +59,7 @@ def up(
         bool | None, Option("--live/--no-live", help="Clear each batch by its clock time.")
     ] = None,
     lead: Annotated[float | None, o.LEAD] = None,
+    expired: Annotated[str | None, o.EXPIRED] = None,
     strategy: o.Strategies = None,
     no_strategies: Annotated[
         bool, Option("--no-strategies", help="Forget those that an earlier `up` was given.")
@@ -70,7 +72,17 @@ def up(
         raise BadInput("give --strategy or --no-strategies, not both")
     strategies = [] if no_strategies else strategy or None
     options = launch.LaunchOptions(
-        leader_host, command, python, live, wheel, join_timeout, log_json, lead, strategies, monitor
+        leader_host,
+        command,
+        python,
+        live,
+        wheel,
+        join_timeout,
+        log_json,
+        lead,
+        strategies,
+        monitor,
+        expired,
     )
     echo(launch.Launch(Deployment(site, ssh_config), options, _say).run())
 
@@ -206,6 +218,7 @@ def systemd(
     follower_memory: Annotated[str, Option(metavar="SIZE", help="A follower's limit.")] = "512M",
     live: Annotated[bool, Option("--live", help="Clear each batch by its clock time.")] = False,
     lead: Annotated[float | None, o.LEAD] = None,
+    expired: Annotated[str | None, o.EXPIRED] = None,
     strategy: o.Strategies = None,
     monitor: Annotated[str | None, o.MONITOR] = None,
 ) -> None:
@@ -215,7 +228,17 @@ def systemd(
     elsewhere = {company.name for company in found.companies if root or company.host}
     strategies = strategy_names(strategy or [], found, there, elsewhere)
     options = unit_files.UnitOptions(
-        there, words, prefix, user, leader_memory, follower_memory, live, lead, strategies, monitor
+        there,
+        words,
+        prefix,
+        user,
+        leader_memory,
+        follower_memory,
+        live,
+        lead,
+        strategies,
+        monitor,
+        checked_expired(expired, live=live),
     )
     units, folder = unit_files.units(found, options), out or site / "systemd"
     with writing(folder):
