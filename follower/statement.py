@@ -35,6 +35,10 @@ _FORMAT_1 = replace(STATEMENT, format=1).header
 _AFTER_A_SWAP = "Start the follower again: the leader sends it the commits that the file lacks"
 
 
+class _StartedTwice(RunFailed):
+    """Another process holds the journal."""
+
+
 class Keeper(Protocol):
     """Where a follower's entries go."""
 
@@ -96,7 +100,7 @@ class Statement:
 
 
 class StatementFolder:
-    """Opens at its first use, so that a company started twice hears it from the leader."""
+    """It need not open before the welcome, so a company started twice hears it from the leader."""
 
     def __init__(self, folder: Path, stored: Callable[[Commit], None] | None = None) -> None:
         self._folder = folder
@@ -120,8 +124,8 @@ class StatementFolder:
             return None
         try:
             return self._opened().latest_receipt()
-        except RunFailed:
-            return None  # opening is tried again at the welcome, and fails aloud then
+        except _StartedTwice:
+            return None  # the leader says which process stays
 
     def _opened(self) -> Statement:
         if self._statement is None:
@@ -134,7 +138,7 @@ class StatementFolder:
         try:
             journal = self._files.enter_context(File(path, write=True))
         except InUse:
-            raise RunFailed(
+            raise _StartedTwice(
                 "the company was started twice, and the other process holds "
                 f"{printable(path)}; stop it and start again"
             ) from None

@@ -85,7 +85,7 @@ def _show_sums(check: "StatementCheck") -> None:
     if budgets := list(map(_cells, budget_rows(check.accounts))):
         print_table(BudgetRow._fields, budgets, right=(3, 4, 5))
     spend = float(sum(account.spent(TOTAL) for account in check.accounts.values()))
-    print(f"Spend: {spend:,.2f} ({spend:.10g}).")
+    print(f"Spend: {spend:,.10g}.")
 
 
 def _cells(row: Iterable[object]) -> tuple[str, ...]:
