@@ -17,7 +17,7 @@ from curbcast.protocol.messages import Commit, Slot
 from curbcast.protocol.receipts import bookings_hash, receipt_fault
 
 
-class Sale(NamedTuple):
+class HeldCommit(NamedTuple):
     """What the statement and the log must agree on. An unsigned commit has no `log_hash`."""
 
     batch: str
@@ -31,7 +31,7 @@ class StatementCheck:
     def __init__(self, keys: Sequence[bytes]) -> None:
         self._keys = keys
         self.accounts: defaultdict[str, Account] = defaultdict(Account)
-        self.sales: defaultdict[str, list[Sale]] = defaultdict(list)
+        self.sales: defaultdict[str, list[HeldCommit]] = defaultdict(list)
         self.names: dict[str, str] = {}  # the company's, in each negotiation's receipts
         self.standings: Counter[str] = Counter()
         self.faults: list[str] = []
@@ -44,7 +44,7 @@ class StatementCheck:
                 standing = self._judge(entry)
                 self.standings[standing] += 1
                 log_hash = entry.receipt.log_hash if entry.receipt else None
-                sale = Sale(entry.batch, bookings_hash(entry.bookings), log_hash)
+                sale = HeldCommit(entry.batch, bookings_hash(entry.bookings), log_hash)
                 self.sales[entry.negotiation].append(sale)
                 yield entry, standing
             self.accounts[entry.negotiation].apply(entry)
@@ -93,7 +93,7 @@ class StatementCheck:
         return started.negotiation
 
     def _compare_sale(
-        self, sale: Sale, commit: r.Committed, company: str | None, log_hash: bytes
+        self, sale: HeldCommit, commit: r.Committed, company: str | None, log_hash: bytes
     ) -> None:
         own = (each for each in commit.bookings if each.company == company)
         slots = (Slot(each.block, each.price, each.time, each.start) for each in own)
