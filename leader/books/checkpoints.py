@@ -53,7 +53,7 @@ CHECKPOINT: Kind[Checkpoint] = Kind(
 class Cache(NamedTuple):
     """The storage of all that is derived from a log to save reading it. Any of it may be lost."""
 
-    index: Storage
+    commit_index: Storage
     slots: Sequence[Storage]
     spacing: int = SPACING_BYTES
 

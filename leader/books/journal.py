@@ -81,7 +81,7 @@ class Journal:
         self._storage, self._clock = storage, clock
         self._writer = GuardedWriter(storage, NEGOTIATION, _AFTER_A_SWAP)
         self._log = Reader(storage, NEGOTIATION)
-        self._index = CommitIndex(cache.index)
+        self._index = CommitIndex(cache.commit_index)
         self._checkpoints = Checkpoints(cache)
         self.checkpoint: Checkpoint | None = None
         self._opened_at: int | None = None  # the offset of a batch that is not yet committed

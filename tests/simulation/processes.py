@@ -66,7 +66,7 @@ class Leader(Process):
         self._driver.handle(event)
 
     def cut_power(self):
-        for disk in (self.disk, self.cache.index, *self.cache.slots):
+        for disk in (self.disk, self.cache.commit_index, *self.cache.slots):
             disk.cut_power()
 
     def died(self, company):

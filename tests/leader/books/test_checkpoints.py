@@ -157,7 +157,7 @@ MISHAPS = {
     "torn": lambda log, kept: [slot.truncate(slot.size() - 1) for slot in kept.slots],
     "damaged": lambda log, kept: [flip(slot, -100) for slot in kept.slots],
     "newer": lambda log, kept: [flip(slot, len(CHECKPOINT.magic)) for slot in kept.slots],
-    "short index": lambda log, kept: kept.index.truncate(40),
+    "short index": lambda log, kept: kept.commit_index.truncate(40),
     "cut log": cut_log,
     "swapped log": swap_log,
 }
@@ -193,7 +193,7 @@ def test_an_old_commit_is_recalled_past_a_wrong_index_but_not_from_a_damaged_log
     records = market("none")
     log, kept = written(records, len(records), Memory(), new_cache())
     first = next(x for x in Reader(log, NEGOTIATION) if isinstance(x.record, r.Committed))
-    kept.index.data[18:34] = kept.index.data[34:50]
+    kept.commit_index.data[18:34] = kept.commit_index.data[34:50]
     journal, _ = resumed(log, kept, records)
     assert journal.commit(1) == first.record
     flip(log, first.offset + 12)  # in its time, so that it still decodes
