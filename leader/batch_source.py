@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import accumulate
 
-from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
-from curbcast.leader.state.cursor import Cursor, unix_time
+from curbcast.leader.state.cursor import Cursor, cannot_resume, unix_time
 from curbcast.leader.state.events import Due, Outlook, Passed
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
@@ -84,10 +83,6 @@ class BatchSource:
         except TypeError:
             cause = "was already opened and is missing, so the batch after it is not known"
             raise cannot_resume(f"batch {quoted(last)} {cause}") from None
-
-
-def cannot_resume(cause: str) -> BadInput:
-    return BadInput(f"cannot resume: {cause}; restore it, or start a new run in another folder")
 
 
 def _is_later(label: str, other: str) -> bool:

@@ -15,9 +15,9 @@ from itertools import takewhile
 from curbcast.base.progress import Note, Watcher
 from curbcast.base.settings import Expired
 from curbcast.base.text import quoted
-from curbcast.leader.batch_source import BatchSource, cannot_resume
+from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.projection import REMEMBERED, RecentPast, moment_of, project
-from curbcast.leader.state.cursor import Cursor, unix_time
+from curbcast.leader.state.cursor import Cursor, cannot_resume, unix_time
 from curbcast.leader.state.events import Due, Outlook, Passed
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch

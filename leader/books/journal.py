@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.text import quoted
-from curbcast.leader.batch_source import BatchSource, cannot_resume
 from curbcast.leader.books.checkpoints import Cache, Checkpoint, Checkpoints
 from curbcast.leader.books.commit_index import CommitIndex
 from curbcast.leader.books.seals import STRIPPED, seal_fault
 from curbcast.leader.state.batch import Illegal
+from curbcast.leader.state.cursor import Cursor, cannot_resume
 from curbcast.leader.state.ledger import Ledger
 from curbcast.model.city import Batch, Block
 from curbcast.protocol import messages as m
@@ -65,6 +65,12 @@ class Sale(NamedTuple):
     frame: Frame
 
 
+class Resumable(Protocol):
+    """A source of batches, as `BatchSource.resume` describes it."""
+
+    def resume(self, cursor: Cursor, sold: Iterator[Batch], active_at: float) -> None: ...
+
+
 class Journal:
     """Commits stay on disk, so that memory is flat however long the market runs.
 
@@ -90,7 +96,7 @@ class Journal:
         self._receipted: tuple[int, bytes | None] = (0, None)
         self._active_at = 0.0
 
-    def begin(self, started: r.Started, source: BatchSource) -> Ledger:
+    def begin(self, started: r.Started, source: Resumable) -> Ledger:
         """Start an empty log, or else resume it, and `source` with it."""
         ledger = self._recover(started.blocks)
         if ledger is None:

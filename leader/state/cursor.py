@@ -5,6 +5,7 @@ import math
 from msgspec import Struct
 from msgspec.structs import replace
 
+from curbcast.base.errors import BadInput
 from curbcast.leader.state.batch import require
 from curbcast.model.city import Batch
 from curbcast.model.labels import clock_time
@@ -44,6 +45,10 @@ class Cursor(Struct, frozen=True):
     def _past(self, label: str) -> "Cursor":
         outages = tuple(each for each in self.outages if each.until > unix_time(label))
         return Cursor(label, self.last_skipped, None, outages)
+
+
+def cannot_resume(cause: str) -> BadInput:
+    return BadInput(f"cannot resume: {cause}; restore it, or start a new run in another folder")
 
 
 def unix_time(label: str | None) -> float:

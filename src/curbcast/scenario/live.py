@@ -40,17 +40,17 @@ class FeedState(NamedTuple):
     faulty: bool = False
 
 
-class _Fault(NamedTuple):
+class _RowFault(NamedTuple):
     piece: int
     number: int
     cause: str
 
 
 @dataclass
-class _Draft:
+class _BatchRows:
     label: str
     densities: dict[int, float] = field(default_factory=dict)
-    fault: _Fault | None = None
+    fault: _RowFault | None = None
 
 
 class DensityFeed:
@@ -81,12 +81,12 @@ class DensityFeed:
             with open_growing(self._path, DENSITY_COLUMNS, lambda: self._names) as table:
                 if self._rows is None or self._rows.first != table.piece(0):
                     self._rows = FeedRows(table, self._names)
-                return _Scan(table, self._rows, self._names, after, most, until).state()
+                return _FeedScan(table, self._rows, self._names, after, most, until).state()
         except InputProblem as problem:
             return FeedState([], str(problem), faulty=True)
 
 
-class _Scan:
+class _FeedScan:
     """One reading of the open file. It holds the rows of `most` batches and a piece, at most."""
 
     def __init__(
@@ -104,9 +104,9 @@ class _Scan:
         self._after = after
         self._most = most
         self._until = until
-        self._drafts: dict[float, _Draft] = {}
+        self._drafts: dict[float, _BatchRows] = {}
         self._unread = set(range(table.pieces))
-        self._unlabelled: _Fault | None = None  # since the last row that had a time
+        self._unlabelled: _RowFault | None = None  # since the last row that had a time
         self._seen_enough = False
 
     def state(self) -> FeedState:
@@ -162,32 +162,32 @@ class _Scan:
         rows = self._piece(index)
         for row in rows:
             if row.time is None:
-                self._unlabelled = self._unlabelled or _Fault(index, row.number, row.fault)
+                self._unlabelled = self._unlabelled or _RowFault(index, row.number, row.fault)
                 continue
             if self._after < row.time <= self._until:
-                self._add(self._drafts.setdefault(row.time, _Draft(row.label)), index, row)
+                self._add(self._drafts.setdefault(row.time, _BatchRows(row.label)), index, row)
             self._unlabelled = None
         self._drafts = dict(heapq.nsmallest(self._most, self._drafts.items()))
         horizon = max(self._drafts) if len(self._drafts) == self._most else self._until
         times = [row.time for row in rows if row.time is not None]
         self._seen_enough = bool(times) and median_low(times) > horizon
 
-    def _add(self, draft: _Draft, index: int, row: FeedRow) -> None:
+    def _add(self, draft: _BatchRows, index: int, row: FeedRow) -> None:
         cause = row.fault
         if not cause and row.block in draft.densities:
             what = f"block {quoted(self._blocks[row.block])} in batch {quoted(row.label)}"
             cause = f"{what} is a duplicate; keep one"
-        own = _Fault(index, row.number, cause) if cause else None
+        own = _RowFault(index, row.number, cause) if cause else None
         draft.fault = draft.fault or self._unlabelled or own
         if not cause:
             draft.densities[row.block] = row.density
 
-    def _batch(self, draft: _Draft) -> Batch | None:
+    def _batch(self, draft: _BatchRows) -> Batch | None:
         if draft.fault or len(draft.densities) < len(self._blocks):
             return None
         return Batch(draft.label, [draft.densities[j] for j in range(len(self._blocks))])
 
-    def _stray(self) -> _Fault | None:
+    def _stray(self) -> _RowFault | None:
         """The last row, if it was appended for a time that the file had already left behind."""
         index = self._table.pieces - 1
         *earlier, last = self._piece(index) or [FeedRow(0, "", None)]
@@ -200,5 +200,5 @@ class _Scan:
             cause = (
                 "was already taken, or is no later than the batch before it; the row is not used"
             )
-            return _Fault(index, last.number, f"batch {quoted(last.label)} {cause}")
+            return _RowFault(index, last.number, f"batch {quoted(last.label)} {cause}")
         return None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from curbcast.base.text import quoted
 from curbcast.model.labels import clock_time
 from curbcast.scenario.city import DENSITY_COLUMNS
-from curbcast.tables.growing import GrowingTable, Line, Piece
+from curbcast.tables.growing import FilePiece, GrowingTable, SplitLine
 from curbcast.tables.numbers import telling
 from curbcast.tables.problems import InputProblem, InputProblems
 from curbcast.tables.sheet import Layout, Sheet
@@ -39,7 +39,7 @@ class FeedRows:
         self._layout: Layout = table.layout()
         self.of = lru_cache(_PIECES_KEPT)(self._of)
 
-    def _of(self, piece: Piece) -> list[FeedRow]:
+    def _of(self, piece: FilePiece) -> list[FeedRow]:
         lines = self._table.lines(piece, self._layout)
         marks = self._first_marks if piece.is_first else self._first_marks + self._marks(lines)
         return list(self._rows(lines, marks))
@@ -48,17 +48,17 @@ class FeedRows:
     def _first_marks(self) -> list[str]:
         return self._marks(self._table.lines(self.first, self._layout))
 
-    def _marks(self, lines: list[Line]) -> list[str]:
+    def _marks(self, lines: list[SplitLine]) -> list[str]:
         """Numbers that show which mark is the decimal one."""
         cells = self._tabled(lines, InputProblems(keep=True)).columns["density"]
         return telling(set(cells), self._layout.lone_dot_is_decimal)
 
-    def _tabled(self, lines: list[Line], problems: InputProblems) -> Table:
+    def _tabled(self, lines: list[SplitLine], problems: InputProblems) -> Table:
         rows = ((line.number, line.cells.copy()) for line in lines)
         sheet = Sheet(self._table.name, self._layout, rows)
         return table_of(sheet, DENSITY_COLUMNS, problems=problems)
 
-    def _rows(self, lines: list[Line], marks: list[str]) -> Iterator[FeedRow]:
+    def _rows(self, lines: list[SplitLine], marks: list[str]) -> Iterator[FeedRow]:
         """Lines with a fault among them are halved until it stands alone."""
         fault = next((line.fault for line in lines if line.fault), "")
         try:
@@ -76,7 +76,7 @@ class FeedRows:
             yield from self._rows(lines[: len(lines) // 2], marks)
             yield from self._rows(lines[len(lines) // 2 :], marks)
 
-    def _good_rows(self, lines: list[Line], marks: list[str]) -> list[FeedRow]:
+    def _good_rows(self, lines: list[SplitLine], marks: list[str]) -> list[FeedRow]:
         table = replace(self._tabled(lines, InputProblems()), earlier=marks)
         labels = table.names("batch")
         blocks = table.references("block", self._blocks, "blocks.csv")

@@ -33,7 +33,7 @@ PIECE_BYTES = 2**15  # about a thousand rows, which take milliseconds
 _LINE_BYTES = 2**12  # how far the end of a line is looked for
 
 
-class Piece(NamedTuple):
+class FilePiece(NamedTuple):
     """Whole lines. `rows` numbers them from 1 in a later piece, and as the file does in the first.
 
     Two pieces that are equal have the same rows.
@@ -44,7 +44,7 @@ class Piece(NamedTuple):
     is_first: bool
 
 
-class Line(NamedTuple):
+class SplitLine(NamedTuple):
     """`fault` says why it could not be split, and `cells` are then a guess."""
 
     number: int
@@ -71,11 +71,11 @@ class GrowingTable:
         if not self._is_workbook:
             refuse_binary(head, name)
 
-    def piece(self, index: int) -> Piece:
+    def piece(self, index: int) -> FilePiece:
         if self._is_workbook:
-            return Piece(self._read(0, self._size), None, is_first=True)
+            return FilePiece(self._read(0, self._size), None, is_first=True)
         data = self._read(self._start(index), self._start(index + 1))
-        return Piece(data, self._codec, is_first=index == 0)
+        return FilePiece(data, self._codec, is_first=index == 0)
 
     def layout(self) -> Layout:
         first = self.piece(0)
@@ -89,16 +89,16 @@ class GrowingTable:
         places(Sheet(self.name, layout, iter(())), self._columns, (), FIRST)
         return layout
 
-    def lines(self, piece: Piece, layout: Layout) -> list[Line]:
+    def lines(self, piece: FilePiece, layout: Layout) -> list[SplitLine]:
         """Those below the header."""
         if self._is_workbook:
-            return [Line(*row) for row in self._workbook(piece).rows]
+            return [SplitLine(*row) for row in self._workbook(piece).rows]
         texts = list(io.StringIO(self._text(piece.data), newline=""))
         first = layout.header_row + 1 if piece.is_first else 1
         if piece.is_first:
             del texts[: layout.lines_above + layout.header_lines]
         with suppress(InputProblem):
-            return [Line(*row) for row in records(texts, self.name, layout.delimiter, first)]
+            return [SplitLine(*row) for row in records(texts, self.name, layout.delimiter, first)]
         return [self._line(text, layout, number) for number, text in enumerate(texts, first)]
 
     def mentions(self, index: int, text: str) -> bool:
@@ -130,7 +130,7 @@ class GrowingTable:
         self._file.seek(start)
         return self._file.read(max(end - start, 0))
 
-    def _workbook(self, piece: Piece) -> Sheet:
+    def _workbook(self, piece: FilePiece) -> Sheet:
         return read_sheet(io.BytesIO(piece.data), self.name, naming(self._columns))
 
     def _text(self, data: bytes) -> str:
@@ -141,11 +141,11 @@ class GrowingTable:
             return data.decode(encoding_of(io.BytesIO(data), self.name, self._known))
         return data.decode("utf-8", "replace")
 
-    def _line(self, text: str, layout: Layout, number: int) -> Line:
+    def _line(self, text: str, layout: Layout, number: int) -> SplitLine:
         try:
-            return Line(*next(records([text], self.name, layout.delimiter, number)))
+            return SplitLine(*next(records([text], self.name, layout.delimiter, number)))
         except InputProblem as problem:
-            return Line(number, text.replace('"', "").split(layout.delimiter), problem.cause)
+            return SplitLine(number, text.replace('"', "").split(layout.delimiter), problem.cause)
 
 
 @contextmanager
