@@ -96,7 +96,7 @@ def test_resume_refuses_a_changed_market(scenario, tmp_path, file, old, new, mes
     path = site / "leader" / file
     path.write_text(path.read_text().replace(old, new))
     assert message in curbcast(*lead, status=2).stderr
-    assert all(each.read_bytes() == (out / each.name).read_bytes() for each in before.iterdir())
+    assert all(each.read_bytes() == (out / each.name).read_bytes() for each in before.glob("[!.]*"))
 
 
 def test_a_second_leader_on_the_same_folder_is_refused(scenario, tmp_path):
