@@ -28,7 +28,7 @@ app = typer.Typer()
 
 _BLOCKS_SHOWN = 20
 _SOURCES = {"certificate": "recomputed from its certificate", "solver": "on the solver's word"}
-_UNPROVEN = "That leaves unproven who wrote the log, and that it was not rewritten consistently."
+_UNPROVEN = "So this cannot prove who wrote the log, or that it was not rewritten consistently."
 
 
 @app.command(epilog="Example: curbcast replay out/negotiation.log --out again --method heuristic")
