@@ -59,12 +59,13 @@ def _write(path, header, rows):
         csv.writer(file).writerows([header.split(","), *rows])
 
 
-def start(site, name):
+def start(site, name, *, live=True):
     """The leader or a company. What it says is added to a file of its name in `site`."""
     arguments = ["follower", site / "companies" / name]
     if name == "leader":
-        arguments = ["leader", site / "leader", "--out", site / "out", "--resume", "--live"]
-        arguments += ["--lead", str(_LEAD_SECONDS), "--method", "heuristic", "--gap", "0.05"]
+        arguments = ["leader", site / "leader", "--out", site / "out", "--resume"]
+        arguments += ["--method", "heuristic", "--gap", "0.05"]
+        arguments += ["--live", "--lead", str(_LEAD_SECONDS)] if live else []
     with (site / f"{name}.txt").open("a") as said:
         return subprocess.Popen([*COMMAND, *arguments], stdout=said, stderr=said)
 

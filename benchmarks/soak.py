@@ -58,10 +58,17 @@ def soak(site, batches, kills, draw):
             kill(processes[victim])
             processes[victim] = start(site, victim)
             print(f"killed {victim} after batch {count}", file=sys.stderr)
-        books = rows(site / "out" / "allocations.csv")
-        for company, count in Counter(row["company"] for row in books).items():
-            wait_for(company, lambda name=company: len(statement(site, name)), count)
+        close(site, processes)
     return sizes
+
+
+def close(site, processes):
+    """Without `--live` the leader finds no further batch, and the companies take their last."""
+    kill(processes["leader"])
+    processes["leader"] = start(site, "leader", live=False)
+    for name, process in processes.items():
+        if process.wait(STALL_SECONDS):
+            sys.exit(f"{name} exited {process.returncode} at the close")
 
 
 def megabytes(process):
