@@ -47,7 +47,7 @@ Entry = Commit | Reservation | Budgeted
 
 
 @dataclass
-class Delivery:
+class Airing:
     """What one campaign has paid, and got."""
 
     spend: Fraction = Fraction(0)
@@ -65,7 +65,7 @@ def _fingerprint(commit: Commit) -> bytes:
     return hashlib.sha256(content).digest()[:_FINGERPRINT_BYTES]
 
 
-class Account:
+class CompanyAccount:
     """`held` counts the commits, of which `latest` is the last. `receipt` is the last one had.
 
     `deliveries` is by campaign. The name "" has the bookings of none, or of none that is known.
@@ -77,7 +77,7 @@ class Account:
         self.receipt: Receipt | None = None
         self.fingerprints = bytearray()  # of each commit in turn
         self.budgets = NO_BUDGETS
-        self.deliveries: dict[str, Delivery] = {}
+        self.deliveries: dict[str, Airing] = {}
         self._spending = Spending()
         self._reserved: dict[str, list[Reservation]] = {}
 
@@ -133,7 +133,7 @@ class Account:
         }
         for slot in commit.bookings:
             purchase = accepted.get((slot.block, slot.price))
-            delivery = self.deliveries.setdefault(purchase.campaign if purchase else "", Delivery())
+            delivery = self.deliveries.setdefault(purchase.campaign if purchase else "", Airing())
             delivery.spend += Fraction(slot.price * slot.time)
             delivery.seconds += slot.time
             if purchase is not None and purchase.spot:

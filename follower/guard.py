@@ -16,7 +16,7 @@ that knows no budgets gives no number, and two things stand in for it:
 
 from enum import Enum, auto
 
-from curbcast.follower.account import Account, Purchase, Reservation
+from curbcast.follower.account import CompanyAccount, Purchase, Reservation
 from curbcast.follower.demand import CannotAnswer, Demand
 from curbcast.model.budgets import Period
 from curbcast.protocol import messages as m
@@ -31,7 +31,7 @@ class Ruling(Enum):
 class Guard:
     """For one negotiation."""
 
-    def __init__(self, account: Account) -> None:
+    def __init__(self, account: CompanyAccount) -> None:
         self.account = account
         self._announced = 0  # the highest number of any commit that has arrived
         self._held_at_call: int | None = None

@@ -7,7 +7,7 @@ from it is sent. `guard.py` decides whether the reply to an offer may leave.
 from dataclasses import dataclass
 
 from curbcast.base.text import printable, quoted
-from curbcast.follower.account import Account, Budgeted, Entry
+from curbcast.follower.account import Budgeted, CompanyAccount, Entry
 from curbcast.follower.demand import Demand
 from curbcast.follower.guard import Guard, Ruling, reservation_for
 from curbcast.model.budgets import Period
@@ -49,8 +49,8 @@ class Computed:
 
 
 @dataclass(frozen=True)
-class Recalled:
-    account: Account
+class LookedUp:
+    account: CompanyAccount
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Edited:
     company: Company
 
 
-Event = Tick | Connected | HungUp | Computed | Recalled | Edited | m.FromLeader
+Event = Tick | Connected | HungUp | Computed | LookedUp | Edited | m.FromLeader
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ class Compute:
 
 
 @dataclass(frozen=True)
-class Recall:
-    """Answer with `Recalled`, before any other event."""
+class LookUp:
+    """Answer with `LookedUp`, before any other event."""
 
     negotiation: str
 
@@ -106,7 +106,7 @@ class Exit:
     failure: str | None = None
 
 
-Action = SendToLeader | Reconnect | Compute | Recall | Store | Say | Exit
+Action = SendToLeader | Reconnect | Compute | LookUp | Store | Say | Exit
 
 
 class FollowerMachine:
@@ -126,7 +126,7 @@ class FollowerMachine:
         self._edit: Company | None = None
         self._revision = 0
         self._fallback: Company | None = None  # while the leader may refuse an edit's blocks
-        self._guard = Guard(Account())
+        self._guard = Guard(CompanyAccount())
         self._attempt = 0
         self._negotiation: str | None = None
         self._welcomed = False
@@ -160,7 +160,7 @@ class FollowerMachine:
                 return self._hung_up() if greets else self._nobody_there()
             case Computed(reply):
                 return self._computed(reply)
-            case Recalled(account):
+            case LookedUp(account):
                 self._guard = Guard(account)
                 return [*self._store_budgets(), *self._show_receipt(account.receipt)]
             case Edited(company):
@@ -211,7 +211,7 @@ class FollowerMachine:
         self._request = -1
         self._under_way = self._withheld = self._reply = None
         self._between_batches = True
-        return [Recall(welcome.negotiation), *actions]
+        return [LookUp(welcome.negotiation), *actions]
 
     def _committed(self, commit: m.Commit) -> list[Action]:
         """Only the next commit is stored. The acknowledgement tells the leader which that is."""

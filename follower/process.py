@@ -136,8 +136,8 @@ class Follower:
                 self._tasks.start(self._consult(self._responder, request))
             case machine.Compute(request):
                 self._handle(machine.Computed(self._answer(request)))
-            case machine.Recall(negotiation):
-                self._handle(machine.Recalled(self._statement.recall(negotiation)))
+            case machine.LookUp(negotiation):
+                self._handle(machine.LookedUp(self._statement.recall(negotiation)))
             case machine.Store(entry, sync):
                 self._statement.store(entry, sync=sync)
             case machine.Reconnect():

@@ -14,7 +14,7 @@ import msgspec
 from curbcast.base.errors import RunFailed
 from curbcast.base.files import File, InUse, sync_folder, writing
 from curbcast.base.text import printable
-from curbcast.follower.account import Account, Entry, Reservation
+from curbcast.follower.account import CompanyAccount, Entry, Reservation
 from curbcast.follower.summary import BudgetRow, CampaignRow, budget_rows, campaign_rows
 from curbcast.protocol.guarded_log import GuardedWriter
 from curbcast.protocol.log import Kind, Reader, Storage, Writer
@@ -42,7 +42,7 @@ class _StartedTwice(RunFailed):
 class Keeper(Protocol):
     """Where a follower's entries go."""
 
-    def recall(self, negotiation: str) -> Account:
+    def recall(self, negotiation: str) -> CompanyAccount:
         """What the stored entries add up to, for the caller to keep."""
 
     def store(self, entry: Entry, *, sync: bool) -> None: ...
@@ -54,8 +54,8 @@ class Keeper(Protocol):
 class NoStatement:
     """For a follower that is never started again, so that its memory is enough."""
 
-    def recall(self, negotiation: str) -> Account:
-        return Account()
+    def recall(self, negotiation: str) -> CompanyAccount:
+        return CompanyAccount()
 
     def store(self, entry: Entry, *, sync: bool) -> None:
         pass
@@ -76,12 +76,12 @@ class Statement:
         self._writer = GuardedWriter(storage, STATEMENT, _AFTER_A_SWAP)
         self._show = show
         self._clock = clock
-        self.accounts: defaultdict[str, Account] = defaultdict(Account)
+        self.accounts: defaultdict[str, CompanyAccount] = defaultdict(CompanyAccount)
         self._receipt: Receipt | None = None
         for logged in self._writer.recover():
             self._count(logged.record)
 
-    def recall(self, negotiation: str) -> Account:
+    def recall(self, negotiation: str) -> CompanyAccount:
         return deepcopy(self.accounts[negotiation])
 
     def store(self, entry: Entry, *, sync: bool) -> None:
@@ -108,7 +108,7 @@ class StatementFolder:
         self._statement: Statement | None = None
         self._files = ExitStack()
 
-    def recall(self, negotiation: str) -> Account:
+    def recall(self, negotiation: str) -> CompanyAccount:
         return self._opened().recall(negotiation)
 
     def store(self, entry: Entry, *, sync: bool) -> None:

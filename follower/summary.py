@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from curbcast.follower.account import Account
+from curbcast.follower.account import CompanyAccount
 from curbcast.model.budgets import TOTAL
 
 
@@ -28,7 +28,7 @@ class BudgetRow(NamedTuple):
     remaining: float
 
 
-def campaign_rows(accounts: Mapping[str, Account]) -> Iterator[CampaignRow]:
+def campaign_rows(accounts: Mapping[str, CompanyAccount]) -> Iterator[CampaignRow]:
     for negotiation, account in accounts.items():
         for campaign, delivery in sorted(account.deliveries.items()):
             spend = float(delivery.spend)
@@ -37,7 +37,7 @@ def campaign_rows(accounts: Mapping[str, Account]) -> Iterator[CampaignRow]:
             yield CampaignRow(negotiation, campaign, spend, delivery.seconds, impressions, cpm)
 
 
-def budget_rows(accounts: Mapping[str, Account]) -> Iterator[BudgetRow]:
+def budget_rows(accounts: Mapping[str, CompanyAccount]) -> Iterator[BudgetRow]:
     """The periods of the latest commit. Before the first, a day and a batch have no name yet."""
     for negotiation, account in accounts.items():
         latest = account.latest

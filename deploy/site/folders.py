@@ -51,7 +51,7 @@ class Site(NamedTuple):
     address: str
 
 
-class Place(Struct, frozen=True):
+class Placement(Struct, frozen=True):
     name: str
     folder: str
     host: str = ""
@@ -73,7 +73,7 @@ def read_site(site: Path) -> Site:
     return Site(companies, leader, read_leader_toml(leader).address)
 
 
-def _company(site: Path, name: str, key: str, place: Place | None) -> SiteCompany:
+def _company(site: Path, name: str, key: str, place: Placement | None) -> SiteCompany:
     """A company that has handed in another key, or taken its folder away, runs itself."""
     if place is not None:
         folder = site / "companies" / place.folder
@@ -82,12 +82,12 @@ def _company(site: Path, name: str, key: str, place: Place | None) -> SiteCompan
     return SiteCompany(name, None, "")
 
 
-def read_places(site: Path) -> dict[str, Place]:
-    places: dict[str, Place] = {}
+def read_places(site: Path) -> dict[str, Placement]:
+    places: dict[str, Placement] = {}
     folders: set[str] = set()
     for number, table in enumerate(read_toml(site / SITE_TOML, _SiteToml).hosts, start=1):
         where = f"{printable(site / SITE_TOML)}, [[hosts]] number {number}"
-        place = convert(table, Place, where)
+        place = convert(table, Placement, where)
         if problem := host_problem(place.host):
             raise BadInput(f"{where}: {problem}")
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,200}", place.folder):
@@ -102,10 +102,10 @@ def read_places(site: Path) -> dict[str, Place]:
     return places
 
 
-def write_places(site: Path, places: list[Place]) -> None:
+def write_places(site: Path, places: list[Placement]) -> None:
     tables = (
         "\n[[hosts]]\n"
-        + "".join(toml_line(key, getattr(place, key)) for key in Place.__struct_fields__)
+        + "".join(toml_line(key, getattr(place, key)) for key in Placement.__struct_fields__)
         for place in places
     )
     replace_file(site / SITE_TOML, (_HEAD + "".join(tables)).encode())

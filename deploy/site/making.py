@@ -13,7 +13,7 @@ from curbcast.base.files import writing
 from curbcast.base.text import listed, printable, quoted
 from curbcast.deploy.site.addresses import host_problem, split_address
 from curbcast.deploy.site.company_site import ROWS_FILES, read_rows, write_company_toml
-from curbcast.deploy.site.folders import SITE_TOML, Place, read_places, write_places
+from curbcast.deploy.site.folders import SITE_TOML, Placement, read_places, write_places
 from curbcast.deploy.site.key_files import ensure_keys
 from curbcast.deploy.site.leader_site import LEADER_TOML, write_leader_toml
 from curbcast.deploy.site.roster import ROSTER, read_roster, write_roster
@@ -127,14 +127,14 @@ def _hosted_companies(scenario: Folder, city: City) -> list[Company]:
         return companies
 
 
-def _places(companies: list[Company], before: dict[str, Place]) -> list[Place]:
+def _places(companies: list[Company], before: dict[str, Placement]) -> list[Placement]:
     """A company keeps its folder, and so its key, whoever else has come or gone."""
     folders = folder_names(list(dict.fromkeys([*before, *(c.name for c in companies)])))
     folders |= {name: place.folder for name, place in before.items()}
-    return [Place(company.name, folders[company.name], company.host) for company in companies]
+    return [Placement(company.name, folders[company.name], company.host) for company in companies]
 
 
-def _enrol(site: Path, address: str, places: list[Place], before: dict[str, Place]) -> None:
+def _enrol(site: Path, address: str, places: list[Placement], before: dict[str, Placement]) -> None:
     """Only a company that is new to the site joins the roster, so a revocation stands."""
     leader = site / "leader"
     with locked(leader):

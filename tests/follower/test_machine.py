@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from curbcast.follower import machine as f
-from curbcast.follower.account import Account
+from curbcast.follower.account import CompanyAccount
 from curbcast.model.budgets import Budgets
 from curbcast.model.company import Company
 from curbcast.protocol import messages as m
@@ -26,7 +26,12 @@ class Host:
 
     def __init__(self, company, synced=None, *, numbered=True):
         self.machine = f.FollowerMachine("p", company, 600.0)
-        self.synced, self.numbered, self.syncs, self.requests = synced or Account(), numbered, 0, 0
+        self.synced, self.numbered, self.syncs, self.requests = (
+            synced or CompanyAccount(),
+            numbered,
+            0,
+            0,
+        )
         self._unsynced = []
         self.sent(WELCOME)
 
@@ -34,8 +39,8 @@ class Host:
         messages = []
         for action in self.machine.handle(event):
             match action:
-                case f.Recall():
-                    self.sent(f.Recalled(deepcopy(self.synced)))
+                case f.LookUp():
+                    self.sent(f.LookedUp(deepcopy(self.synced)))
                 case f.Compute(request):
                     messages += self.sent(f.Computed(self.machine.demand.reply(request)))
                 case f.Store(entry, sync):

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from curbcast.follower import machine as f
-from curbcast.follower.account import Account
+from curbcast.follower.account import CompanyAccount
 from curbcast.model.company import Company
 from curbcast.protocol import messages as m
 from curbcast.protocol.receipts import new_signer, sign
@@ -19,7 +19,7 @@ def commit(number, signer=SIGNER, price=1.0):
 def welcomed():
     machine = f.FollowerMachine("p", Company("acme", 1, [], [], []), 600.0, SIGNER.public_keys)
     machine.handle(m.Welcome("n", "acme"))
-    machine.handle(f.Recalled(Account()))
+    machine.handle(f.LookedUp(CompanyAccount()))
     return machine
 
 

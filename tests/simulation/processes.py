@@ -189,10 +189,10 @@ class Follower(Process):
                 slow = self.world.strikes("delay", self.name)
                 reply = f.Computed(self._machine.demand.reply(request))
                 self.later(self.world.duration() if slow else 0, self._handle, reply)
-            case f.Recall(negotiation):
+            case f.LookUp(negotiation):
                 if self._statement is None:
                     self._statement = Statement(self.disk, clock=lambda: self.world.now)
-                self._handle(f.Recalled(self._statement.recall(negotiation)))
+                self._handle(f.LookedUp(self._statement.recall(negotiation)))
             case f.Store(entry, sync):
                 self._statement.store(entry, sync=sync)
             case f.Reconnect():

@@ -11,7 +11,7 @@ import pytest
 from msgspec.structs import replace
 
 from curbcast.follower import machine as f
-from curbcast.follower.account import Account
+from curbcast.follower.account import CompanyAccount
 from curbcast.follower.guard import Guard, Ruling
 from curbcast.follower.statement import Statement
 from curbcast.leader.books.journal import Journal
@@ -168,7 +168,7 @@ def accept_every_offer(patch):
 
 def forget_the_spending_in_a_crash(patch):
     def recall(real, self, negotiation):
-        account = Account()
+        account = CompanyAccount()
         account.held = real(self, negotiation).held
         return account
 

@@ -21,7 +21,7 @@ from curbcast.study import figures, store, style
 from curbcast.study.claims import CLAIMS, Untested, examine
 from curbcast.study.plan import Key, Size, make_plan
 from curbcast.study.points import solve_point
-from curbcast.study.sweep import Sweep, interval, sweep_of
+from curbcast.study.sweep import StudySweep, interval, sweep_of
 from curbcast.study.wording import claim_lines, verdict_lines
 
 SAMPLE = ROOT / "tests/samples/study-1.jsonl"
@@ -179,7 +179,7 @@ def invented(gbd, heuristic=1, random=1, utility=1, **changes):
         return np.broadcast_to(np.atleast_3d(figure) * np.array([1.0, 10, 100, 1000]), shape)
 
     revenue = {"gbd": seeded(gbd), "heuristic": seeded(heuristic), "random": seeded(random)}
-    return Sweep(plan, SIZE, revenue, dict.fromkeys(revenue, seeded(utility)))
+    return StudySweep(plan, SIZE, revenue, dict.fromkeys(revenue, seeded(utility)))
 
 
 RISING, FALLING = [[10, 10], [11, 11]], [[11, 11], [10, 10]]

@@ -54,7 +54,7 @@ class Joint:
 
 
 @dataclass(frozen=True)
-class Sale:
+class JointSale:
     """`pairs` of a `Joint`, in order, and their seconds. It keeps every limit."""
 
     pairs: Ints

@@ -14,7 +14,7 @@ import numpy as np
 
 from curbcast.leader.solvers import highs
 from curbcast.leader.solvers.arrays import TINY, Floats, Ints, largest
-from curbcast.leader.solvers.budgets.joint import Joint, Sale, times_paying
+from curbcast.leader.solvers.budgets.joint import Joint, JointSale, times_paying
 from curbcast.leader.solvers.budgets.progress import Progress
 from curbcast.leader.solvers.search import Allowance
 
@@ -124,7 +124,7 @@ class JointMaster:
         """Solve the linear relaxation. None says that HiGHS was stopped, or failed."""
         return self._proposal(self._model.solve())
 
-    def integral(self, best: Sale) -> Proposal | None:
+    def integral(self, best: JointSale) -> Proposal | None:
         self._model.restrict()
         start = np.zeros((3, self._problem.pairs))
         start[0, best.pairs] = 1.0

@@ -15,7 +15,7 @@ import numpy as np
 from curbcast.leader.solvers.arrays import Floats, Ints, sums
 from curbcast.leader.solvers.budgets import interior
 from curbcast.leader.solvers.budgets.horizon import multipliers
-from curbcast.leader.solvers.budgets.joint import Joint, Sale, times_paying
+from curbcast.leader.solvers.budgets.joint import Joint, JointSale, times_paying
 from curbcast.leader.solvers.problem import Problem
 
 _FIRST_CORNERS = (0.6, 0.9, 1.1, 1.5)  # times the guess
@@ -27,7 +27,7 @@ _NO_DUAL = 1e-6  # an interior point leaves a cap that does not bind a dual belo
 
 
 class Priced(NamedTuple):
-    sale: Sale
+    sale: JointSale
     cap_duals: Floats
 
 
@@ -39,7 +39,7 @@ def priced(
     pairs, guess = pairs[funded], guess[funded]
     empty = (whole.amounts == 0).astype(np.float64)
     if not len(pairs):
-        return Priced(Sale(pairs, guess, 0.0), empty)
+        return Priced(JointSale(pairs, guess, 0.0), empty)
     joint = whole.take(pairs)
     problem = joint.problem
     # Chords far beyond a cap would spoil the scaling. At twice the amount, the cap still binds.
@@ -68,7 +68,7 @@ def priced(
     times = times_paying(problem, paid, np.where(dust, 0.0, np.minimum(times, most)))
     load = sums(problem.block, times / duration, problem.blocks)
     times = joint.affordable(times / np.maximum(load, 1.0)[problem.block])
-    return Priced(Sale(pairs, times, float(problem.revenue(times).sum())), cap_duals)
+    return Priced(JointSale(pairs, times, float(problem.revenue(times).sum())), cap_duals)
 
 
 def _chords(problem: Problem, corners: Floats) -> interior.Segments:

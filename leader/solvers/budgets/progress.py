@@ -12,7 +12,7 @@ from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import TINY, Floats, Ints, largest
 from curbcast.leader.solvers.budgets import prices
 from curbcast.leader.solvers.budgets.horizon import Horizon, multipliers
-from curbcast.leader.solvers.budgets.joint import Sale, joined, offsets
+from curbcast.leader.solvers.budgets.joint import JointSale, joined, offsets
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.offers import cleared
 from curbcast.leader.solvers.problem import Bound
@@ -46,7 +46,7 @@ class Progress:
     def __init__(self, horizon: Horizon, task: dispatch.Task) -> None:
         self.horizon, self.task = horizon, task
         self.joint = joined(horizon)
-        self.best = Sale(np.zeros(0, np.intp), np.zeros(0), 0.0)
+        self.best = JointSale(np.zeros(0, np.intp), np.zeros(0), 0.0)
         self.centre: Sweep
         self.master_bound = np.inf
         self.iterations = 0
@@ -96,7 +96,7 @@ class Progress:
         """Sell what the caps allow of these times, and say whether that is all of them."""
         sold = self.joint.take(pairs)
         kept = sold.affordable(times)
-        self._keep(Sale(pairs, kept, float(sold.problem.revenue(kept).sum())))
+        self._keep(JointSale(pairs, kept, float(sold.problem.revenue(kept).sum())))
         return bool(np.array_equal(kept, times))
 
     def price(self, pairs: Ints, guess: Floats, gap: float = 0.0) -> prices.Priced:
@@ -141,6 +141,6 @@ class Progress:
             clearings.append(Clearing(numbers, times[own], block_duals, float(paid[own].sum())))
         return clearings
 
-    def _keep(self, sale: Sale) -> None:
+    def _keep(self, sale: JointSale) -> None:
         if sale.revenue > self.best.revenue:
             self.best = sale

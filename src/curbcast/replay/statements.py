@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from curbcast.base.errors import CheckFailed
 from curbcast.base.text import quoted
-from curbcast.follower.account import Account
+from curbcast.follower.account import CompanyAccount
 from curbcast.follower.statement import STATEMENT
 from curbcast.protocol import records as r
 from curbcast.protocol.log import NEGOTIATION, Reader, Storage
@@ -30,7 +30,7 @@ class StatementCheck:
 
     def __init__(self, keys: Sequence[bytes]) -> None:
         self._keys = keys
-        self.accounts: defaultdict[str, Account] = defaultdict(Account)
+        self.accounts: defaultdict[str, CompanyAccount] = defaultdict(CompanyAccount)
         self.sales: defaultdict[str, list[HeldCommit]] = defaultdict(list)
         self.names: dict[str, str] = {}  # the company's, in each negotiation's receipts
         self.standings: Counter[str] = Counter()

@@ -22,7 +22,7 @@ _DOUBTS = {
 
 
 @dataclass
-class Period:
+class BatchWindow:
     """A batch in ticks: from the year 1 in UTC if it is `dated`, or else from a midnight.
 
     `begin` is None if the label tells no time. `length` is the time until the next batch.
@@ -48,7 +48,7 @@ class Period:
 
 def periods(
     labels: list[str], zone: tzinfo | None, warn: Callable[[str], None]
-) -> dict[str, Period]:
+) -> dict[str, BatchWindow]:
     times = {label: label_time(label) for label in labels}
     doubts = {label: _doubt(time, zone) for label, time in times.items()}
     for kind, text in _DOUBTS.items():
@@ -57,7 +57,7 @@ def periods(
     if zone and not any(isinstance(t, datetime) and t.tzinfo is None for t in times.values()):
         warn("--timezone is not used: it is for labels with a date and a time but no offset")
     found = {
-        label: Period(length=0) if doubts[label] == "skipped" else _period(time, zone)
+        label: BatchWindow(length=0) if doubts[label] == "skipped" else _period(time, zone)
         for label, time in times.items()
     }
     _end_at_the_next(found)
@@ -73,15 +73,15 @@ def _doubt(time: datetime | timedelta | None, zone: tzinfo | None) -> str | None
     return None if before == after else "repeated" if before > after else "skipped"
 
 
-def _period(time: datetime | timedelta | None, zone: tzinfo | None) -> Period:
+def _period(time: datetime | timedelta | None, zone: tzinfo | None) -> BatchWindow:
     if isinstance(time, timedelta):
-        return Period(time // _TICK)
+        return BatchWindow(time // _TICK)
     if time is None or (time.tzinfo or zone) is None:
-        return Period()
-    return Period((time.replace(tzinfo=time.tzinfo or zone) - _FIRST) // _TICK, dated=True)
+        return BatchWindow()
+    return BatchWindow((time.replace(tzinfo=time.tzinfo or zone) - _FIRST) // _TICK, dated=True)
 
 
-def _end_at_the_next(found: dict[str, Period]) -> None:
+def _end_at_the_next(found: dict[str, BatchWindow]) -> None:
     timed = sorted((p.dated, p.begin, label) for label, p in found.items() if p.begin is not None)
     for (dated, begin, label), (next_dated, end, following) in pairwise(timed):
         if dated != next_dated:

@@ -12,8 +12,8 @@ from curbcast.model.city import Block
 from curbcast.model.results import Booking
 from curbcast.model.spots import Spots
 from curbcast.schedule import spots
-from curbcast.schedule.clock import Period, periods
-from curbcast.schedule.remainders import Claim, Remainders
+from curbcast.schedule.clock import BatchWindow, periods
+from curbcast.schedule.remainders import Remainder, Remainders
 from curbcast.schedule.ticks import decimal, ticks
 from curbcast.tables.writing import csv_line
 
@@ -125,16 +125,16 @@ class Schedule:
         companies = [claim.company for claim in claims]
         return _Cell(batch, block, duration, span, companies, aired, [c.spot for c in claims])
 
-    def _claim(self, booking: Booking, allowed: int, time: int) -> Claim:
+    def _claim(self, booking: Booking, allowed: int, time: int) -> Remainder:
         """The booking's `time` in a batch that may have cut it short of what its block allowed."""
         stated = self._stated.get(booking.batch, {}).get(booking.company, {})
         spot = ticks(stated.get(booking.block) or self._spot)
         payment = booking.payment * (time / allowed) if allowed else 0.0
         self.totals.paid += booking.payment
         self.totals.unaired_payment += booking.payment - payment
-        return Claim(booking.company, time, spot, payment)
+        return Remainder(booking.company, time, spot, payment)
 
-    def _checked(self, batch: str, block: str, group: list[Booking]) -> Period:
+    def _checked(self, batch: str, block: str, group: list[Booking]) -> BatchWindow:
         where = f"block {quoted(block)} in batch {quoted(batch)}"
         if block not in self._durations or batch not in self._periods:
             raise BadInput(f"{where} is booked, but is not part of the run")

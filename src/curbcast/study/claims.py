@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats
-from curbcast.study.sweep import Interval, Sweep, interval
+from curbcast.study.sweep import Interval, StudySweep, interval
 
 Outcome = Literal["holds", "fails", "undecided"]
 Span = tuple[float, ...]
@@ -155,7 +155,7 @@ CLAIMS = (
 )
 
 
-def examine(claim: Claim, sweep: Sweep) -> ClaimOutcome | Untested:
+def examine(claim: Claim, sweep: StudySweep) -> ClaimOutcome | Untested:
     plan = sweep.plan
     methods = [(plan.optimum or m) if m == _OPTIMUM else m for m in claim.methods]
     if missing := [method for method in methods if method not in plan.methods]:

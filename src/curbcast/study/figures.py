@@ -18,7 +18,7 @@ from curbcast.study import style
 from curbcast.study.claims import CLOSE, ClaimOutcome, examine
 from curbcast.study.store import FIGURES
 from curbcast.study.style import DENSITY, DURATION, PENS, WIDTH, Pen
-from curbcast.study.sweep import CONFIDENCE, Interval, Sweep, interval
+from curbcast.study.sweep import CONFIDENCE, Interval, StudySweep, interval
 from curbcast.study.wording import market_words
 
 _MAX_PANELS = 12
@@ -28,14 +28,14 @@ _REVENUE = "Leader's revenue (currency units per batch)"
 _UTILITY = "Companies' summed utility (currency units per batch)"
 
 
-def write_figures(folder: Path, sweep: Sweep, scenario_name: str | None) -> None:
+def write_figures(folder: Path, sweep: StudySweep, scenario_name: str | None) -> None:
     suffix = f"-{sweep.size}" if len(sweep.plan.sizes) > 1 else ""
     with style.journal_style():
         for stem, figure in zip(FIGURES, drawn(sweep, scenario_name), strict=False):
             style.save(figure, folder, stem + suffix)
 
 
-def drawn(sweep: Sweep, scenario_name: str | None) -> Iterator[Figure]:
+def drawn(sweep: StudySweep, scenario_name: str | None) -> Iterator[Figure]:
     """The last is left out unless the heuristic and an exact method were both swept."""
     plan, note = sweep.plan, _note(sweep, scenario_name)
     densities = [f"{d:g} vehicle{'s' * (d != 1)} per block" for d in plan.densities]
@@ -48,7 +48,7 @@ def drawn(sweep: Sweep, scenario_name: str | None) -> Iterator[Figure]:
         yield _heuristic_loss(sweep, loss, note.partition("\n")[0])  # it has no random assignment
 
 
-def _note(sweep: Sweep, name: str | None) -> str:
+def _note(sweep: StudySweep, name: str | None) -> str:
     market, seeds = market_words(sweep.size), sweep.plan.seeds
     spread = f"Means and {CONFIDENCE:.0%} confidence bands over {counted(seeds, 'seed')}."
     if name is None:
@@ -101,7 +101,7 @@ def _panels(
     return figure
 
 
-def _heuristic_loss(sweep: Sweep, loss: ClaimOutcome, note: str) -> Figure:
+def _heuristic_loss(sweep: StudySweep, loss: ClaimOutcome, note: str) -> Figure:
     figure = _canvas(3.3, note)
     curves, cells = figure.subplots(1, 2, width_ratios=(1, 1.2))
     best = "GBD's" if sweep.plan.optimum == "gbd" else "the best"
@@ -117,7 +117,7 @@ def _heuristic_loss(sweep: Sweep, loss: ClaimOutcome, note: str) -> Figure:
     return figure
 
 
-def _loss_curves(axes: Axes, sweep: Sweep, loss: Interval) -> None:
+def _loss_curves(axes: Axes, sweep: StudySweep, loss: Interval) -> None:
     plan = sweep.plan
     shown = _spread(len(plan.densities), _MAX_CURVES)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
@@ -132,7 +132,7 @@ def _loss_curves(axes: Axes, sweep: Sweep, loss: Interval) -> None:
     axes.set_title(f"(a) Loss by duration (dashed: {CLOSE.threshold:g}%)", loc="left")
 
 
-def _loss_cells(axes: Axes, sweep: Sweep, loss: ClaimOutcome) -> None:
+def _loss_cells(axes: Axes, sweep: StudySweep, loss: ClaimOutcome) -> None:
     plan, means = sweep.plan, loss.percent.mean
     for axis, values in ((axes.xaxis, plan.durations), (axes.yaxis, plan.densities)):
         ticks = range(0, len(values), math.ceil(len(values) / _MAX_PANELS))

@@ -31,7 +31,7 @@ def interval(samples: Floats) -> Interval:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class StudySweep:
     """One size of market. For each method, an array by density, duration and seed."""
 
     plan: StudyPlan
@@ -40,7 +40,7 @@ class Sweep:
     utility: dict[str, Floats]
 
 
-def sweep_of(plan: StudyPlan, size: Size, points: Mapping[Key, Point]) -> Sweep:
+def sweep_of(plan: StudyPlan, size: Size, points: Mapping[Key, Point]) -> StudySweep:
     def table(method: str, figure: str) -> Floats:
         values = [
             getattr(points[Key(size, seed, density, duration, method)], figure)
@@ -51,7 +51,7 @@ def sweep_of(plan: StudyPlan, size: Size, points: Mapping[Key, Point]) -> Sweep:
         cells = (len(plan.densities), len(plan.durations))
         return np.broadcast_to(np.reshape(values, (*cells, -1)), (*cells, plan.seeds))
 
-    return Sweep(
+    return StudySweep(
         plan,
         size,
         revenue={method: table(method, "revenue") for method in plan.methods},

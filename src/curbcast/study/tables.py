@@ -8,7 +8,7 @@ from pathlib import Path
 from curbcast.study.claims import ClaimOutcome
 from curbcast.study.plan import Size
 from curbcast.study.points import Point
-from curbcast.study.sweep import Interval, Sweep, interval
+from curbcast.study.sweep import Interval, StudySweep, interval
 from curbcast.tables.writing import Cell, write_table
 
 _PLACE = (*Size._fields, "method", "density", "duration")
@@ -25,12 +25,12 @@ def write_points(path: Path, points: Iterable[Point]) -> None:
     write_table(path, (*_PLACE, *figures), rows)
 
 
-def write_means(path: Path, sweeps: Iterable[Sweep]) -> None:
+def write_means(path: Path, sweeps: Iterable[StudySweep]) -> None:
     figures = [name + end for name in ("revenue", "utility") for end in ("", "_low", "_high")]
     write_table(path, (*_PLACE, "seeds", *figures), (r for each in sweeps for r in _means(each)))
 
 
-def _means(sweep: Sweep) -> Iterator[tuple[Cell, ...]]:
+def _means(sweep: StudySweep) -> Iterator[tuple[Cell, ...]]:
     plan = sweep.plan
     for method in plan.methods:
         revenue, utility = interval(sweep.revenue[method]), interval(sweep.utility[method])
