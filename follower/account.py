@@ -47,7 +47,7 @@ Entry = Commit | Reservation | Budgeted
 
 
 @dataclass
-class Airing:
+class CampaignTotals:
     """What one campaign has paid, and got."""
 
     spend: Fraction = Fraction(0)
@@ -77,7 +77,7 @@ class CompanyAccount:
         self.receipt: Receipt | None = None
         self.fingerprints = bytearray()  # of each commit in turn
         self.budgets = NO_BUDGETS
-        self.deliveries: dict[str, Airing] = {}
+        self.deliveries: dict[str, CampaignTotals] = {}
         self._spending = Spending()
         self._reserved: dict[str, list[Reservation]] = {}
 
@@ -133,7 +133,9 @@ class CompanyAccount:
         }
         for slot in commit.bookings:
             purchase = accepted.get((slot.block, slot.price))
-            delivery = self.deliveries.setdefault(purchase.campaign if purchase else "", Airing())
+            delivery = self.deliveries.setdefault(
+                purchase.campaign if purchase else "", CampaignTotals()
+            )
             delivery.spend += Fraction(slot.price * slot.time)
             delivery.seconds += slot.time
             if purchase is not None and purchase.spot:

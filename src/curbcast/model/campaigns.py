@@ -68,7 +68,7 @@ class Area(Struct, frozen=True):
     polygons: list[list[Ring]]
 
 
-class BlockPlace(Struct, frozen=True, omit_defaults=True):
+class Location(Struct, frozen=True, omit_defaults=True):
     """Where a campaign runs, as it was stated. What is left empty always holds."""
 
     blocks: tuple[str, ...] = ()
@@ -89,7 +89,7 @@ class Campaign(Struct, frozen=True, omit_defaults=True):
     spot: float = DEFAULT_SPOT
     max_share: float = WHOLE_SHARE
     times: Times = Times()
-    place: BlockPlace = BlockPlace()
+    place: Location = Location()
 
     def bid(self, density: float) -> float:
         """What a second is worth: it brings density / spot impressions."""

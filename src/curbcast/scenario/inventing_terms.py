@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from curbcast.model.budgets import Budgets
-from curbcast.model.campaigns import BlockPlace, Campaign, Circle, Times
+from curbcast.model.campaigns import Campaign, Circle, Location, Times
 from curbcast.model.city import Block, City
 from curbcast.model.company import Company, with_campaigns
 from curbcast.model.labels import date_of, day_of, minute_of
@@ -35,7 +35,7 @@ def add_campaigns(city: City, companies: list[Company], seed: int) -> list[Compa
     dated = all(date_of(batch.label) for batch in city.batches)
     timed = all(minute_of(batch.label) is not None for batch in city.batches)
 
-    def campaign(name: str, cpm: float, place: BlockPlace, times: Times) -> Campaign:
+    def campaign(name: str, cpm: float, place: Location, times: Times) -> Campaign:
         blocks = frozenset(by_name).intersection(*block_map.conditions(place).values())
         spot, share = draw.choice(_SPOTS), draw.choice(_SHARES)
         return Campaign(name, round(cpm, 2), blocks, spot, share, times, place)
@@ -50,24 +50,22 @@ def add_campaigns(city: City, companies: list[Company], seed: int) -> list[Compa
     invented = []
     for company in companies:
         cpm, territory = draw.uniform(*_CPM), [by_name[name] for name in company.blocks]
-        broad = (
-            BlockPlace() if len(territory) == len(by_name) else BlockPlace(tuple(company.blocks))
-        )
+        broad = Location() if len(territory) == len(by_name) else Location(tuple(company.blocks))
         own = [campaign("always on", cpm, broad, Times())]
         own += (targeted(f"flight {k + 1}", cpm, territory) for k in range(draw.randint(1, 2)))
         invented.append(with_campaigns(company, own, city.blocks))
     return invented
 
 
-def _part_of(territory: list[Block], placed: bool, draw: random.Random) -> BlockPlace:
+def _part_of(territory: list[Block], placed: bool, draw: random.Random) -> Location:
     """About a third of it: a circle if the blocks have positions, and else a list."""
     size = len(territory) // 3 + 1
     if not placed:
-        return BlockPlace(tuple(block.block for block in draw.sample(territory, size)))
+        return Location(tuple(block.block for block in draw.sample(territory, size)))
     points = [(block.lat or 0.0, block.lon or 0.0) for block in territory]
     centre = Circle(*draw.choice(points), 0.0)
     distances = sorted(metres_from(centre, *point) for point in points)
-    return BlockPlace(circle=replace(centre, radius=round(distances[size - 1], -1) + 10))
+    return Location(circle=replace(centre, radius=round(distances[size - 1], -1) + 10))
 
 
 def add_budgets(city: City, companies: list[Company], seed: int) -> list[Company]:

@@ -13,7 +13,7 @@ from curbcast.model.results import Booking
 from curbcast.model.spots import Spots
 from curbcast.schedule import spots
 from curbcast.schedule.clock import BatchWindow, periods
-from curbcast.schedule.remainders import Remainder, Remainders
+from curbcast.schedule.remainders import BookedTime, Remainders
 from curbcast.schedule.ticks import decimal, ticks
 from curbcast.tables.writing import csv_line
 
@@ -125,14 +125,14 @@ class Schedule:
         companies = [claim.company for claim in claims]
         return _Cell(batch, block, duration, span, companies, aired, [c.spot for c in claims])
 
-    def _claim(self, booking: Booking, allowed: int, time: int) -> Remainder:
+    def _claim(self, booking: Booking, allowed: int, time: int) -> BookedTime:
         """The booking's `time` in a batch that may have cut it short of what its block allowed."""
         stated = self._stated.get(booking.batch, {}).get(booking.company, {})
         spot = ticks(stated.get(booking.block) or self._spot)
         payment = booking.payment * (time / allowed) if allowed else 0.0
         self.totals.paid += booking.payment
         self.totals.unaired_payment += booking.payment - payment
-        return Remainder(booking.company, time, spot, payment)
+        return BookedTime(booking.company, time, spot, payment)
 
     def _checked(self, batch: str, block: str, group: list[Booking]) -> BatchWindow:
         where = f"block {quoted(block)} in batch {quoted(batch)}"

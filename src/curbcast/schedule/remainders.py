@@ -16,7 +16,7 @@ _ROUNDING_TICKS = SECOND // 1000
 _ROUNDING_PART = 1000
 
 
-class Remainder(NamedTuple):
+class BookedTime(NamedTuple):
     """A booking in ticks, and what it paid for them. A `spot` of 0 airs it in one piece."""
 
     company: str
@@ -52,7 +52,7 @@ class Remainders:
     def payment(self) -> float:
         return sum(owed.payment for owed in self._owed.values())
 
-    def air(self, block: str, claims: list[Remainder], room: int) -> list[int]:
+    def air(self, block: str, claims: list[BookedTime], room: int) -> list[int]:
         """The time that each claim gets in the block's next batch. The claims must fit `room`."""
         aired = [claim.time - claim.time % (claim.spot or 1) for claim in claims]
         room -= sum(aired)

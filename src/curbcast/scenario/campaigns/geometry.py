@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from itertools import pairwise
 
-from curbcast.model.campaigns import BlockPlace, Circle, Ring
+from curbcast.model.campaigns import Circle, Location, Ring
 from curbcast.model.city import Block
 
 _EARTH_RADIUS = 6_371_009.0  # metres, the mean
@@ -21,7 +21,7 @@ class BlockMap:
             if block.lat is not None and block.lon is not None
         )
 
-    def conditions(self, place: BlockPlace) -> dict[str, frozenset[str]]:
+    def conditions(self, place: Location) -> dict[str, frozenset[str]]:
         """The blocks that each of the place's conditions admits, by the condition's name."""
         admitted = {}
         if place.blocks:

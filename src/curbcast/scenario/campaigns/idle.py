@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from curbcast.model.campaigns import BlockPlace, Campaign, Times
+from curbcast.model.campaigns import Campaign, Location, Times
 from curbcast.model.city import Batch, City
 from curbcast.scenario.campaigns.days import written_days
 from curbcast.scenario.campaigns.geometry import BlockMap
@@ -38,7 +38,7 @@ class Reach:
     def _matching(self, times: Times) -> list[Batch]:
         return [batch for batch in self._city.batches if times.hold(batch.label)]
 
-    def _place_obstacle(self, place: BlockPlace) -> str:
+    def _place_obstacle(self, place: Location) -> str:
         conditions = self._map.conditions(place)
         empty = (_EMPTY[name] for name, blocks in conditions.items() if not blocks)
         return next(empty, f"its {' and its '.join(conditions)} have no block in common")

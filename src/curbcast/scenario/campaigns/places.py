@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from curbcast.base.text import quoted
-from curbcast.model.campaigns import Area, BlockPlace, Circle
+from curbcast.model.campaigns import Area, Circle, Location
 from curbcast.model.city import Block
 from curbcast.scenario.campaigns.areas import read_area
 from curbcast.scenario.campaigns.geometry import BlockMap
@@ -17,11 +17,11 @@ from curbcast.tables.table import Table
 
 def places_in(
     table: Table, folder: Folder, blocks: list[Block]
-) -> list[tuple[BlockPlace, frozenset[str]]]:
+) -> list[tuple[Location, frozenset[str]]]:
     """Each row's place, and the blocks in it. Rows with the same place share them."""
     names = [block.block for block in blocks]
     source = folder.source("blocks.csv")
-    places = map(BlockPlace, _lists(table, names, source), _circles(table), _areas(table, folder))
+    places = map(Location, _lists(table, names, source), _circles(table), _areas(table, folder))
     block_map, everywhere = BlockMap(blocks), frozenset(names)
     unplaced = {block.block for block in blocks if block.lat is None or block.lon is None}
     held: dict[object, frozenset[str]] = {}
