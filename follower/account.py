@@ -4,6 +4,7 @@ It changes only by entries, so a statement's journal rebuilds it exactly.
 """
 
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,7 +12,7 @@ from fractions import Fraction
 from msgspec import Struct
 
 from curbcast.model.budgets import NO_BUDGETS, Budgets, Period, Spending, exact_sum, periods_of
-from curbcast.protocol.messages import Commit, Receipt, Slot
+from curbcast.protocol.messages import Commit, Receipt, Slot, Spent
 from curbcast.protocol.receipts import bookings_hash
 
 _FINGERPRINT_BYTES = 16
@@ -60,6 +61,11 @@ def cost(items: Iterable[Purchase | Slot]) -> Fraction:
     return exact_sum(item.price * item.time for item in items)
 
 
+def _rounded_up(amount: Fraction) -> float:
+    nearest = float(amount)
+    return nearest if nearest >= amount else math.nextafter(nearest, math.inf)
+
+
 def _fingerprint(commit: Commit) -> bytes:
     content = bookings_hash(commit.bookings) + commit.batch.encode()
     return hashlib.sha256(content).digest()[:_FINGERPRINT_BYTES]
@@ -101,6 +107,13 @@ class CompanyAccount:
         if self.latest is not None and period == Period("batch_budget", self.latest.batch):
             return cost(self.latest.bookings)
         return self._spending.of(period)
+
+    def stated(self) -> Spent | None:
+        """For a leader that has lost commits, and would otherwise offer more than is left."""
+        if self.latest is None:
+            return None
+        total, day, _ = map(self.spent, periods_of(self.latest.batch))
+        return Spent(self.latest.batch, _rounded_up(total), _rounded_up(day))
 
     def broken_cap(self, offer: Reservation, *, with_reserved: bool = False) -> Period | None:
         """The longest period whose budget the offer would exceed, on top of what was booked."""

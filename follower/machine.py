@@ -216,10 +216,15 @@ class FollowerMachine:
     def _committed(self, commit: m.Commit) -> list[Action]:
         """Only the next commit is stored. The acknowledgement tells the leader which that is."""
         account, request = self._guard.account, self._under_way
-        if account.contradicts(commit):
-            return [Exit(_contradiction(commit))]
-        self._guard.hear_commit(commit.number)
         actions: list[Action] = []
+        if account.contradicts(commit):
+            if not commit.settled:
+                return [Exit(_contradiction(commit))]
+            text = f"the operator has settled the loss of commit {commit.number}; ours stays"
+            actions.append(Say(text, warning=True))
+        self._guard.hear_commit(commit.number)
+        # A commit that came after the last join may be one that this leader's log lacks.
+        shown = account.receipt if commit.number < account.held else None
         if commit.number == account.held + 1:
             actions.extend(self._check_receipt(commit))
             actions.append(self._store(commit, sync=True))
@@ -229,7 +234,7 @@ class FollowerMachine:
             # A company that sat out the batch was last asked for a forecast, if at all.
             forecast = isinstance(request, m.Quote) and request.forecast
             self._between_batches = forecast or self._under_way is None
-        actions.append(SendToLeader(m.Ack(commit.negotiation, account.held)))
+        actions.append(SendToLeader(m.Ack(commit.negotiation, account.held, shown)))
         return [*actions, *self._release(), *self._take_edit()]
 
     def _check_receipt(self, commit: m.Commit) -> list[Action]:
@@ -249,8 +254,8 @@ class FollowerMachine:
         return [Say(f"{what} is unsigned, so it has no receipt", warning=True)]
 
     def _show_receipt(self, receipt: m.Receipt | None) -> list[Action]:
-        """The first join was sent before the negotiation was known, and may have shown another."""
-        if receipt is None or receipt == self.receipt:
+        """The first join was sent before the negotiation was known, and lacked what was spent."""
+        if receipt is None:
             return []
         self.receipt = receipt
         return [self._state_terms()]
@@ -351,7 +356,8 @@ class FollowerMachine:
         company = self._company
         instance = f"{self._instance}.{self._revision}" if self._revision else self._instance
         terms = (company.max_blocks, company.blocks, company.budgets)
-        return SendToLeader(m.Join(instance, self._attempt, *terms, self.receipt))
+        spent = self._guard.account.stated() if self.receipt else None
+        return SendToLeader(m.Join(instance, self._attempt, *terms, self.receipt, spent))
 
     def _hung_up(self) -> list[Action]:
         """A leader that dies in a handshake looks the same, so once proves nothing."""

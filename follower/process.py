@@ -18,6 +18,7 @@ from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
 from curbcast.protocol.clock import Tick
 from curbcast.protocol.keys import KeyPair
+from curbcast.protocol.messages import Ack, Bye
 from curbcast.protocol.transport import Connection, Handshake, flush_connections, greets
 
 TICK_SECONDS = 0.25
@@ -80,6 +81,7 @@ class Follower:
 
     async def _tick(self) -> None:
         while True:
+            self._statement.check()
             self._handle(Tick(time.monotonic()))
             await asyncio.sleep(TICK_SECONDS)
 
@@ -131,6 +133,8 @@ class Follower:
     def _perform(self, action: machine.Action) -> None:
         match action:
             case machine.SendToLeader(message):
+                if isinstance(message, Ack | Bye):
+                    self._statement.check()
                 self._connection.send(codec.encode(message))
             case machine.Compute(request) if self._responder is not None:
                 self._tasks.start(self._consult(self._responder, request))

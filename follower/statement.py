@@ -47,6 +47,9 @@ class Keeper(Protocol):
 
     def store(self, entry: Entry, *, sync: bool) -> None: ...
 
+    def check(self) -> None:
+        """Raises `Swapped` unless all that was stored is still there."""
+
     def latest_receipt(self) -> Receipt | None:
         """Of whichever negotiation."""
 
@@ -58,6 +61,9 @@ class NoStatement:
         return CompanyAccount()
 
     def store(self, entry: Entry, *, sync: bool) -> None:
+        pass
+
+    def check(self) -> None:
         pass
 
     def latest_receipt(self) -> Receipt | None:
@@ -90,6 +96,9 @@ class Statement:
 
     def latest_receipt(self) -> Receipt | None:
         return self._receipt
+
+    def check(self) -> None:
+        self._writer.check()
 
     def _count(self, entry: Entry) -> None:
         account = self.accounts[entry.negotiation]
@@ -126,6 +135,10 @@ class StatementFolder:
             return self._opened().latest_receipt()
         except _StartedTwice:
             return None  # the leader says which process stays
+
+    def check(self) -> None:
+        if self._statement is not None:
+            self._statement.check()
 
     def _opened(self) -> Statement:
         if self._statement is None:

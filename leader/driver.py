@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from curbcast.leader.books.divergence import Witnesses
 from curbcast.leader.books.journal import Journal
 from curbcast.leader.state import events as e
 from curbcast.leader.state.machine import LeaderMachine, Phase
@@ -11,8 +12,8 @@ from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
 from curbcast.protocol import codec
 from curbcast.protocol.clock import Tick
-from curbcast.protocol.messages import Commit
-from curbcast.protocol.records import Record
+from curbcast.protocol.messages import Ack, Commit, Join
+from curbcast.protocol.records import Closed, Committed, Record
 
 
 class Environment(NamedTuple):
@@ -28,7 +29,10 @@ class Environment(NamedTuple):
 
 
 class Driver:
-    def __init__(self, machine: LeaderMachine, journal: Journal, host: Environment) -> None:
+    def __init__(
+        self, machine: LeaderMachine, journal: Journal, witnesses: Witnesses, host: Environment
+    ) -> None:
+        self._witnesses = witnesses
         self._machine, self._journal, self._host = machine, journal, host
         self._events: deque[e.Event] = deque()
         self._finished = False
@@ -37,8 +41,8 @@ class Driver:
         """Actions that answer at once queue their event, so that actions keep their order."""
         self._events.append(event)
         try:
-            if isinstance(event, Tick) and not self._finished:
-                self._journal.check()
+            if not self._finished:
+                self._check_books(event)
             while self._events and not self._finished:
                 for action in self._machine.handle(self._events.popleft()):
                     self._perform(action)
@@ -47,6 +51,14 @@ class Driver:
         except Exception as error:
             # The machine is now ahead of the log, so nothing more may be done or sent.
             self._finish(error)
+
+    def _check_books(self, event: e.Event) -> None:
+        """Before the machine hears of it, so that the join which ends a gathering sells nothing."""
+        match event:
+            case Tick():
+                self._journal.check()
+            case e.Received(company, _, Join(receipt=receipt) | Ack(receipt=receipt)) if receipt:
+                self._witnesses.hear(self._machine.ledger, company, receipt)
 
     def _perform(self, action: e.Action) -> None:
         match action:
@@ -58,6 +70,8 @@ class Driver:
                     self._events.append(e.LinkLost(company, link))
             case e.Append(record, sync):
                 self._journal.append(record, sync=sync)
+                if isinstance(record, Committed | Closed):
+                    self._witnesses.remember(self._machine.ledger)
                 self._host.publish(record)
             case e.Think():
                 self._host.think()

@@ -17,8 +17,10 @@ from curbcast.base.text import listed, quoted, skipped_batches
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import open_cache
+from curbcast.leader.books.divergence import Witnesses
 from curbcast.leader.books.journal import Journal
-from curbcast.leader.books.output_folder import caught_up
+from curbcast.leader.books.memory import Memory
+from curbcast.leader.books.output_folder import OutputFolder
 from curbcast.leader.books.rescue import rescuing
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.news import BudgetNews
@@ -60,8 +62,13 @@ class Leader:
     """It resumes if `out` holds a log. `schedule` takes the place of the city's batches."""
 
     def __init__(
-        self, config: LeaderConfig, watch: Watcher = ignore, schedule: BatchSource | None = None
+        self,
+        config: LeaderConfig,
+        watch: Watcher = ignore,
+        schedule: BatchSource | None = None,
+        memory: Memory | None = None,
     ) -> None:
+        self._memory = memory or Memory(None, config.out)
         self._config, self._watch = config, watch
         self._roster = config.roster
         self._companies = {key: company for company, key in config.roster.items()}
@@ -115,7 +122,8 @@ class Leader:
     def _begin(self, journal: Journal, out: Path) -> None:
         settings, blocks = self._config.settings, self._config.city.blocks
         started = r.Started(secrets.token_hex(16), VERSION, settings, blocks, list(self._roster))
-        ledger = journal.begin(started, self._schedule)
+        witnesses = Witnesses(journal, self._memory)
+        ledger = journal.begin(started, self._schedule, witnesses.vet)
         if ledger.closed:
             self._machine: LeaderMachine = ClosedMachine(ledger, settings.join_timeout)
         else:
@@ -131,9 +139,9 @@ class Leader:
             finish=self._tasks.finish,
             bookmark=lambda: self._output.bookmark().encoded(),
         )
-        self._driver = Driver(self._machine, journal, host)
+        self._driver = Driver(self._machine, journal, witnesses, host)
         output = partial(Output, out, ledger.settings.gap, "replies", blocks)
-        self._output: Output = caught_up(out, journal, output)
+        self._output: OutputFolder = OutputFolder(out, journal, output)
         journal.offer_checkpoint(ledger, host.bookmark)
         if ledger.negotiation != started.negotiation and not ledger.closed:
             gap = ledger.settings.gap
@@ -196,7 +204,7 @@ class Leader:
                     Settled(result.batch, result.revenue, result.upper_bound, result.verdict)
                 )
             case r.Refuted(result):
-                self._output.add(result, [])
+                self._output.files.add(result, [])
                 raise refutation(result)
             case r.Opened(batch) | r.Forecasting(batch):
                 self._batch = batch.label

@@ -34,10 +34,18 @@ class Receipt(Struct, frozen=True):
     signature: Annotated[bytes, Meta(max_length=64)]
 
 
+class Spent(Struct, frozen=True):
+    """What a statement adds up to, rounded up: in all, and on the day of its latest `batch`."""
+
+    batch: Name
+    total: Amount
+    day: Amount
+
+
 class Join(Message, frozen=True):
     """`instance` names the process, and `attempt` counts the sockets that it has opened.
 
-    `receipt` is the latest that the company holds.
+    `receipt` is the latest that the company holds. `spent` counts only once a log has lost commits.
     """
 
     instance: Name
@@ -46,6 +54,7 @@ class Join(Message, frozen=True):
     blocks: Blocks
     budgets: Budgets = NO_BUDGETS
     receipt: Receipt | None = None
+    spent: Spent | None = None
 
 
 class Welcome(Message, frozen=True):
@@ -140,20 +149,25 @@ class Slot(Struct, frozen=True):
 
 
 class Commit(Message, frozen=True):
-    """The company's bookings in the negotiation's batch `number`, counted from 1."""
+    """The company's bookings in the negotiation's batch `number`, counted from 1.
+
+    `settled` says that the company may hold another under this number, which the leader has lost.
+    """
 
     negotiation: Name
     number: Count
     batch: Name
     bookings: Annotated[list[Slot], _PER_BLOCK]
     receipt: Receipt | None = None
+    settled: bool = False
 
 
 class Ack(Message, frozen=True):
-    """The company holds every commit up to `number`."""
+    """The company holds every commit up to `number`. It may show its latest `receipt`."""
 
     negotiation: Name
     number: Count
+    receipt: Receipt | None = None
 
 
 class Close(Message, frozen=True):

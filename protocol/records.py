@@ -9,7 +9,7 @@ from curbcast.model.budgets import NO_BUDGETS, BudgetKind, Budgets
 from curbcast.model.city import Batch, Block
 from curbcast.model.fields import Amount, Count, Name, Positive
 from curbcast.model.results import BatchResult, Booking, BoundSource, Moment, PeriodResult
-from curbcast.protocol.messages import Blocks, Offer, Quote, Times
+from curbcast.protocol.messages import Blocks, Digest, Offer, Quote, Spent, Times
 
 Purpose = Literal["learn", "locate", "test", "ladder", "offer", "check"]
 
@@ -26,11 +26,12 @@ class Started(Entry, frozen=True):
     companies: list[Name]
 
 
-class Resumed(Entry, frozen=True):
-    """A batch that was open begins again."""
+class Resumed(Entry, frozen=True, omit_defaults=True):
+    """A batch that was open begins again. Requests are numbered on from `request`, if not 0."""
 
     software: str
     settings: Settings
+    request: Count = 0
 
 
 class Roster(Entry, frozen=True):
@@ -43,6 +44,27 @@ class Joined(Entry, frozen=True):
     max_blocks: Count
     blocks: Blocks
     budgets: Budgets = NO_BUDGETS
+
+
+class Stated(Entry, frozen=True):
+    """What a company says that it has spent, which includes commits that the log has lost."""
+
+    company: Name
+    spent: Spent
+
+
+class Lost(Entry, frozen=True):
+    """The operator has settled the loss of the commits from `first` to `number`.
+
+    `company` showed a receipt for commit `number`, or with None the leader remembered it. If
+    `first` is the greater, the log had already given that number to another commit.
+    """
+
+    first: Count
+    number: Count
+    batch: Name
+    log_hash: Digest
+    company: Name | None
 
 
 class Noted(Entry, frozen=True):
@@ -229,6 +251,8 @@ Record = (
     | Resumed
     | Roster
     | Joined
+    | Stated
+    | Lost
     | Noted
     | Opened
     | Abandoned

@@ -28,6 +28,7 @@ from curbcast.deploy.site.addresses import host_problem, is_loopback, loopback_h
 from curbcast.deploy.site.folders import read_site
 from curbcast.deploy.site.leader_site import read_leader_toml
 from curbcast.deploy.site.rekeying import provide_signing_key
+from curbcast.leader.books.memory import MEMORY
 
 HERE = [sys.executable, "-P", "-m", "curbcast"]
 WAIT_SECONDS = 60.0
@@ -157,8 +158,9 @@ class Launch:
             str(path.relative_to(site)): _encoded(path)
             for member in members
             for path in sorted((site / self._folders[member]).rglob("[!.]*"))
-            # A statement belongs to the host that wrote it.
+            # A statement, and the leader's memory, belong to the host that wrote them.
             if path.is_file() and not path.name.startswith("statement.")
+            if path != site / LEADER / MEMORY
         }
 
     def _prepare(self) -> dict[str, list[str]]:

@@ -7,12 +7,15 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from curbcast.base.errors import BadInput, RunFailed
+from curbcast.base.files import File, SlateFile
 from curbcast.base.progress import Note, Watcher
 from curbcast.base.settings import Expired
 from curbcast.deploy.site.addresses import is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_leader_site, read_roster
 from curbcast.deploy.site.leader_site import read_leader_toml
 from curbcast.deploy.site.signing_files import read_signer
+from curbcast.leader.books.journal import negotiation_of
+from curbcast.leader.books.memory import MEMORY, Memory
 from curbcast.leader.live_source import LiveBatchSource
 from curbcast.leader.process import Leader, LeaderConfig
 from curbcast.leader.status import Observer
@@ -55,6 +58,9 @@ async def lead(
         city = City(read_blocks(folder), [])
         feed = DensityFeed(folder / "density.csv", city.blocks)
         schedule = LiveBatchSource(feed, options.lead, watch, options.expired)
+    memory = open_memory(folder, out)
+    if memory.unfinished is not None:
+        memory.admit(negotiation_in(out))
     if not (options.resume and (out / LOG).exists()):
         claim_folder(out, overwrite=options.overwrite, resumable=not options.resume)
     config = LeaderConfig(
@@ -67,7 +73,7 @@ async def lead(
         status=True,
         signer=signer,
     )
-    leader = Leader(config, watch, schedule)
+    leader = Leader(config, watch, schedule, memory)
     if observer is not None:
         leader.add_observer(observer)
     if is_loopback(site.address) and not is_loopback(read_leader_toml(folder).address):
@@ -78,6 +84,17 @@ async def lead(
         raise
     except RunFailed as error:
         raise RunFailed(f"{error}. Nothing committed is lost: go on with --resume") from None
+
+
+def open_memory(folder: Path, out: Path) -> Memory:
+    return Memory(SlateFile(folder / MEMORY), str(out.absolute()))
+
+
+def negotiation_in(out: Path) -> str | None:
+    if not (out / LOG).is_file():
+        return None
+    with File(out / LOG) as log:
+        return negotiation_of(log)
 
 
 async def _follow_roster(folder: Path, leader: Leader, watch: Watcher) -> None:

@@ -130,7 +130,7 @@ class Follower {
   store(commit) {
     const { negotiation, number, batch, bookings, receipt } = commit;
     const content = JSON.stringify([batch, bookings]);
-    if ((this.held.get(number) ?? content) !== content) {
+    if (!commit.settled && (this.held.get(number) ?? content) !== content) {
       throw new Error(`the leader's commit ${number} differs from the one that it sent before`);
     }
     if (number !== this.commits + 1) return;

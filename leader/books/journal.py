@@ -29,6 +29,10 @@ from curbcast.protocol.log import (
     Storage,
 )
 
+# A follower ignores a request whose number it has passed. So a resume numbers them by the clock,
+# which a restored log does not set back, and past any whose records a power cut may have lost.
+_REQUESTS_A_SECOND = 2**20
+_UNSYNCED = 2**18
 _AFTER_A_SWAP = (
     "Nothing was announced since. Put the newest log back at that path, and go on with --resume"
 )
@@ -55,6 +59,14 @@ def rebuild(
                 raise Illegal("the log does not begin with the negotiation's start")
         except Illegal as error:
             raise Damaged(name, logged.number, logged.offset, str(error)) from None
+
+
+def negotiation_of(log: Storage) -> str | None:
+    """None if the log has no record yet."""
+    first = (
+        next(iter(Reader(log, NEGOTIATION)), None) if log.size() > len(NEGOTIATION.header) else None
+    )
+    return first.record.negotiation if first and isinstance(first.record, r.Started) else None
 
 
 class Sale(NamedTuple):
@@ -96,19 +108,27 @@ class Journal:
         self._receipted: tuple[int, bytes | None] = (0, None)
         self._active_at = 0.0
 
-    def begin(self, started: r.Started, source: Resumable) -> Ledger:
-        """Start an empty log, or else resume it, and `source` with it."""
+    def begin(
+        self,
+        started: r.Started,
+        source: Resumable,
+        vet: Callable[[Ledger], None] = lambda _: None,
+    ) -> Ledger:
+        """Start an empty log, or else resume it, and `source` with it. `vet` may refuse it."""
         ledger = self._recover(started.blocks)
         if ledger is None:
+            vet(Ledger(started))
             self.append(started, sync=True)
             return Ledger(started)
         self._vouch(ledger.commits)
+        vet(ledger)
         sold = (self.sale(number).batch for number in range(ledger.commits, 0, -1))
         source.resume(ledger.cursor, sold, self._active_at)
         if not ledger.closed:
             # One result has one requested gap.
             settings = replace(started.settings, gap=ledger.settings.gap)
-            records: list[r.Record] = [r.Resumed(started.software, settings)]
+            request = max(int(self._clock() * _REQUESTS_A_SECOND), ledger.request + _UNSYNCED)
+            records: list[r.Record] = [r.Resumed(started.software, settings, request)]
             if started.companies != list(ledger.roster):
                 records.append(r.Roster(started.companies))
             for record in records:

@@ -16,6 +16,7 @@ from curbcast.leader.state.pacing import Pacing
 from curbcast.model.budgets import Period, Spending
 from curbcast.model.city import Batch
 from curbcast.protocol import records as r
+from curbcast.protocol.messages import Spent
 
 
 class Snapshot(Struct, forbid_unknown_fields=True):
@@ -32,6 +33,8 @@ class Snapshot(Struct, forbid_unknown_fields=True):
     commits: int
     request: int
     starts: int
+    losses: list[r.Lost] = []
+    stated: dict[str, Spent] = {}
 
 
 def encoded(ledger: Ledger) -> bytes:

@@ -10,9 +10,9 @@ from curbcast.leader.state.pacing import Pacing
 from curbcast.model.budgets import BudgetKind, longest_kind
 from curbcast.model.city import Batch
 from curbcast.protocol import records as r
+from curbcast.protocol.messages import Spent
 
-# Each start numbers its requests apart from the starts before it, even from requests whose
-# records a power cut has lost.
+# How a start numbers its requests if its record names no first number, as in format 1.
 _REQUESTS_A_START = 2**32
 
 
@@ -30,6 +30,8 @@ class Ledger:
         self.warm_start: WarmStart | None = None
         self.pacing = Pacing()
         self.cursor = Cursor()
+        self.losses: list[r.Lost] = []
+        self.stated: dict[str, Spent] = {}  # counted when the next batch opens
         self.commits = 0
         self.request = 0
         self.closed = False
@@ -43,13 +45,21 @@ class Ledger:
             case r.Resumed():
                 require(record.settings.gap == self.settings.gap, "it changes the requested gap")
                 self.settings, self.batch = record.settings, None
-                self.request = self.starts * _REQUESTS_A_START
+                self.request = record.request or self.starts * _REQUESTS_A_START
                 self.starts += 1
             case r.Roster():
                 self.roster = dict.fromkeys(record.companies)
             case r.Joined():
                 self._join(record)
+            case r.Lost():
+                require(self.batch is None and record.first == self.commits + 1, "it is misplaced")
+                self.losses.append(record)
+            case r.Stated():
+                require(self.losses, "no commit is lost")
+                self.stated[record.company] = record.spent
             case r.Opened():
+                while self.stated:
+                    self.pacing.count_lost(*self.stated.popitem())
                 self._open(record.batch, self.roster, forecast=False)
                 self.pacing.beyond = record.beyond
             case r.Abandoned():
@@ -85,6 +95,16 @@ class Ledger:
         if self.batch is None:
             raise Illegal("no batch is open")
         return self.batch
+
+    def is_settled(self, company: str | None, number: int) -> bool:
+        """Whether a loss on record explains that `company` holds another commit of this number.
+
+        Its earlier receipts are settled with its last, or it could show them one by one.
+        """
+        return any(
+            number <= loss.number and (loss.first <= number or loss.company == company)
+            for loss in self.losses
+        )
 
     def reach(self) -> BudgetKind | None:
         """The longest period that any company has a budget for."""

@@ -5,6 +5,7 @@ A negotiation changes it by records. `solve`, which has no log, makes the same c
 
 from collections import defaultdict
 from collections.abc import Mapping
+from fractions import Fraction
 
 import numpy as np
 from msgspec import Struct, field
@@ -13,11 +14,20 @@ from curbcast.leader.demand.batch_demand import BatchDemand
 from curbcast.leader.demand.caps import Balance, Cap, caps_of
 from curbcast.leader.demand.pairs import Interest, Pairs
 from curbcast.leader.proof.period import MarketBound, SoldBatch, SoldPeriod
-from curbcast.model.budgets import TOTAL, BudgetKind, Budgets, Period, Spending, exact_sum
+from curbcast.model.budgets import (
+    TOTAL,
+    BudgetKind,
+    Budgets,
+    Period,
+    Spending,
+    exact_sum,
+    periods_of,
+)
 from curbcast.model.city import Batch
 from curbcast.model.labels import day_of
 from curbcast.model.results import BatchResult, Booking
 from curbcast.protocol import records as r
+from curbcast.protocol.messages import Spent
 
 # Planning costs as much as it has batches, so planning anew at each of them would be quadratic.
 # Each commit earns the planning of this many batches, and this many more may be planned on credit.
@@ -150,6 +160,14 @@ class Pacing(Struct, forbid_unknown_fields=True):
             if (planned := self.planned.pop(demand.label, None)) is not None:
                 self._drift += sum(abs(x - paid.get(name, 0)) for name, x in planned.spend.items())
         self.forecasts.pop(demand.label, None)
+
+    def count_lost(self, company: str, spent: Spent) -> None:
+        """Only the company knows what it paid in lost commits. A lie can only cost the liar."""
+        spending = self.spending[company]
+        for period, amount in zip(periods_of(spent.batch), (spent.total, spent.day), strict=False):
+            if amount > spending.of(period):
+                spending.by_period[period] = Fraction(amount)
+                self._outdated = True
 
     def period(self) -> SoldPeriod:
         return SoldPeriod(self.sold, self.spending, self._market, ongoing=bool(self.forecasts))

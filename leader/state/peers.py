@@ -39,6 +39,7 @@ class Peer:
     link: bytes | None = None
     join: Join | None = None
     challenge: Challenge | None = None
+    has_stated: bool = False  # what it has spent; once a process, so that it cannot fill the log
     death: str | None = None
     held: int | None = None  # the commits that it holds; unknown until it acknowledges one
     joined_at: float = float("-inf")

@@ -182,9 +182,13 @@ class Sessions:
             if peer.link != link:
                 self._send(company, m.Refusal("the company was started twice; the new one stays"))
             peer.challenge, peer.held, peer.death = None, None, None
+            peer.has_stated = False
             self._record(
                 r.Joined(company, join.instance, join.max_blocks, join.blocks, join.budgets)
             )
+        if join.spent is not None and self._ledger.losses and not peer.has_stated:
+            peer.has_stated = True
+            self._record(r.Stated(company, join.spent))
         if peer.link != link:
             peer.request, peer.commit = Retry(), Retry()
         peer.link, peer.join, peer.heard = link, join, self.clock
@@ -194,8 +198,9 @@ class Sessions:
     def _send_commit(
         self, company: str, commit: r.Committed, slots: dict[str, list[m.Slot]]
     ) -> None:
+        settled = self._ledger.is_settled(company, commit.number)
         head = (self._ledger.negotiation, commit.number, commit.result.batch)
-        self._send(company, m.Commit(*head, slots.get(company, [])))
+        self._send(company, m.Commit(*head, slots.get(company, []), settled=settled))
 
     def _send(self, company: str, message: m.FromLeader) -> None:
         if (link := self.peers[company].link) is not None:

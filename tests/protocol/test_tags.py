@@ -27,12 +27,12 @@ PINNED = {
         "record=round record=asked record=answered record=excluded record=unfitted record=solved "
         "record=committed record=refuted record=acknowledged record=left record=closed "
         "record=forecasting record=forecasted record=withdrawn record=planned record=proved "
-        "record=abandoned record=outage record=skipped"
+        "record=abandoned record=outage record=skipped record=stated record=lost"
     ),
     "record=started": "negotiation software settings blocks companies",
     "record=started.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
     "record=started.blocks": "block duration lat lon name floor",
-    "record=resumed": "software settings",
+    "record=resumed": "software settings request",
     "record=resumed.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
     "record=roster": "companies",
     "record=joined": "company instance max_blocks blocks budgets",
@@ -88,15 +88,15 @@ PINNED = {
     "type=refusal": "reason version",
     "type=notice": "text version",
     "type=ping": "number version",
-    "type=commit": "negotiation number batch bookings version receipt",
+    "type=commit": "negotiation number batch bookings version receipt settled",
     "type=commit.bookings": "block price time start",
     "type=close": "negotiation version",
     "from follower": "type=join type=pong type=reply type=decline type=ack type=bye",
-    "type=join": "instance attempt max_blocks blocks version budgets receipt",
+    "type=join": "instance attempt max_blocks blocks version budgets receipt spent",
     "type=pong": "number version",
     "type=reply": "negotiation request times version jumps spots",
     "type=decline": "negotiation request reason version",
-    "type=ack": "negotiation number version",
+    "type=ack": "negotiation number version receipt",
     "type=bye": "negotiation version",
     "city head": "format blocks",
     "city head.blocks": "block duration lat lon name floor",
@@ -138,6 +138,11 @@ PINNED = {
     "record=outage": "since until",
     "record=skipped": "first last count",
     "line=skip": "first last count",
+    "record=stated": "company spent",
+    "record=stated.spent": "batch total day",
+    "record=lost": "first number batch log_hash company",
+    "type=join.spent": "batch total day",
+    "type=ack.receipt": "negotiation number batch company bookings_hash log_hash signature",
 }
 
 

@@ -20,13 +20,38 @@ class Bytes:
 
 
 class Disk(Bytes):
-    """`durable` is what any power cut leaves."""
+    """`durable` is what any power cut leaves at the file's path.
 
-    def __init__(self, process):
+    `in_a_sync` is called where an accident is hardest to notice. `edits` counts those by others.
+    """
+
+    def __init__(self, process, in_a_sync=lambda: None):
         super().__init__(f"the disk of {process.name}")
         self._process, self._world = process, process.world
         self.durable = Bytes(self.name)
         self._writes = []  # where each write since the last sync began
+        self._in_a_sync = in_a_sync
+        self._unlinked = False
+        self.edits = 0
+
+    def stamp(self):
+        return None if self._unlinked else self.edits
+
+    def replace(self, data):
+        """Another file takes its path, and the open one goes on taking writes."""
+        self._unlinked = True
+        self.durable.data[:] = data
+        self.edits += 1
+
+    def overwrite(self, data):
+        self._unlinked = False
+        self.data[:] = self.durable.data[:] = bytes(data)
+        self._writes.clear()
+        self.edits += 1
+
+    def reopen(self):
+        if self._unlinked:
+            self.overwrite(self.durable.data)
 
     def append(self, data):
         self._writes.append(len(self.data))
@@ -51,13 +76,16 @@ class Disk(Bytes):
             raise Crash
         if self._strikes("failed sync"):
             raise DiskFailed("input/output error")
-        self.durable.data[:] = self.data
+        self._in_a_sync()
+        if not self._unlinked:
+            self.durable.data[:] = self.data
         self._writes.clear()
         if self._strikes("crash in a sync"):
             raise Crash
 
     def cut_power(self):
         """Of what was not synced it keeps nothing, a part, or some writes and then zeros."""
+        self.reopen()
         random, durable, before = self._world.random, self.durable.data, bytes(self.data)
         later_writes = [start for start in self._writes if start]
         fate = random.choice(("nothing", "part", "zeros"))
@@ -75,3 +103,22 @@ class Disk(Bytes):
 
     def _strikes(self, fault):
         return self._world.strikes(fault, self._process.name)
+
+
+class Slate:
+    """The leader's memory, which a crash leaves old or new."""
+
+    name = "the leader's memory"
+
+    def __init__(self, process):
+        self._process, self.data = process, None
+
+    def read(self):
+        return self.data
+
+    def write(self, data):
+        self._process.step()
+        if self._process.world.strikes("failed write", self._process.name):
+            raise DiskFailed("no space left")
+        self.data = data
+        self._process.step()

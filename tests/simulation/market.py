@@ -11,7 +11,7 @@ from curbcast.model.company import Company
 
 BUDGETED = 0.4  # the share of seeds
 FLAT = 0.15  # the share of companies
-HOURS = ("2026-03-12T22:00", "2026-03-12T23:00", "2026-03-13T00:00", "2026-03-13T01:00")
+HOURS = tuple(f"2026-03-{hour}:00+00:00" for hour in ("12T22", "12T23", "13T00", "13T01"))
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ class Network:
     def __init__(self, world):
         self._world, self.leader = world, None
         self.sockets = {}
+        self.era = 0  # a restore takes a person so long that no frame outlives it
         self._routes = set()  # the links that the leader's socket takes to be up
         self._cut_until = defaultdict(float)
         self._latest = defaultdict(float)
@@ -52,8 +53,12 @@ class Network:
             return False
         socket = self.sockets[link]
         if socket.open:
-            self._carry(socket, "down", socket.follower, socket.follower.receive, socket, frame)
+            self._carry(socket, "down", socket.follower, self._arrive, self.era, socket, frame)
         return True
+
+    def _arrive(self, era, socket, frame):
+        if era == self.era:
+            socket.follower.receive(socket, frame)
 
     def shake(self, socket):
         """Once a second for each follower. A partition may cut one direction alone."""

@@ -2,12 +2,16 @@
 
 from msgspec.structs import replace
 
+from curbcast.base.errors import BadInput
 from curbcast.follower import machine as f
 from curbcast.follower.process import PATIENCE
 from curbcast.follower.statement import Statement
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import Cache
-from curbcast.leader.books.journal import Journal
+from curbcast.leader.books.divergence import Diverged, Witnesses
+from curbcast.leader.books.journal import Journal, negotiation_of
+from curbcast.leader.books.memory import Memory
+from curbcast.leader.books.settling import settle
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
 from curbcast.leader.state import events as e
@@ -17,29 +21,60 @@ from curbcast.protocol import codec
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
 from curbcast.protocol.clock import Tick
-from simulation.disk import Disk
+from curbcast.protocol.guarded_log import Swapped
+from simulation.accidents import SIGNER, Feed, Operator, false_receipt
+from simulation.disk import Disk, Slate
 from simulation.world import DiskFailed, Process, Violation
 
 
 class Leader(Process):
-    """Its schedule keeps batch number `held_back` until the referee sees the market recover."""
+    """If it `holds_back`, the last batch waits until the referee sees the market recover."""
 
     side, tick_seconds = "leader", LONGEST_TICK
 
-    def __init__(self, world, network, market, held_back):
+    def __init__(self, world, network, market, holds_back):
         super().__init__(world, "leader")
-        self._network, self._market, self._held_back = network, market, held_back
-        self.disk, self.listening, self.closed = Disk(self), False, False
+        self._network, self._market, self._holds_back = network, market, holds_back
+        self.operator, self.feed = Operator(world, self, network), Feed(world, market.batches)
+        self.disk, self.slate = Disk(self, self.operator.may_swap), Slate(self)
+        self.listening = self.closed = False
         # A spacing of 0 takes a checkpoint wherever one can be taken.
         self.cache = Cache(Disk(self), [Disk(self), Disk(self)], spacing=0)
         self.referee = None
 
     def boot(self):
-        market, self._source = self._market, BatchSource(self._market.batches)
+        self.disk.reopen()
+        self.referee.leader_boots()
+        self.feed.may_rewrite(self.referee.last_sold)
+        try:
+            self._begin()
+        except (Diverged, BadInput) as refusal:
+            self.world.note("refused start", self.name)
+            self.referee.leader_refuses(refusal)
+            self.operator.remedy()
+            self.later(1, self.boot)
+
+    def settle(self):
+        memory = Memory(self.slate, "out")
+        started = self._started(memory.last.negotiation)
+        batches, now = self.feed.batches, self.world.clock()
+        settle(self._journal(), memory, started, batches, _decided, now)
+
+    def _started(self, negotiation):
+        market = self._market
         names = list(market.companies)
-        started = r.Started(f"run-{self.life}", "simulated", market.settings, market.blocks, names)
-        journal = Journal(self.disk, lambda: self.world.now, self.cache)
-        self._ledger = journal.begin(started, self._source)
+        return r.Started(negotiation, "simulated", market.settings, market.blocks, names)
+
+    def _journal(self):
+        return Journal(self.disk, self.world.clock, self.cache, SIGNER)
+
+    def _begin(self):
+        memory = Memory(self.slate, "out")
+        memory.admit(negotiation_of(self.disk))
+        journal, self._source = self._journal(), BatchSource(self.feed.batches)
+        witnesses = Witnesses(journal, memory)
+        started = self._started(f"run-{self.life}")
+        self._ledger = journal.begin(started, self._source, witnesses.vet)
         if self._ledger.closed:
             self._finish(None)
             return
@@ -48,16 +83,19 @@ class Leader(Process):
             self._publish,
             self._think,
             self._want_batch,
-            self._source.look_ahead,
+            lambda *due: self._source.look_ahead(*due),
             self._finish,
         )
-        self._driver = Driver(LeaderMachine(self._ledger, waits=True), journal, host)
+        self._driver = Driver(LeaderMachine(self._ledger, waits=True), journal, witnesses, host)
         self.listening = True
         self.keep_ticking()
 
     def tick(self):
         self.step()
         self._driver.handle(Tick(self.world.now))
+        if self.listening:
+            self.operator.may_swap()
+            self.operator.may_restore()
 
     def receive(self, company, link, frame):
         event = decoded(company, link, frame)
@@ -85,26 +123,37 @@ class Leader(Process):
     def _publish(self, record):
         self.world.trace(self.name, "logs", record)
         self.referee.leader_publishes(record)
+        if isinstance(record, r.Committed):
+            self.operator.sold()
+        if isinstance(record, r.Opened | r.Committed):
+            self.operator.back_up()
         self.step()
 
     def _think(self):
         self.later(self.world.random.random() ** 4, self._decide)
 
     def _decide(self):
-        records = list(map(_timeless, planner.decide(self._ledger)))
+        records = _decided(self._ledger)
         self.later(self.world.random.random() ** 4, self._driver.handle, e.Decided(records))
 
     def _want_batch(self):
         self.later(self.world.duration() / 4, self._due)
 
     def _due(self):
-        if self._ledger.commits + 1 == self._held_back and not self.referee.recovered():
+        self.feed.may_rewrite(self.referee.last_sold)
+        self._source = BatchSource(list(self.feed.batches))
+        batch = self._source.following(self._ledger.cursor)
+        is_last = batch is not None and batch.label == self._market.batches[-1].label
+        if is_last and self._holds_back and not self.referee.recovered():
             self.later(1, self._due)
         else:
-            self._driver.handle(e.Due(self._source.following(self._ledger.cursor)))
+            self._driver.handle(e.Due(batch))
 
     def _finish(self, error):
-        if isinstance(error, DiskFailed):
+        if isinstance(error, Diverged):
+            self.world.note("stopped by a receipt", self.name)
+            self.referee.leader_is_stopped()
+        if isinstance(error, DiskFailed | Swapped | Diverged):
             # Events go on arriving while a process winds up, and must change nothing.
             self.later(self.world.random.random(), self.crash)
         elif error is not None:
@@ -112,6 +161,10 @@ class Leader(Process):
         else:
             self.closed = True
             self.stop()
+
+
+def _decided(ledger):
+    return list(map(_timeless, planner.decide(ledger)))
 
 
 def _timeless(record):
@@ -127,8 +180,8 @@ class Follower(Process):
     def __init__(self, world, network, market, company):
         super().__init__(world, company.name)
         self._network, self._market, self._company = network, market, company
-        self.disk, self.closed = Disk(self), False
-        self.referee = self._machine = None
+        self.disk, self.closed = Disk(self, self._may_swap), False
+        self.referee = self._machine = self._socket = None
 
     def edit(self):
         self.world.note("edit", self.name)
@@ -146,16 +199,26 @@ class Follower(Process):
             and self.life > 1
             and self.world.strikes("lost statement", self.name)
         ):
-            self.disk = Disk(self)
+            self.disk.overwrite(b"")
+        self.disk.reopen()
         self._machine = f.FollowerMachine(f"process-{self.life}", company, PATIENCE)
-        self._statement = None
+        self._statement = Statement(self.disk, clock=self.world.clock)
+        self._machine.receipt = self._statement.latest_receipt()
         self._socket = self._network.open(self)
         self.keep_ticking()
 
     def tick(self):
         self.step()
         self._network.shake(self._socket)
+        self._statement.check()
+        self._may_swap()
         self._handle(Tick(self.world.now))
+
+    def _may_swap(self):
+        if "leader" in self._market.enforcers and self.world.strikes(
+            "swapped statement", self.name
+        ):
+            self.disk.replace(self.world.random.choice((b"", bytes(self.disk.durable.data))))
 
     def connected(self):
         self._handle(f.Connected())
@@ -169,7 +232,8 @@ class Follower(Process):
             self._handle(message)
 
     def disconnect(self, noticed):
-        self._network.close(self._socket, noticed)
+        if self._socket is not None:
+            self._network.close(self._socket, noticed)
         leader = self._network.leader
         # Only a launcher on the same host tells the leader of a death.
         if noticed and not self.closed and self.world.random.random() < 0.3:
@@ -183,6 +247,8 @@ class Follower(Process):
     def _perform(self, action):
         match action:
             case f.SendToLeader(message):
+                if isinstance(message, m.Ack | m.Bye):
+                    self._statement.check()
                 self.referee.follower_sends(self, message)
                 self._network.to_leader(self._socket, codec.encode(self._as_heard(message)))
             case f.Compute(request):
@@ -190,8 +256,6 @@ class Follower(Process):
                 reply = f.Computed(self._machine.demand.reply(request))
                 self.later(self.world.duration() if slow else 0, self._handle, reply)
             case f.LookUp(negotiation):
-                if self._statement is None:
-                    self._statement = Statement(self.disk, clock=lambda: self.world.now)
                 self._handle(f.LookedUp(self._statement.recall(negotiation)))
             case f.Store(entry, sync):
                 self._statement.store(entry, sync=sync)
@@ -208,7 +272,11 @@ class Follower(Process):
 
     def _as_heard(self, message):
         """A leader that knows no budgets hears none. A careless follower still states them."""
-        enforcers = self._market.enforcers
+        enforcers, world = self._market.enforcers, self.world
+        plain = isinstance(message, m.Ack) and message.receipt is None
+        if plain and world.strikes("false receipt", self.name):
+            receipt = false_receipt(world.random, self.name, self.referee.issued)
+            return replace(message, receipt=receipt)
         if not isinstance(message, m.Join) or len(enforcers) == 2:
             return message
         return replace(

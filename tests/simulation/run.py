@@ -33,9 +33,9 @@ def _play(world):
     # Some markets keep their last batch for after the faults, and must then be flawless.
     # The others may close in the midst of them.
     recovers = len(market.batches) > 1 and world.random.random() < 0.5
-    leader = Leader(world, network, market, len(market.batches) if recovers else None)
+    leader = Leader(world, network, market, recovers)
     followers = [Follower(world, network, market, company) for company in market.companies.values()]
-    network.leader, referee = leader, Referee(world, market, leader)
+    network.leader, referee = leader, Referee(world, market, leader, followers)
     for process in (leader, *followers):
         process.referee = referee
         world.after(world.random.random(), process.start)
@@ -45,4 +45,4 @@ def _play(world):
     world.run(world.calm + SECONDS_TO_FINISH, lambda: leader.closed)
     require(leader.closed, "finishes", f"still open {SECONDS_TO_FINISH:g} s after the faults")
     world.run(world.now + _LAST_FRAMES)
-    referee.judge(followers, recovers)
+    referee.judge(recovers)

@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import count
 
 from curbcast.base.errors import RunFailed
+from curbcast.protocol.guarded_log import Swapped
 
 # How often each fault strikes when it could. A seed takes one rate from each row, so that some
 # runs have one fault often and others have many at once.
@@ -22,7 +23,15 @@ RATES = {
     "failed write": (0, 0, 0.01),
     "failed sync": (0, 0, 0.1),
     "lost statement": (0, 0.3),
+    "swapped statement": (0, 0, 0.02),
+    "swapped log": (0, 0, 0.02),
+    "restored log": (0, 0.03, 0.3),
+    "restored memory": (0, 0.7),
+    "false receipt": (0, 0.5),
+    "corrected feed": (0, 0.3),
+    "trimmed feed": (0, 0, 0.5),
 }
+EPOCH = 1.8e9  # the Unix time at which a run begins
 LONGEST_FAULT = 20.0  # seconds of a delay, a partition, a suspension or an outage
 
 
@@ -58,6 +67,9 @@ class World:
 
     def after(self, seconds, work, *arguments):
         heapq.heappush(self._queue, (self.now + seconds, next(self._order), work, arguments))
+
+    def clock(self):
+        return EPOCH + self.now
 
     def run(self, until, done=lambda: False):
         while self._queue and self._queue[0][0] <= until and not done():
@@ -110,7 +122,7 @@ class Process:
             return
         try:
             work(*arguments)
-        except (Crash, DiskFailed):
+        except (Crash, DiskFailed, Swapped):
             self.crash()
 
     def step(self):

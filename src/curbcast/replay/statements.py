@@ -35,6 +35,7 @@ class StatementCheck:
         self.names: dict[str, str] = {}  # the company's, in each negotiation's receipts
         self.standings: Counter[str] = Counter()
         self.faults: list[str] = []
+        self._losses: list[r.Lost] = []
 
     def read(self, statement: Storage) -> Iterator[tuple[Commit, str]]:
         """Each commit, and `signed`, `unsigned`, `unchecked` or `FAILED`."""
@@ -84,7 +85,9 @@ class StatementCheck:
             raise CheckFailed("no receipt names the company; put its companies.csv in the folder")
         count = 0
         for record in records:
-            if isinstance(record, r.Committed):
+            if isinstance(record, r.Lost):
+                self._losses.append(record)
+            elif isinstance(record, r.Committed):
                 count += 1
                 if count <= len(sales):
                     self._compare_sale(sales[count - 1], record, company, reader.hash)
@@ -105,4 +108,6 @@ class StatementCheck:
             fault = "the log up to there is not the one that its receipt signs"
         else:
             return
+        if any(loss.first <= commit.number <= loss.number for loss in self._losses):
+            fault += ", since the operator wrote this commit off as lost"
         self.faults.append(f"commit {commit.number}, of batch {quoted(sale.batch)}: {fault}")

@@ -17,6 +17,7 @@ from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Reader
 Entry = dict[str, Any]
 
 _OUTSIDE_BATCHES = (
+    r.Stated,
     r.Started,
     r.Resumed,
     r.Roster,
@@ -145,6 +146,8 @@ def as_entries(records: Iterable[Logged[r.Record]]) -> Iterator[Entry]:
                 fields["bookings"] = list(map(msgspec.structs.asdict, record.bookings))
             case r.Proved():
                 batch = record.result.last
+            case r.Lost():
+                batch = record.batch
             case r.Acknowledged():
                 batch = committed.get(record.number)
         if forecast and isinstance(record, (r.Forecasting, r.Forecasted, *_IN_ROUNDS)):

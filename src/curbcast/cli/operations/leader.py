@@ -1,4 +1,4 @@
-"""The command `leader`."""
+"""The commands `leader` and `settle`."""
 
 import asyncio
 import math
@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from curbcast.base.errors import BadInput
 from curbcast.base.settings import checked_expired
+from curbcast.base.text import quoted
 from curbcast.cli import options as o
 from curbcast.cli.display import service_errors, service_lines
 from curbcast.cli.summary import show_result
@@ -70,3 +71,21 @@ def leader(
             observer = stack.enter_context(monitoring(monitor, watch))
         asyncio.run(leader_service.lead(folder, out, options, watch, observer))
     show_result(out, json=json)
+
+
+@app.command(epilog="Example: curbcast settle site/leader --out out")
+def settle(
+    folder: Annotated[Path, Argument(metavar="SITE/leader", help="The leader's folder.")],
+    out: o.Out,
+) -> None:
+    """Write off commits that the log has lost for good, so that the leader can resume."""
+    from curbcast.jobs.settling import settle_site
+
+    losses = settle_site(folder, out)
+    for loss in losses:
+        span = f"commits {loss.first} to" if loss.first < loss.number else "commit"
+        print(f"written off: {span} {loss.number}, up to batch {quoted(loss.batch)}")
+    if losses:
+        print("Only the companies' statements hold those bookings. Go on with leader --resume.")
+    else:
+        print("nothing to settle: the log lacks no commit that the leader knows of")

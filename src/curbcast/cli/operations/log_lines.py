@@ -33,6 +33,12 @@ def _summary(entry: Entry) -> str:
         case {"record": "joined", "max_blocks": limit, "blocks": blocks}:
             caps = "".join(f", {kind} {_number(cap)}" for kind, cap in entry["budgets"].items())
             return f"{company} wants up to {limit} of {counted(len(blocks), 'block')}{caps}"
+        case {"record": "lost", "first": first, "number": number}:
+            lost = f"commits {first} to {number}" if first < number else f"commit {number}"
+            witness = company if entry["company"] else "the leader"
+            return f"{lost} written off, up to {batch}, which {witness} knew of"
+        case {"record": "stated", "spent": spent}:
+            return f"{company} has spent {_number(spent['total'])}, lost commits included"
         case {"record": "noted", "text": text}:
             return str(text)
         case {"record": "opened" | "forecasting", "densities": densities}:

@@ -1,0 +1,86 @@
+"""What the leader's own folder remembers of its negotiation, apart from the output folder."""
+
+import msgspec
+from msgspec import Struct
+
+from curbcast.base.errors import BadInput
+from curbcast.base.files import Slate
+from curbcast.base.formats import Versioned
+from curbcast.base.text import printable, quoted
+from curbcast.model.fields import Count, Name
+from curbcast.protocol.messages import Digest
+
+MEMORY = "memory.json"
+FORMAT = 1
+
+
+class Milestone(Struct, frozen=True, omit_defaults=True):
+    """A commit that the log must have. `company` showed its receipt; None is the leader itself."""
+
+    number: Count
+    batch: Name
+    log_hash: Digest
+    company: Name | None = None
+
+
+class Remembered(Versioned, frozen=True):
+    """`milestones` has the last commit, and any receipts since that the log was found to lack."""
+
+    negotiation: Name
+    out: str
+    milestones: list[Milestone]
+    closed: bool
+
+
+class Memory:
+    """`out` is the output folder of this start. With no `slate`, nothing outlives the process."""
+
+    def __init__(self, slate: Slate | None, out: str) -> None:
+        self._slate, self.out = slate, out
+        self.name = slate.name if slate else ""
+        self.last = None if slate is None else _read(slate)
+
+    def milestones(self, negotiation: str) -> list[Milestone]:
+        last = self.last
+        return last.milestones if last is not None and last.negotiation == negotiation else []
+
+    def keep(self, negotiation: str, milestones: list[Milestone], *, closed: bool) -> None:
+        """It is durable when this returns."""
+        remembered = Remembered(FORMAT, negotiation, self.out, milestones, closed)
+        if self._slate is not None and remembered != self.last:
+            self._slate.write(msgspec.json.format(msgspec.json.encode(remembered)) + b"\n")
+        self.last = remembered
+
+    @property
+    def unfinished(self) -> Remembered | None:
+        """A negotiation that has closed, or has sold nothing, stands in nobody's way."""
+        last = self.last
+        return last if last is not None and last.milestones and not last.closed else None
+
+    def admit(self, negotiation: str | None) -> None:
+        """Refuse any log but that of the unfinished negotiation. None stands for no log."""
+        last = self.unfinished
+        if last is None or last.negotiation == negotiation:
+            return
+        latest = max(last.milestones, key=lambda milestone: milestone.number)
+        found = "no log" if negotiation is None else "the log of another negotiation"
+        raise BadInput(
+            f"{printable(self.out)} holds {found}, but this leader has an unfinished one, which "
+            f"reached commit {latest.number} (batch {quoted(latest.batch)}) in "
+            f"{printable(last.out)}. To go on, mount or put back that folder, and give it to --out "
+            "with --resume. If its log is lost for good, run `curbcast settle`. To start afresh on "
+            f"purpose, which may bill the same hours again, delete {self.name}"
+        )
+
+
+def _read(slate: Slate) -> Remembered | None:
+    if (data := slate.read()) is None:
+        return None
+    try:
+        msgspec.json.decode(data, type=Versioned).refuse_newer(slate.name, FORMAT)
+        return msgspec.json.decode(data, type=Remembered)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise BadInput(
+            f"{slate.name} is damaged: {printable(str(error))}. Make sure that the output folder "
+            "holds the newest log, then delete this file and go on with --resume"
+        ) from None
