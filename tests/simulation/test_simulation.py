@@ -14,16 +14,23 @@ from curbcast.follower import machine as f
 from curbcast.follower.account import CompanyAccount
 from curbcast.follower.guard import Guard, Ruling
 from curbcast.follower.statement import Statement
+from curbcast.leader.books import journal
+from curbcast.leader.books.divergence import Witnesses
 from curbcast.leader.books.journal import Journal
+from curbcast.leader.books.memory import Memory
 from curbcast.leader.driver import Driver
 from curbcast.leader.pricing import planner
 from curbcast.leader.state import events as e
 from curbcast.leader.state import machine, sessions
 from curbcast.leader.state.cursor import Cursor
+from curbcast.leader.state.ledger import Ledger
 from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.leader.state.pacing import Pacing
 from curbcast.protocol import messages as m
+from curbcast.protocol import receipts
 from curbcast.protocol import records as r
+from curbcast.protocol.guarded_log import GuardedWriter
+from curbcast.protocol.log import NEGOTIATION
 from simulation.__main__ import run_many
 from simulation.market import draw_market
 from simulation.run import Failure, simulate
@@ -37,6 +44,8 @@ def test_every_invariant_holds_through_every_kind_of_fault():
     seen = sum(map(simulate, range(SEEDS)), Counter())
     effects = ["reordering", "torn write", "lost unsynced data", "resume", "exclusion", "booking"]
     effects += ["booking under a budget", "decline", "edit"]
+    effects += ["stopped by a receipt", "newest log put back", "settled loss"]
+    effects += ["difference on record"]
     assert [what for what in [*RATES, *effects] if seen[what] < 10] == []
 
 
@@ -182,7 +191,48 @@ def never_connect_again(patch):
     wrap(patch, f.FollowerMachine, "handle", handle)
 
 
+def announce_into_a_swapped_log(patch):
+    wrap(patch, GuardedWriter, "check", lambda real, self: self._kind is NEGOTIATION or real(self))
+
+
+def acknowledge_from_a_swapped_statement(patch):
+    wrap(patch, GuardedWriter, "check", lambda real, self: self._kind is NEGOTIATION and real(self))
+
+
+def resume_an_older_log(patch):
+    patch.setattr(Witnesses, "vet", Witnesses.remember)
+    patch.setattr(Witnesses, "hear", lambda *_: None)
+
+
+def start_afresh_without_the_folder(patch):
+    patch.setattr(Memory, "admit", lambda *_: None)
+
+
+def ignore_receipts(patch):
+    patch.setattr(Witnesses, "hear", lambda *_: None)
+
+
+def believe_any_receipt(patch):
+    patch.setattr(receipts, "verify", lambda *_: True)
+
+
+def stop_for_a_settled_loss(patch):
+    patch.setattr(Ledger, "is_settled", lambda *_: False)
+
+
+def number_requests_by_the_restored_log(patch):
+    patch.setattr(journal, "_REQUESTS_A_SECOND", 0)
+
+
 PLANTED = {
+    announce_into_a_swapped_log: {"logged first", "no error", "unchanged"},
+    acknowledge_from_a_swapped_statement: {"agreed"},
+    resume_an_older_log: {"sold once", "stops"},
+    start_afresh_without_the_folder: {"sold once"},
+    ignore_receipts: {"stops"},
+    believe_any_receipt: {"stops for cause"},
+    stop_for_a_settled_loss: {"stops for cause"},
+    number_requests_by_the_restored_log: {"finishes"},
     announce_before_logging: {"logged first"},
     announce_before_syncing: {"logged first"},
     count_a_repeated_reply_twice: {"fair"},
