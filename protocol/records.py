@@ -46,7 +46,7 @@ class Joined(Entry, frozen=True):
     budgets: Budgets = NO_BUDGETS
 
 
-class Stated(Entry, frozen=True):
+class Declared(Entry, frozen=True):
     """What a company says that it has spent, which includes commits that the log has lost."""
 
     company: Name
@@ -251,7 +251,7 @@ Record = (
     | Resumed
     | Roster
     | Joined
-    | Stated
+    | Declared
     | Lost
     | Noted
     | Opened

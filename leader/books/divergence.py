@@ -6,7 +6,7 @@ receipt was signed by the leader, so it is the one thing that a company cannot m
 
 Either gives a milestone: a commit's number and the log's hash there, which covers all before it.
 One that the log lacks is remembered and stops the leader, at this start and every later one, until
-the newest log is back or the loss is settled (`settling.py`).
+the newest log is back or the loss is settled (`../settling.py`).
 """
 
 from curbcast.base.errors import CheckFailed

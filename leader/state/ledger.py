@@ -54,7 +54,7 @@ class Ledger:
             case r.Lost():
                 require(self.batch is None and record.first == self.commits + 1, "it is misplaced")
                 self.losses.append(record)
-            case r.Stated():
+            case r.Declared():
                 require(self.losses, "no commit is lost")
                 self.stated[record.company] = record.spent
             case r.Opened():

@@ -188,7 +188,7 @@ class Sessions:
             )
         if join.spent is not None and self._ledger.losses and not peer.has_stated:
             peer.has_stated = True
-            self._record(r.Stated(company, join.spent))
+            self._record(r.Declared(company, join.spent))
         if peer.link != link:
             peer.request, peer.commit = Retry(), Retry()
         peer.link, peer.join, peer.heard = link, join, self.clock

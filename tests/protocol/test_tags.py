@@ -27,7 +27,7 @@ PINNED = {
         "record=round record=asked record=answered record=excluded record=unfitted record=solved "
         "record=committed record=refuted record=acknowledged record=left record=closed "
         "record=forecasting record=forecasted record=withdrawn record=planned record=proved "
-        "record=abandoned record=outage record=skipped record=stated record=lost"
+        "record=abandoned record=outage record=skipped record=declared record=lost"
     ),
     "record=started": "negotiation software settings blocks companies",
     "record=started.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
@@ -138,8 +138,8 @@ PINNED = {
     "record=outage": "since until",
     "record=skipped": "first last count",
     "line=skip": "first last count",
-    "record=stated": "company spent",
-    "record=stated.spent": "batch total day",
+    "record=declared": "company spent",
+    "record=declared.spent": "batch total day",
     "record=lost": "first number batch log_hash company",
     "type=join.spent": "batch total day",
     "type=ack.receipt": "negotiation number batch company bookings_hash log_hash signature",

@@ -11,9 +11,9 @@ from curbcast.leader.books.checkpoints import Cache
 from curbcast.leader.books.divergence import Diverged, Witnesses
 from curbcast.leader.books.journal import Journal, negotiation_of
 from curbcast.leader.books.memory import Memory
-from curbcast.leader.books.settling import settle
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
+from curbcast.leader.settling import settle
 from curbcast.leader.state import events as e
 from curbcast.leader.state.machine import LONGEST_TICK, LeaderMachine
 from curbcast.model.budgets import NO_BUDGETS

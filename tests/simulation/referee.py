@@ -91,7 +91,7 @@ class Referee:
                     self._offers[company] = message
             case r.Joined():
                 self._heard[record.company] = record.budgets
-            case r.Stated(company):
+            case r.Declared(company):
                 self._told.add(company)
             case r.Opened():
                 self._told_at_opening = set(self._told)

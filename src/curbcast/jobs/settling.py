@@ -12,8 +12,8 @@ from curbcast.deploy.site.leader_service import negotiation_in, open_memory
 from curbcast.deploy.site.signing_files import read_signer
 from curbcast.leader.books.checkpoints import open_cache
 from curbcast.leader.books.journal import Journal
-from curbcast.leader.books.settling import settle
 from curbcast.leader.pricing import planner
+from curbcast.leader.settling import settle
 from curbcast.model.city import Batch
 from curbcast.output.folder import open_log
 from curbcast.protocol import records as r

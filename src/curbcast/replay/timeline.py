@@ -17,7 +17,7 @@ from curbcast.protocol.log import NEGOTIATION, Damaged, Logged, Reader
 Entry = dict[str, Any]
 
 _OUTSIDE_BATCHES = (
-    r.Stated,
+    r.Declared,
     r.Started,
     r.Resumed,
     r.Roster,

@@ -10,7 +10,7 @@ from support.commands import curbcast, ends, logged, read_until, result, rows, s
 from support.launching import label, until
 from support.released_market import COMPANIES, append_hours, check_statements
 
-from curbcast.leader.books.settling import WRITTEN_OFF
+from curbcast.leader.settling import WRITTEN_OFF
 from curbcast.protocol import records as r
 
 pytestmark = pytest.mark.processes

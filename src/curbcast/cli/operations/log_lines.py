@@ -37,7 +37,7 @@ def _summary(entry: Entry) -> str:
             lost = f"commits {first} to {number}" if first < number else f"commit {number}"
             witness = company if entry["company"] else "the leader"
             return f"{lost} written off, up to {batch}, which {witness} knew of"
-        case {"record": "stated", "spent": spent}:
+        case {"record": "declared", "spent": spent}:
             return f"{company} has spent {_number(spent['total'])}, lost commits included"
         case {"record": "noted", "text": text}:
             return str(text)
