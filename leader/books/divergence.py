@@ -32,7 +32,7 @@ class Witnesses:
         return [milestone for milestone in milestones if self._lacks(ledger, milestone)]
 
     def vet(self, ledger: Ledger) -> None:
-        """At a start, before anything is added to the log. A crash may have left it ahead."""
+        """At a start, before anything is added to an old log. A crash may have left it ahead."""
         if lacking := self.lacking(ledger):
             raise self._diverged(ledger, max(lacking, key=lambda milestone: milestone.number))
         self.remember(ledger)

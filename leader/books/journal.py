@@ -117,9 +117,10 @@ class Journal:
         """Start an empty log, or else resume it, and `source` with it. `vet` may refuse it."""
         ledger = self._recover(started.blocks)
         if ledger is None:
-            vet(Ledger(started))
             self.append(started, sync=True)
-            return Ledger(started)
+            ledger = Ledger(started)
+            vet(ledger)
+            return ledger
         self._vouch(ledger.commits)
         vet(ledger)
         sold = (self.sale(number).batch for number in range(ledger.commits, 0, -1))

@@ -53,23 +53,30 @@ class Memory:
 
     @property
     def unfinished(self) -> Remembered | None:
-        """A negotiation that has closed, or has sold nothing, stands in nobody's way."""
+        """One that has closed stands in nobody's way, nor does one elsewhere that sold nothing.
+
+        In the same folder it may have sold after all: the memory can be an older copy too.
+        """
         last = self.last
-        return last if last is not None and last.milestones and not last.closed else None
+        if last is None or last.closed:
+            return None
+        return last if last.milestones or last.out == self.out else None
 
     def admit(self, negotiation: str | None) -> None:
         """Refuse any log but that of the unfinished negotiation. None stands for no log."""
         last = self.unfinished
         if last is None or last.negotiation == negotiation:
             return
-        latest = max(last.milestones, key=lambda milestone: milestone.number)
+        progress = "began"
+        if last.milestones:
+            latest = max(last.milestones, key=lambda milestone: milestone.number)
+            progress = f"reached commit {latest.number} (batch {quoted(latest.batch)})"
         found = "no log" if negotiation is None else "the log of another negotiation"
         raise BadInput(
             f"{printable(self.out)} holds {found}, but this leader has an unfinished one, which "
-            f"reached commit {latest.number} (batch {quoted(latest.batch)}) in "
-            f"{printable(last.out)}. To go on, mount or put back that folder, and give it to --out "
-            "with --resume. If its log is lost for good, run `curbcast settle`. To start afresh on "
-            f"purpose, which may bill the same hours again, delete {self.name}"
+            f"{progress} in {printable(last.out)}. To go on, mount or put back that folder, and "
+            "give it to --out with --resume. If its log is lost for good, run `curbcast settle`. "
+            f"To start afresh on purpose, which may bill the same hours again, delete {self.name}"
         )
 
 

@@ -29,6 +29,7 @@ class Operator:
         world, disk = self._world, self._leader.disk
         if not self._leader.listening or not world.strikes("swapped log", "operator"):
             return
+        self._leader.referee.read_books()
         whole = bytes(disk.durable.data)
         self._newest = self._newest or whole
         other = world.random.choice((whole, b"", self._backup()[0]))
@@ -40,6 +41,7 @@ class Operator:
         if leader.referee.last_sold is None or not world.strikes("restored log", "operator"):
             return
         leader.crash()
+        leader.referee.read_books()
         self._newest = self._newest or bytes(leader.disk.durable.data)
         log, memory = self._backup()
         # With no trace of the old negotiation in either, a start is a new market.

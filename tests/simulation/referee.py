@@ -49,6 +49,10 @@ class Referee:
         """Every company has answered a ping since the last fault ended."""
         return len(self._answering) == len(self._market.companies)
 
+    def read_books(self):
+        """Before an accident, so that no commit goes unseen."""
+        self._bind()
+
     def is_of_this_market(self, log):
         copy = Bytes("a backup")
         copy.data += log
@@ -63,7 +67,8 @@ class Referee:
             self._heard = {x.company: x.budgets for x in records if isinstance(x, r.Joined)}
 
     def leader_refuses(self, refusal):
-        require(self._books.lacks_any(), "stops for cause", refusal)
+        missing = self._books.read().negotiation is None
+        require(missing or self._books.lacks_any(), "stops for cause", refusal)
         require("curbcast settle" in str(refusal), "stops for cause", f"no remedy: {refusal}")
 
     def leader_is_stopped(self):

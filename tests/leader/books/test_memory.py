@@ -23,7 +23,8 @@ def test_a_negotiation_that_closed_or_sold_nothing_blocks_no_other(tmp_path):
     sold, slate = Memory(SlateFile(SAMPLE), "out").last.milestones, SlateFile(tmp_path / "m")
     for milestones, closed in (([], False), (sold, True)):
         Memory(slate, "out").keep("n", milestones, closed=closed)
-        assert Memory(slate, "out").unfinished is None
+        assert Memory(slate, "elsewhere").unfinished is None
+        assert (Memory(slate, "out").unfinished is None) == closed
 
 
 @pytest.mark.parametrize(
