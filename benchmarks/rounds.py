@@ -22,7 +22,8 @@ from curbcast.base.progress import Listening, Note, Progress, Watcher
 from curbcast.base.settings import Settings
 from curbcast.base.tasks import allow_many_files
 from curbcast.follower.process import Follower, FollowerConfig
-from curbcast.leader.process import Leader, LeaderConfig
+from curbcast.leader.config import LeaderConfig
+from curbcast.leader.process import Leader
 from curbcast.leader.state import events as e
 from curbcast.leader.state.machine import Phase
 from curbcast.model.city import Batch, City

@@ -8,10 +8,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 
-from msgspec import Struct
-
 from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
-from curbcast.base.settings import Settings
 from curbcast.base.tasks import Tasks, allow_many_files, in_thread, require_descriptors
 from curbcast.base.text import listed, quoted, skipped_batches
 from curbcast.base.version import VERSION
@@ -22,6 +19,7 @@ from curbcast.leader.books.journal import Journal
 from curbcast.leader.books.memory import Memory
 from curbcast.leader.books.output_folder import OutputFolder
 from curbcast.leader.books.rescue import rescuing
+from curbcast.leader.config import LeaderConfig
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.news import BudgetNews
 from curbcast.leader.pricing import planner
@@ -32,30 +30,14 @@ from curbcast.leader.state import events as e
 from curbcast.leader.state.closed_machine import ClosedMachine
 from curbcast.leader.state.machine import LeaderMachine
 from curbcast.leader.status import Observer, StatusFile, status_of
-from curbcast.model.city import City
 from curbcast.output.folder import STATUS, open_log
 from curbcast.output.writer import Output
 from curbcast.protocol import records as r
 from curbcast.protocol.clock import Tick
-from curbcast.protocol.keys import KeyPair
-from curbcast.protocol.receipts import Signer
 from curbcast.protocol.transport import Listener
 
 TICK_SECONDS = 0.1
 _TICKS_A_STATUS = 3
-
-
-class LeaderConfig(Struct, frozen=True):
-    """All that a leader is given. `roster` maps each company to its public key."""
-
-    city: City
-    roster: dict[str, str]
-    keys: KeyPair
-    address: str
-    settings: Settings
-    out: str
-    status: bool = False
-    signer: Signer | None = None
 
 
 class Leader:

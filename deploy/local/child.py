@@ -1,5 +1,6 @@
-"""One process of a local run: `python -m curbcast.deploy.local.child leader|follower [LABEL]`.
+"""One process of a local run: `python -m curbcast.deploy.local.child ROLE [LABEL]`.
 
+The role is `leader`, `follower`, or `nursery`, which forks followers.
 Its configuration is the first line of standard input, so no key or demand touches the disk.
 That pipe is also its lifeline: when the launcher ends, however it ends, so does this process.
 A follower started with `--strategy` first gets its company and that name, on a line before it.
@@ -14,14 +15,18 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
+from typing import NoReturn
 
 import msgspec
 
 from curbcast.base.crashes import failure_of
 from curbcast.base.progress import Note, Progress
 from curbcast.base.streams import exit_now, fill_closed_streams, shield_streams
+from curbcast.base.tuning import tune_process
+from curbcast.deploy.local.nursery import Berth, fork_followers
 
 _PR_SET_PDEATHSIG = 1
+_PR_SET_NAME = 15
 
 
 class Failure(msgspec.Struct, frozen=True, tag="failure"):
@@ -59,7 +64,8 @@ class _Launcher:
 
 
 async def _lead(launcher: _Launcher, settings: bytes) -> None:
-    from curbcast.leader.process import Leader, LeaderConfig
+    from curbcast.leader.config import LeaderConfig
+    from curbcast.leader.process import Leader
     from curbcast.leader.state.events import Died
 
     leader = Leader(msgspec.json.decode(settings, type=LeaderConfig), launcher.tell)
@@ -95,23 +101,42 @@ def _follow(launcher: _Launcher, settings: bytes) -> None:
     follow(Follower(config, watch=warn, responder=responder))
 
 
-def _die_with_launcher() -> None:
-    """For a process that is too stuck to notice its lifeline."""
+def _control_process(option: int, value: int | bytes) -> None:
     if sys.platform == "linux":
         import ctypes
 
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        ctypes.CDLL(None).prctl(option, value)
 
 
-def main() -> None:
-    fill_closed_streams()
-    _die_with_launcher()
+def _die_with_parent() -> None:
+    """For a process that is too stuck to notice its lifeline."""
+    _control_process(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _serve_forked(label: str) -> NoReturn:
+    _die_with_parent()
+    _control_process(_PR_SET_NAME, os.fsencode(label))
+    _serve("follower")
+
+
+def _nurse() -> NoReturn:
+    """It leaves the standard streams as they are, since shielding them starts threads."""
+    try:
+        fork_followers(msgspec.json.decode(sys.stdin.readline(), type=list[Berth]), _serve_forked)
+    except Exception as error:
+        failure = failure_of(error)
+        _Launcher().tell(Failure(failure.status, str(failure)))
+        exit_now(failure.status)
+    exit_now(0)
+
+
+def _serve(role: str) -> NoReturn:
     launcher = _Launcher()
     settings, status = launcher.lines.readline(), 0
     if not settings.endswith(b"\n"):
         os._exit(3)
     try:
-        if sys.argv[1] == "leader":
+        if role == "leader":
             asyncio.run(_lead(launcher, settings))
         else:
             _follow(launcher, settings)
@@ -120,6 +145,15 @@ def main() -> None:
         status = failure.status
         launcher.tell(Failure(status, str(failure)))
     exit_now(status)
+
+
+def main() -> None:
+    fill_closed_streams()
+    tune_process()
+    _die_with_parent()
+    if sys.argv[1] == "nursery":
+        _nurse()
+    _serve(sys.argv[1])
 
 
 if __name__ == "__main__":

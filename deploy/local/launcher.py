@@ -1,14 +1,17 @@
 """A whole market on this machine: one process for the leader and one for each company."""
 
+import fcntl
 import os
 import selectors
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import msgspec
 
@@ -18,9 +21,10 @@ from curbcast.base.settings import Settings
 from curbcast.base.tasks import allow_many_files
 from curbcast.base.text import listed, quoted
 from curbcast.deploy.local.child import Failure, Loaded
+from curbcast.deploy.local.nursery import Berth, Ended
 from curbcast.deploy.site.signing_files import write_signing_keys
 from curbcast.follower.process import FollowerConfig
-from curbcast.leader.process import LeaderConfig
+from curbcast.leader.config import LeaderConfig
 from curbcast.leader.state.events import Died
 from curbcast.model.market import Market
 from curbcast.output.folder import claim_folder
@@ -31,29 +35,27 @@ from curbcast.scenario.companies import folder_names
 _GRACE_SECONDS = 1.0
 # A follower's lifeline tells it when the leader is gone, so it need never give up by itself.
 _PATIENCE = 1e9
-_News = Progress | Failure | Loaded
+# So few start on a spare core while the leader loads its solver, and a nursery would gain nothing.
+_FEW_FOLLOWERS = 5
+_News = Progress | Failure | Loaded | Ended
 _NEWS: msgspec.json.Decoder[_News] = msgspec.json.Decoder(_News)
 _ERRORS = {kind.status: kind for kind in (BadInput, CheckFailed, Crashed, RunFailed)}
 
 
-class _Child:
-    def __init__(self, company: str | None, *arguments: str) -> None:
+class _Child(ABC):
+    """A process, as its two pipes show it. Only a follower has a `company`."""
+
+    def __init__(self, company: str | None, pipe_to: IO[bytes], pipe_from: IO[bytes]) -> None:
         self.company = company
         self.failure: Failure | None = None
+        self.reported: Ended | None = None
+        self.output = pipe_from
+        self._input = pipe_to
         self._unread = b""
-        try:
-            # Its own session keeps a terminal's Ctrl-C for the launcher alone.
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "curbcast.deploy.local.child", *arguments],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise RunFailed(f"cannot start a process: {error.strerror}") from None
-        assert self.process.stdin is not None
-        assert self.process.stdout is not None
-        self._input, self.output = self.process.stdin, self.process.stdout
+
+    @abstractmethod
+    def status(self) -> int:
+        """Its exit status, once its output has closed."""
 
     def tell(self, message: object) -> None:
         with suppress(BrokenPipeError):  # its end is reported when its output closes
@@ -67,21 +69,73 @@ class _Child:
         return [_NEWS.decode(line) for line in lines] if chunk else None
 
     def ending(self) -> str:
-        status = self.process.wait()
+        status = self.status()
         if self.failure is not None and status != Crashed.status:
             return f"stopped: {self.failure.message}"
         if status < 0:
             return f"was killed by {signal.Signals(-status).name}"
         return f"ended with status {status}"
 
+    def close(self) -> None:
+        self.output.close()
+        with suppress(BrokenPipeError):
+            self._input.close()
+
+
+class _Spawned(_Child):
+    """A new interpreter."""
+
+    def __init__(self, company: str | None, *arguments: str, pipes: Sequence[int] = ()) -> None:
+        # Its own session keeps a terminal's Ctrl-C for the launcher alone.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "curbcast.deploy.local.child", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            pass_fds=pipes,
+            start_new_session=True,
+        )
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        super().__init__(company, self.process.stdin, self.process.stdout)
+
+    def status(self) -> int:
+        return self.process.wait()
+
     def reap(self, deadline: float) -> None:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(max(0.0, deadline - time.monotonic()))
         self.process.kill()
         self.process.wait()
-        self.output.close()
-        with suppress(BrokenPipeError):
-            self._input.close()
+
+
+class _Forked(_Child):
+    """A follower that the nursery forks. `berth` holds the far ends of its pipes."""
+
+    def __init__(self, company: str, label: str) -> None:
+        its_input, pipe_to = os.pipe()
+        pipe_from, its_output = os.pipe()
+        self.berth = Berth(label, _above_streams(its_input), _above_streams(its_output))
+        super().__init__(company, os.fdopen(pipe_to, "wb"), os.fdopen(pipe_from, "rb"))
+
+    def status(self) -> int:
+        """With no report, the nursery has died and taken it along."""
+        return -signal.SIGKILL if self.reported is None else self.reported.status
+
+
+def _above_streams(pipe: int) -> int:
+    """In a program that has closed its standard input, a new pipe would take that number."""
+    try:
+        return fcntl.fcntl(pipe, fcntl.F_DUPFD_CLOEXEC, 3)
+    finally:
+        os.close(pipe)
+
+
+@contextmanager
+def _starting() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunFailed(f"cannot start a process: {error.strerror}") from None
 
 
 class _Launch:
@@ -126,8 +180,7 @@ class _Launch:
 
     def run(self, out: Path, settings: Settings) -> None:
         leader = self._start(None, "leader")
-        for name in self._keys:
-            self._follower(name)
+        self._start_followers([name for name in self._keys if name not in self._followers])
         roster = {name: keys.public for name, keys in self._keys.items()}
         city, address = self._market.city, "tcp://127.0.0.1:*"
         write_signing_keys(out, self._signer.public_keys)
@@ -142,32 +195,55 @@ class _Launch:
                 if (news := child.news()) is not None:
                     for item in news:
                         self._hear(child, item)
+                elif child is leader:
+                    return _check_ending(leader, "the leader's process")
                 elif child.company is None:
-                    return _leader_ended(leader)
+                    self._selector.unregister(child.output)
+                    _check_ending(child, "the followers' parent process")
                 else:
                     self._selector.unregister(child.output)
-                    if child.process.wait() != 0:
+                    if child.status() != 0:
                         leader.tell(Died(child.company, f"its process {child.ending()}"))
 
     def stop(self) -> None:
-        for child in self._children:
+        spawned = [child for child in self._children if isinstance(child, _Spawned)]
+        for child in spawned:
             child.process.terminate()
         deadline = time.monotonic() + _GRACE_SECONDS
-        for child in self._children:
+        for child in spawned:
             child.reap(deadline)
+        for each in self._children:
+            each.close()
         self._selector.close()
 
+    def _start_followers(self, companies: list[str]) -> None:
+        if len(companies) <= _FEW_FOLLOWERS:
+            for company in companies:
+                self._follower(company)
+            return
+        berths = []
+        with _starting(), ExitStack() as far_ends:
+            for company in companies:
+                child = _Forked(company, self._folders[company])
+                far_ends.callback(os.close, child.berth.input)
+                far_ends.callback(os.close, child.berth.output)
+                berths.append(child.berth)
+                self._adopt(child)
+            pipes = [pipe for berth in berths for pipe in (berth.input, berth.output)]
+            self._adopt(_Spawned(None, "nursery", pipes=pipes)).tell(berths)
+
     def _follower(self, company: str, *flags: str) -> _Child:
-        """Its process, which is started if it is not yet running."""
-        if company not in self._followers:
-            folder = self._folders[company]
-            self._followers[company] = self._start(company, "follower", folder, *flags)
-        return self._followers[company]
+        return self._start(company, "follower", self._folders[company], *flags)
 
     def _start(self, company: str | None, *arguments: str) -> _Child:
-        child = _Child(company, *arguments)
+        with _starting():
+            return self._adopt(_Spawned(company, *arguments))
+
+    def _adopt(self, child: _Child) -> _Child:
         self._children.append(child)
         self._selector.register(child.output, selectors.EVENT_READ, child)
+        if child.company is not None:
+            self._followers[child.company] = child
         return child
 
     def _hear(self, child: _Child, news: _News) -> None:
@@ -177,6 +253,8 @@ class _Launch:
                 # The market goes on without it, so this is the only place for its traceback.
                 for line in news.message.splitlines():
                     self._watch(Note(f"{quoted(child.company)}: {line}", warning=True))
+        elif isinstance(news, Ended):
+            child.reported = news
         elif isinstance(news, Loaded):
             self._loading.discard(child.company)
         elif isinstance(news, Note) and child.company is not None:
@@ -194,11 +272,12 @@ class _Launch:
             self._watch(news)
 
 
-def _leader_ended(leader: _Child) -> None:
-    if leader.failure is not None:
-        raise _ERRORS.get(leader.failure.status, CurbcastError)(leader.failure.message)
-    if leader.process.wait() != 0:
-        raise RunFailed(f"the leader's process {leader.ending()}; committed batches are kept")
+def _check_ending(child: _Child, who: str) -> None:
+    """For a process that the market cannot do without."""
+    if child.failure is not None:
+        raise _ERRORS.get(child.failure.status, CurbcastError)(child.failure.message)
+    if child.status() != 0:
+        raise RunFailed(f"{who} {child.ending()}; committed batches are kept")
 
 
 def launch(

@@ -16,8 +16,9 @@ from curbcast.deploy.site.leader_site import read_leader_toml
 from curbcast.deploy.site.signing_files import read_signer
 from curbcast.leader.books.journal import negotiation_of
 from curbcast.leader.books.memory import MEMORY, Memory
+from curbcast.leader.config import LeaderConfig
 from curbcast.leader.live_source import LiveBatchSource
-from curbcast.leader.process import Leader, LeaderConfig
+from curbcast.leader.process import Leader
 from curbcast.leader.status import Observer
 from curbcast.model.city import City
 from curbcast.output.folder import LOG, claim_folder

@@ -27,7 +27,8 @@ from curbcast.deploy.strategies import log_warnings, require_companies
 from curbcast.follower.process import Follower, FollowerConfig
 from curbcast.follower.strategy.interface import Profile, Strategy
 from curbcast.follower.strategy.responder import Responder
-from curbcast.leader.process import Leader, LeaderConfig
+from curbcast.leader.config import LeaderConfig
+from curbcast.leader.process import Leader
 from curbcast.model.company import Company
 from curbcast.model.market import Market
 from curbcast.model.results import Result

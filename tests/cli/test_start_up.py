@@ -17,8 +17,10 @@ def loaded_by(modules):
 
 
 @pytest.mark.processes
-@pytest.mark.parametrize("module", ["curbcast.cli", "curbcast.follower.process"])
-def test_help_and_followers_load_no_heavy_library(module):
+@pytest.mark.parametrize(
+    "module", ["curbcast.cli", "curbcast.deploy.local.launcher", "curbcast.follower.process"]
+)
+def test_help_the_launcher_and_followers_load_no_heavy_library(module):
     assert not HEAVY & loaded_by(module)
 
 

@@ -3,6 +3,7 @@
 import json
 import math
 import signal
+from pathlib import Path
 
 import psutil
 import pytest
@@ -18,6 +19,7 @@ from support.commands import (
 )
 
 import curbcast as api
+from curbcast.base.errors import RunFailed
 
 pytestmark = pytest.mark.processes
 
@@ -131,3 +133,63 @@ def test_a_crashed_follower_is_excluded_and_the_rest_go_on(scenario, tmp_path):
     assert last["excluded"] == [
         {"company": "company-2", "reason": "its process was killed by SIGKILL"}
     ]
+
+
+@pytest.fixture
+def crowd(tmp_path):
+    """Enough companies that their followers are forked from a nursery."""
+    api.generate(companies=7, blocks=6, max_blocks=2, seed=1).save(tmp_path / "crowd")
+    return tmp_path / "crowd"
+
+
+def nursery_of(run):
+    return next(each for each in psutil.Process(run.pid).children() if "nursery" in each.cmdline())
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_no_forked_follower_outlives_a_stopped_run(crowd, tmp_path, number, status):
+    add_batches(crowd, 3000)
+    with started("run", crowd, "--out", tmp_path / "out", "--method", "heuristic") as run:
+        read_until(run, "batch hour-0:")
+        followers = nursery_of(run).children()
+        followers[-1].suspend()
+        run.send_signal(number)
+        assert run.wait() == status
+    assert len(followers) == 7
+    assert ended(followers)
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="only Linux names a forked process")
+def test_a_forked_follower_holds_only_its_own_pipes_and_dies_alone(crowd, tmp_path):
+    add_batches(crowd, 60)
+    flags = ("--method", "heuristic", "--reply-timeout", 3000)
+    with started("run", crowd, "--out", tmp_path / "out", *flags) as run:
+        read_until(run, "batch hour-0:")
+        followers = {each.name(): each for each in nursery_of(run).children()}
+        pipes = [pipes_of(each) for each in followers.values()]
+        followers["company-2"].kill()
+        run.communicate()
+        assert run.returncode == 0
+    assert all(pipes)
+    assert len(set().union(*pipes)) == sum(map(len, pipes))
+    assert result(tmp_path / "out")["batches"][-1]["excluded"] == [
+        {"company": "company-2", "reason": "its process was killed by SIGKILL"}
+    ]
+
+
+def pipes_of(process):
+    """All but standard error, which every process of a run shares."""
+    folder = Path(f"/proc/{process.pid}/fd")
+    targets = {str(link.readlink()) for link in folder.iterdir()} - {str((folder / "2").readlink())}
+    return {target for target in targets if target.startswith("pipe:")}
+
+
+def test_a_run_fails_and_says_so_if_the_nursery_is_killed(crowd, tmp_path):
+    add_batches(crowd, 3000)
+    with started("run", crowd, "--out", tmp_path / "out", "--method", "heuristic") as run:
+        read_until(run, "batch hour-0:")
+        children = psutil.Process(run.pid).children(recursive=True)
+        nursery_of(run).kill()
+        read_until(run, "the followers' parent process was killed by SIGKILL")
+        assert run.wait() == RunFailed.status
+    assert ended(children)

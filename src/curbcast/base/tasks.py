@@ -73,7 +73,10 @@ async def in_thread(work: Callable[[], T]) -> T:
 
 def interruptible(work: Callable[[], T]) -> T:
     """Run `work` in a thread, since a solver's native code would hold back Ctrl-C."""
-    return asyncio.run(in_thread(work))
+    # Not as the task's result: Python 3.11's `asyncio.run` builds that result's `repr` twice.
+    results: list[T] = []
+    asyncio.run(in_thread(lambda: results.append(work())))
+    return results[0]
 
 
 def require_descriptors(peers: int) -> None:

@@ -1,5 +1,6 @@
 """The `curbcast` command. A command imports what is heavy only when it runs."""
 
+import gc
 import io
 import signal
 import sys
@@ -17,6 +18,7 @@ import typer
 from curbcast.base.crashes import failure_of
 from curbcast.base.streams import exit_now, fill_closed_streams, shield_streams
 from curbcast.base.text import printable
+from curbcast.base.tuning import tune_process
 from curbcast.base.version import VERSION
 from curbcast.cli.display import BATCHES_KEPT, INTERRUPTED, show_error
 from curbcast.cli.markets import check, market, report, schedule, study, traffic
@@ -78,6 +80,7 @@ def _word_warnings() -> None:
 
 def main() -> None:
     fill_closed_streams()
+    tune_process()
     if _MARKET_COMMANDS.intersection(sys.argv[1:2]):
         shield_streams()
     _word_warnings()
@@ -97,4 +100,5 @@ def main() -> None:
         if ending.code == INTERRUPTED:
             print(BATCHES_KEPT, file=sys.stderr, flush=True)
             exit_now(INTERRUPTED)
+        gc.freeze()  # spares Python's exit several walks through every object
         raise

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from curbcast.base.files import writing
@@ -11,17 +12,23 @@ Cell = str | float | None
 _ACTIVE = ("=", "+", "-", "@", "'")
 # Spreadsheets in other locales split at semicolons and tabs too.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+_REMEMBERED_NAMES = 2**14  # the same companies and blocks come in row after row
 
 
 def unescape(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_ACTIVE) else cell
 
 
-def _cell(cell: Cell) -> str:
-    if not isinstance(cell, str):
-        return "" if cell is None else str(cell)
+@lru_cache(maxsize=_REMEMBERED_NAMES)
+def _escaped(cell: str) -> str:
     text = "'" + cell if cell.startswith(_ACTIVE) else cell
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cell(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return _escaped(cell)
+    return "" if cell is None else str(cell)
 
 
 def csv_line(row: Iterable[Cell]) -> str:

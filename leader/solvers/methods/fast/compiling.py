@@ -12,6 +12,7 @@ from curbcast.base.errors import BadInput
 try:
     import numba
     from numba.core import caching, event, serialize
+    from numba.core.runtime import rtsys
 except ImportError as error:
     raise BadInput(
         f"the method fast and the check of its bounds need Numba, which does not load ({error}); "
@@ -50,8 +51,10 @@ class _OptionalCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _SealedCode
 
     def load_overload(self, signature: object, context: object) -> object:
+        """Numba's own first imports all of its compiler, and SciPy. Cached code needs neither."""
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()  # so that what is compiled now replaces it
