@@ -2,7 +2,8 @@
 
 `dual_search.py` has the algorithm, and is the place to start. It calls `pricing.py` for bounds and
 columns, `restricted_master.py` for duals, and `local_search.py` for feasible results. Their inner
-loops are the `*_kernel.py` files, which Numba compiles. A gap that is left goes to `gbd`.
+loops are the `*_kernel.py` files, which Numba compiles. Where many pairs tie, `smoothing.py` and
+`annealing.py` give it a start. A gap that is left goes to `gbd`.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,8 @@ from curbcast.leader.solvers.methods.fast.dual_search import DualSearch
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import OutOfTime, Pricer
+from curbcast.leader.solvers.methods.fast.annealing import anneal
+from curbcast.leader.solvers.methods.fast.smoothing import relax
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search
 
@@ -37,7 +40,8 @@ def _call_every_kernel() -> None:
     problem = Problem(first, first, Curves(one, one), duration=one, max_blocks=first + 1)
     search = Search(problem, gap=0.0, time_limit=np.inf, seed=0, control=Control())
     layout = KernelLayout(problem)
-    LocalSearch(search, layout).attempt(np.zeros(1, np.bool_))
+    local_search = LocalSearch(search, layout)
+    anneal(search, layout, local_search, relax(search, layout, one), sweeps=1)
     Pricer(layout).price(one)
 
 
