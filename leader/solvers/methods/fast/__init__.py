@@ -14,12 +14,12 @@ import numpy as np
 
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.dispatch import MAX_GBD_PAIRS
+from curbcast.leader.solvers.methods.fast.annealing import anneal
 from curbcast.leader.solvers.methods.fast.compiling import announced
 from curbcast.leader.solvers.methods.fast.dual_search import DualSearch
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import OutOfTime, Pricer
-from curbcast.leader.solvers.methods.fast.annealing import anneal
 from curbcast.leader.solvers.methods.fast.smoothing import relax
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search

@@ -24,7 +24,7 @@ from curbcast.leader.solvers.arrays import Floats
 from curbcast.leader.solvers.methods.fast.annealing_kernel import Charges, Cuts, sweep, tabulate
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
-from curbcast.leader.solvers.methods.fast.smoothing import Start
+from curbcast.leader.solvers.methods.fast.smoothing import Rounding
 from curbcast.leader.solvers.search import Search
 
 # By stage. Temperatures are shares of the mean booking's revenue, and penalties in temperatures.
@@ -39,7 +39,7 @@ _LEAST_SPACING = 1e-12  # an empty block has no revenue to space its cuts by
 
 
 def anneal(
-    search: Search, layout: KernelLayout, local_search: LocalSearch, start: Start, sweeps: int
+    search: Search, layout: KernelLayout, local_search: LocalSearch, start: Rounding, sweeps: int
 ) -> Floats:
     """Give `search` a result, after `sweeps` at each stage. Returns duals by company."""
     draft = local_search.draft(start.taken)

@@ -4,7 +4,8 @@ The idea. Only the limits on max_blocks tie the blocks together. Relax each with
 multiplier, the *company dual*, and the blocks come apart into the pricing subproblems of
 `pricing.py`. Their optima add up to a bound that is convex in the duals. The search minimises it:
 
-1. `_subgradient_steps` come near the minimum cheaply, by the signs of the subgradient.
+1. `_subgradient_steps` come near the minimum cheaply, by the signs of the subgradient. Where many
+   pairs tie they do not, and `smoothing.py` and `annealing.py` take their place.
 2. `_generate_columns` finishes. A *column* is a set of companies for one block. The restricted
    master, a linear program over the columns so far, proposes duals, and pricing at those adds
    columns. Left alone such duals swing wildly, so they are held in a box around the *centre*, the
@@ -32,11 +33,13 @@ import numpy as np
 
 from curbcast.leader.solvers.arrays import TINY, Floats, largest, sums
 from curbcast.leader.solvers.methods import heuristic
+from curbcast.leader.solvers.methods.fast.annealing import anneal
 from curbcast.leader.solvers.methods.fast.columns import ColumnPool
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import Pricer, Pricing
 from curbcast.leader.solvers.methods.fast.restricted_master import Relaxed, RestrictedMaster
+from curbcast.leader.solvers.methods.fast.smoothing import relax
 from curbcast.leader.solvers.problem import Bound
 from curbcast.leader.solvers.search import Search
 
@@ -45,6 +48,9 @@ _FIRST_SWEEPS = 2  # of local search; enough to show what a block is worth to ea
 _TRUSTED_RATIO = 2  # the last batch's dual is used if within this factor of today's estimate
 _STEP_OF_DUAL = 0.1  # a first step, as a share of the dual
 _STEP_OF_PEAK = 0.01  # and of the company's usual revenue in a block, so that a dual can leave 0
+_MANY_RIVALS = 2  # a booking; markets drawn pair by pair have under 1, and typed ones 3 to 20
+_FIRST_ANNEALING = 25  # sweeps at each temperature
+_ANNEALED_STEP = 1e-3  # of a first step: annealing leaves the duals that much nearer
 
 # Subgradient steps.
 _MAX_STEPS = 40
@@ -96,9 +102,8 @@ class DualSearch:
         self._local_search.attempt(taken[layout.original], sweeps=_FIRST_SWEEPS)
         if search.over:
             return
-        duals = self._first_duals()
-        steps = self._subgradient_steps(layout.by_group(duals), self._first_steps(duals))
-        self._local_search.attempt(self._centre.sets[:, 0])
+        tied = self._local_search.rivals() > _MANY_RIVALS
+        steps = self._start_by_annealing() if tied else self._start_by_subgradients()
         if search.over:
             return
         pool = ColumnPool(layout)
@@ -112,6 +117,25 @@ class DualSearch:
             self._enumerate_columns(pool)
             gap_before = gap
             box = _RETRY_GROWTH * box
+
+    def _start_by_subgradients(self) -> Floats:
+        """Set the centre, and return how far each dual may be from its best."""
+        duals = self._first_duals()
+        steps = self._subgradient_steps(self._layout.by_group(duals), self._first_steps(duals))
+        self._local_search.attempt(self._centre.sets[:, 0])
+        return steps
+
+    def _start_by_annealing(self) -> Floats:
+        """The same among near ties, where the least step in a dual turns its subgradient round."""
+        search, layout, local_search = self._search, self._layout, self._local_search
+        rounding = relax(search, layout, local_search.margins)
+        local_search.attempt(rounding.taken)
+        duals = rounding.company_duals
+        if not search.over:
+            duals = anneal(search, layout, local_search, rounding, _FIRST_ANNEALING)
+        if not search.over:
+            self._price(layout.by_group(duals))
+        return _ANNEALED_STEP * self._first_steps(duals)
 
     def _first_duals(self) -> Floats:
         """By company. What its last block adds is about what one more would be worth."""

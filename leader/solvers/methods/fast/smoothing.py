@@ -38,14 +38,14 @@ _LENGTHS = (1.0, 0.4, 0.1, 0.02)  # of a step, tried in turn
 _MAX_PRODUCTS, _RESIDUAL = 40, 1e-3  # conjugate gradients end at this share of the squared residual
 
 
-class Start(NamedTuple):
+class Rounding(NamedTuple):
     """`company_duals` are by company. `taken` is a mask of the layout's pairs."""
 
     company_duals: Floats
     taken: Mask
 
 
-def relax(search: Search, layout: KernelLayout, company_duals: Floats) -> Start:
+def relax(search: Search, layout: KernelLayout, company_duals: Floats) -> Rounding:
     """Minimise from the best result's block duals, and give `search` the bound."""
     blocks = layout.blocks
     supply = np.concatenate((np.ones(blocks), layout.max_blocks))
@@ -58,7 +58,7 @@ def relax(search: Search, layout: KernelLayout, company_duals: Floats) -> Start:
         if search.seconds_left == 0:
             break
     search.prove(block_dual_bound(search.problem, duals[:blocks]))
-    return Start(duals[blocks:], _rounded(layout, at.share))
+    return Rounding(duals[blocks:], _rounded(layout, at.share))
 
 
 def _minimise(
