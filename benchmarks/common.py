@@ -12,10 +12,10 @@ MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # in units of ru_maxrss
 COMMAND = [sys.executable, "-P", "-m", "curbcast"]
 
 
-def measured(*arguments):
+def measured(*arguments, env=None):
     """The whole command's seconds on the clock and of CPU, and its peak resident megabytes."""
     began = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL, env=env)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

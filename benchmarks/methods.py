@@ -24,7 +24,7 @@ from curbcast.leader.solvers import dispatch
 METHODS = {
     "fast": 10**7,
     "gbd": 10_000,
-    "SCIP": 1200,
+    "SCIP": 10_000,
     "gbd-paper": 75,
     "heuristic": 10**7,
     "random": 10**7,
@@ -102,6 +102,10 @@ def targets(table):
             yield within(f"{title}; time / SCIP's", ratio(names, method), 1 / times)
     for name, row in table.items():
         yield within(f"{name}: fast's gap / the requested", row["fast"].gap / SHAPES[name].gap, 1)
+    for name, times in (("district", 60), ("city", 100)):
+        if {name, f"typed-{name}"} <= set(table):
+            random, typed = table[name]["fast"], table[f"typed-{name}"]["fast"]
+            yield within(f"time, typed-{name} / {name}", typed.seconds / random.seconds, times)
     if {"metro", "metro-x10"} <= set(table):
         small, large = table["metro"]["fast"], table["metro-x10"]["fast"]
         yield within("time, metro-x10 / metro", large.seconds / small.seconds, 20)

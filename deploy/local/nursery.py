@@ -18,6 +18,8 @@ import msgspec
 
 from curbcast.base.errors import RunFailed
 
+# Looking up an address loads its codec.
+_NEEDED = ("curbcast.follower.process", "encodings.idna")
 _STOP = {signal.SIGTERM}
 
 
@@ -37,7 +39,8 @@ class Ended(msgspec.Struct, frozen=True, tag="ended"):
 
 def fork_followers(berths: list[Berth], follow: Callable[[str], NoReturn]) -> None:
     """Call `follow(label)` in a process for each berth. Returns when all of them have ended."""
-    importlib.import_module("curbcast.follower.process")
+    for module in _NEEDED:
+        importlib.import_module(module)
     gc.freeze()  # or each fork's collector would write to, and so copy, every shared page
     living: dict[int, Berth] = {}
     last_pipe = max(max(berth.input, berth.output) for berth in berths)

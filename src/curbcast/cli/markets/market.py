@@ -12,7 +12,7 @@ from curbcast.base.tasks import interruptible
 from curbcast.base.text import printable
 from curbcast.cli import options as o
 from curbcast.cli.display import watching
-from curbcast.cli.markets.report import report_on
+from curbcast.cli.markets.report import preload_report, report_on
 from curbcast.cli.summary import show_result
 from curbcast.deploy.strategies import by_company
 from curbcast.jobs.running import negotiate_into, solve_into
@@ -50,6 +50,8 @@ def run(
     ).checked()
     market = markets.load(scenario)
     strategies = by_company(strategy or [], [company.name for company in market.companies])
+    if report:
+        preload_report()
     try:
         with watching(len(market.city.batches)) as watch:
             negotiate_into(market, out, settings, watch, overwrite=overwrite, strategies=strategies)

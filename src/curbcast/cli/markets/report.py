@@ -1,6 +1,9 @@
 """The command `report`, and the report that ends a run."""
 
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from threading import Thread
 from typing import Annotated
 
 import typer
@@ -43,6 +46,16 @@ def report(
         raise CheckFailed(f"{run.damage}; the report shows the batches committed before it")
     if run.unbalanced:
         raise CheckFailed("the bookings do not add up to the revenue; the report says where")
+
+
+def preload_report() -> None:
+    """Import the report's libraries in a thread, while this process only waits for a run."""
+
+    def load() -> None:
+        with suppress(Exception):  # `report_on` meets it again, and says so
+            import_module("curbcast.report.page")
+
+    Thread(target=load).start()
 
 
 def report_on(folder: Path) -> None:
