@@ -15,8 +15,12 @@ def sums(group: Ints, values: Floats, groups: int) -> Floats:
 
 
 def largest(group: Ints, score: Floats, allowed: Ints) -> Ints:
-    """The indices of each group's `allowed[group]` highest scores; ties go to the earlier."""
-    order = np.lexsort((-score, group))
+    """The indices of each group's `allowed[group]` highest scores; ties go to the earlier.
+
+    No score may be NaN.
+    """
+    # Groups mostly come in order, and then this is three times faster than `lexsort`.
+    order = np.argsort(keyed(group, -score), kind="stable")
     counts = np.bincount(group, minlength=len(allowed))
     rank = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
     return np.sort(order[rank < np.repeat(allowed, counts)])
