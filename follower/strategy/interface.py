@@ -20,7 +20,10 @@ QUESTION: ContextVar[Question] = ContextVar("question")
 
 
 class Strategy(Protocol):
-    """Any class with this method. A constructor that takes `company` is given a `Profile`."""
+    """Any class with this method. A constructor that takes `company` is given a `Profile`.
+
+    With an attribute `price_range = (low, high)`, it is asked about no other prices.
+    """
 
     def respond(self, block: str, density: float, price: float, /) -> SupportsFloat:
         """The seconds to buy in `block`, which holds `density` vehicles, at `price` a second."""

@@ -8,6 +8,8 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from decimal import Decimal
+from functools import partial
+from operator import attrgetter
 from queue import SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,6 +19,7 @@ from curbcast.follower.demand import CannotAnswer, Demand, named_seconds, spots_
 from curbcast.follower.strategy.faults import defined_at, described
 from curbcast.follower.strategy.interface import QUESTION, Profile, Question, Strategy
 from curbcast.follower.strategy.loading import load_class
+from curbcast.follower.strategy.price_range import PriceRange
 from curbcast.model.company import Company
 from curbcast.protocol.messages import Decline, Offer, Reply, Request
 
@@ -26,7 +29,10 @@ T = TypeVar("T")
 REASON = "its strategy failed"
 _METHOD = "respond(self, block, density, price)"
 _ORDINARY_PRICES = (1e-9, 1e9)
-_EXTREME = "; the leader quotes prices from 1e-60 to 1e31, and each needs a finite time"
+_EXTREME = (
+    "; the leader quotes prices from 1e-60 to 1e31, and each needs a finite time, "
+    "unless the class states those that it understands, as in price_range = (0.001, 100)"
+)
 
 
 class Answer(NamedTuple):
@@ -56,9 +62,12 @@ class Responder:
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._closed = False
         self._campaigns = Demand(company) if company.campaigns else None
+        self._profile = Profile(company)
         threading.Thread(target=self._work, name="strategy", daemon=True).start()
         try:
-            self._respond = self._submit(lambda: _method_of(found, company)).result()
+            instance = self._submit(lambda: _instance_of(found, self._profile)).result()
+            self._respond = self._submit(lambda: _method_of(instance)).result()
+            self._range = self._submit(lambda: _range_of(instance)).result()
         except _Fault as fault:
             self.close()
             kind = found if isinstance(found, type) else type(found)
@@ -94,7 +103,8 @@ class Responder:
 
         def times_in(block: str, density: float, prices: list[float], named: float) -> list[float]:
             QUESTION.set(Question(request.batch, named))
-            return [time(block, density, price) for price in prices]
+            own = partial(self._profile.best_response, block, density)
+            return self._range.times(prices, partial(time, block, density), own)
 
         asked = (request.blocks, request.densities, request.prices, named_seconds(request))
         try:
@@ -145,11 +155,33 @@ def _number(returned: Any) -> float:
         return math.inf
 
 
-def _method_of(strategy: object, company: Company) -> Callable[[str, float, float], object]:
-    if isinstance(strategy, type):
-        if not hasattr(strategy, "respond"):  # before a class that is no strategy gets to run
-            raise _Fault(f"it has no method {_METHOD}")
-        strategy = _construct(strategy, Profile(company))
+def _instance_of(strategy: object, profile: Profile) -> object:
+    if not isinstance(strategy, type):
+        return strategy
+    if not hasattr(strategy, "respond"):  # before a class that is no strategy gets to run
+        raise _Fault(f"it has no method {_METHOD}")
+    return _construct(strategy, profile)
+
+
+def _range_of(strategy: object) -> PriceRange:
+    try:
+        # A property that raises AttributeError must not pass for no range.
+        declared = hasattr(type(strategy), "price_range") or hasattr(strategy, "price_range")
+        stated = attrgetter("price_range")(strategy) if declared else None
+    except BaseException as error:
+        raise _Fault(f"its price_range raised {described(error)}") from None
+    if stated is None:
+        return PriceRange()
+    ends = list(map(_number, stated)) if isinstance(stated, tuple | list) else []
+    if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
+        raise _Fault(
+            f"its price_range is {reprlib.repr(stated)}; "
+            "give two prices a second, (low, high), with 0 <= low < high"
+        )
+    return PriceRange(*ends)
+
+
+def _method_of(strategy: object) -> Callable[[str, float, float], object]:
     method: Callable[[str, float, float], object] | None = getattr(strategy, "respond", None)
     if not callable(method):
         raise _Fault(f"it has no method {_METHOD}")

@@ -11,6 +11,7 @@ that counts is the period's.
 import time
 from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ from curbcast.leader.solvers.budgets import planning
 from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
 from curbcast.leader.solvers.offers import Offers, by_formula
 from curbcast.leader.solvers.problem import Bound, Problem, Solution
-from curbcast.leader.solvers.sampled.refinement import Prices, paced_refinement
+from curbcast.leader.solvers.sampled.effort import NO_ROUNDS, Effort
+from curbcast.leader.solvers.sampled.refinement import Prices, affordable, paced_refinement
 from curbcast.leader.state.pacing import Pacing
 from curbcast.protocol import records as r
 
@@ -48,7 +50,12 @@ class _Solved(NamedTuple):
 
 
 def sell(
-    pacing: Pacing, demand: BatchDemand, task: dispatch.Task, *, refining: bool = False
+    pacing: Pacing,
+    demand: BatchDemand,
+    task: dispatch.Task,
+    effort: Effort = NO_ROUNDS,
+    *,
+    refining: bool = False,
 ) -> PacedSale:
     """`refining` says that the batch was solved before, and has only gained samples since."""
     began, iterations = time.monotonic(), 0
@@ -66,7 +73,7 @@ def sell(
         alone = _plan(pacing, plan, [demand], later, task)
         plan, sale = alone.record, alone.record.batches[0]
         iterations += alone.plan.iterations
-        wanted = _further_samples(demand, alone, task.gap)
+        wanted = _further_samples(demand, alone, task.gap, effort)
     caps = caps_of(demand.label, demand.pairs.budgets)
     cap_duals = [each for each in plan.cap_duals if by_cap([each]).keys() <= caps.keys()]
     offers = _offers(demand, np.array(sale.pairs, np.intp), np.array(sale.times, np.float64))
@@ -202,14 +209,18 @@ def _offers(demand: BatchDemand, pairs: Ints, times: Floats) -> Offers:
     return Offers(sold[order], prices[order], np.append(offers.times, seconds[seconds > 0])[order])
 
 
-def _further_samples(demand: BatchDemand, alone: _Solved, gap: float) -> list[Prices]:
-    if (samples := demand.samples) is None:
+def _further_samples(
+    demand: BatchDemand, alone: _Solved, gap: float, effort: Effort
+) -> list[Prices]:
+    if (samples := demand.samples) is None or not effort.rounds:
         return []
     problem, clearing = alone.horizon.problems[0], alone.plan.clearings[0]
     weights = alone.horizon.weights(0, alone.plan.cap_duals)[problem.company]
     tolerance = _SAMPLING_SHARE * gap * clearing.revenue / max(len(clearing.pairs), 1)
-    splits = paced_refinement(problem, samples, clearing, weights, tolerance)
-    pair, price = splits.quotes(problem.company)
+    splits = partial(paced_refinement, problem, samples, clearing, weights)
+    pair, price = affordable(splits, tolerance, effort.round_prices(samples)).quotes(
+        problem.company
+    )
     return [(demand.active[pair], price)] if len(pair) else []
 
 

@@ -17,6 +17,7 @@ from curbcast.leader.pricing.solving import solve_pairs, task_for
 from curbcast.leader.proof.settlement import settle
 from curbcast.leader.proof.verification import probe_prices
 from curbcast.leader.solvers.problem import Solution
+from curbcast.leader.solvers.sampled.effort import Effort
 from curbcast.leader.solvers.sampled.refinement import Prices, find_range, survey
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state.batch import OpenBatch
@@ -107,18 +108,18 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
     seconds = max(limit, batch.seconds_at_restart + limit / 4) - batch.seconds
     task = task_for(batch.pairs, ledger.settings, control, ledger.warm_start)
     task = replace(task, time_limit=max(seconds, 0.0))
+    effort = Effort(batch.sampling_rounds_left, ledger.settings.effort)
     records: list[r.Record] = []
     cap_duals: list[r.CapDual] = []
     if batch.pairs.budgets:
-        sale = sell(ledger.pacing, batch.demand(), task, refining=batch.draft is not None)
+        sale = sell(ledger.pacing, batch.demand(), task, effort, refining=batch.draft is not None)
         solution, cap_duals = sale.solution, sale.cap_duals
-        further = sale.wanted if batch.sampling_rounds_left else []
+        further = sale.wanted
         if sale.planned is not None:
             records.append(sale.planned)
     else:
-        known, rounds = batch.learner.known, batch.sampling_rounds_left
         solution, further = solve_pairs(
-            batch.pairs, known, batch.active(), task, batch.draft, rounds=rounds
+            batch.pairs, batch.learner.known, batch.active(), task, batch.draft, effort=effort
         )
     solved = r.Solved(
         method=solution.method,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from curbcast.base.settings import Settings
+from curbcast.base.text import quoted
 from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.pairs import Pairs, WarmStart
 from curbcast.leader.solvers import dispatch
@@ -12,11 +13,13 @@ from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.methods import heuristic, random
 from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Problem, Solution
+from curbcast.leader.solvers.sampled.effort import NO_ROUNDS, REMEDY, Effort
 from curbcast.leader.solvers.sampled.offers import priced
 from curbcast.leader.solvers.sampled.refinement import Prices
 from curbcast.leader.solvers.sampled.samples import Samples
 from curbcast.leader.solvers.sampled.sandwich import Incumbent, SandwichStep
 from curbcast.leader.solvers.search import Control
+from curbcast.model.results import relative_gap
 
 
 def task_for(
@@ -35,14 +38,14 @@ def solve_pairs(
     task: dispatch.Task,
     previous: Solution | None = None,
     *,
-    rounds: int = 0,
+    effort: Effort = NO_ROUNDS,
 ) -> tuple[Solution, list[Prices]]:
-    """Solve for the `active` pairs, and say what to quote next if more `rounds` can follow.
+    """Solve for the `active` pairs, and say what to quote next if the `effort` allows more.
 
     `previous` is the solution from before the last round of samples. All pairs are numbered as in
     the batch. With nothing to quote the solution is final, and only then has its baselines.
     """
-    solution, wanted, overlong = _solve(pairs, known, active, task, previous, rounds)
+    solution, wanted, overlong = _solve(pairs, known, active, task, previous, effort)
     if overlong and known.samples is not None:
         # An overlong jump takes rounds to rule out, and meanwhile draws the quotes away from the
         # pairs that will be booked. So the market without such jumps is refined as well.
@@ -50,13 +53,17 @@ def solve_pairs(
         buying = active[likely.curves.width[active] > 0]
         left = max(task.time_limit - solution.seconds, 0)
         quiet = replace(task, control=task.control.muted(), time_limit=left)
-        other, more, _ = _solve(pairs, likely, buying, quiet, solution, rounds)
+        other, more, _ = _solve(pairs, likely, buying, quiet, solution, effort)
         wanted += more
         # Its offers are real, but only the first solve's bound is valid.
         best = max(solution, other, key=lambda each: each.revenue)
         seconds = solution.seconds + other.seconds
         solution = replace(best, bound=solution.bound, trace=solution.trace, seconds=seconds)
     if not wanted:
+        gap = relative_gap(solution.revenue, solution.bound.value)
+        sampled = known.sampled(active).any()
+        if sampled and gap > task.gap and solution.method not in dispatch.BASELINES:
+            task.control.note(f"batch {quoted(pairs.batch)} stops at a gap of {gap:.2g}; {REMEDY}")
         problem = pairs.problem(active, known.curves.take(active))
         baselines = _baselines(problem, known.samples_of(active), task.seed)
         solution = replace(solution, baselines=baselines)
@@ -69,7 +76,7 @@ def _solve(
     active: Ints,
     task: dispatch.Task,
     previous: Solution | None,
-    rounds: int,
+    effort: Effort,
 ) -> tuple[Solution, list[Prices], bool]:
     """One solve: its solution, what to quote next, and whether it met an overlong jump."""
     problem = pairs.problem(active, known.curves.take(active))
@@ -81,7 +88,7 @@ def _solve(
     if previous is not None:
         offers = Offers(np.searchsorted(active, previous.pairs), previous.prices, previous.times)
         before = Incumbent(offers, previous.bound, previous.iterations)
-    step = SandwichStep(problem, samples, task, before, rounds)
+    step = SandwichStep(problem, samples, task, before, effort)
     solution, quotes = step.run()
     wanted = [(active[pair], price) for pair, price in quotes]
     return replace(solution, pairs=active[solution.pairs]), wanted, step.overlong

@@ -17,7 +17,9 @@ from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.proof.certificates import check_certificate
 from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.solvers.arrays import Floats, Ints, displaced, sums
+from curbcast.leader.solvers.dispatch import BASELINES
 from curbcast.leader.solvers.methods import heuristic
+from curbcast.leader.solvers.sampled.effort import REMEDY
 from curbcast.leader.solvers.sampled.offers import priced
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE
 from curbcast.model.results import Check, Verdict, relative_gap
@@ -80,14 +82,23 @@ def verify(evidence: Evidence, requested_gap: float) -> Finding:
     gap = relative_gap(revenue, bound)
     stable = gain <= (requested_gap + ROUNDING) * (revenue + gain)
     better = f"{deviation} would earn {gain:.6g} more"
+    asked = f"{gap:.3g}, where {requested_gap:.3g} was asked for"
+    if gap > requested_gap and _effort_helps(evidence):
+        asked += f"; {REMEDY}"
     optimal = [
         Check("no deviation", stable, "no quoted move gains above the gap" if stable else better),
-        Check("gap", gap <= requested_gap, f"{gap:.3g}, where {requested_gap:.3g} was asked for"),
+        Check("gap", gap <= requested_gap, asked),
     ]
     verdict: Verdict = "equilibrium" if all(check.passed for check in optimal) else "feasible"
     if not all(check.passed for check in sound):
         verdict = "refuted"
     return Finding(verdict, revenue, bound, gap, sound + optimal)
+
+
+def _effort_helps(evidence: Evidence) -> bool:
+    """Not where budgets or a baseline's rule keep the revenue under the batch's own bound."""
+    free = not evidence.balances and evidence.solution.method not in BASELINES
+    return free and bool(evidence.known.sampled(evidence.active).any())
 
 
 def _check(name: str, fault: str | None, otherwise: str) -> Check:

@@ -20,6 +20,7 @@ from curbcast.leader.solvers.search import Control, Search
 SMALL = 150
 # Beyond so many pairs, gbd's first master alone would overrun a time limit.
 MAX_GBD_PAIRS = 20_000
+BASELINES = ("heuristic", "random")  # their rule fixes the assignment
 # The offers' margins cost a little revenue, so the search aims at this share of the gap.
 _AIM = 0.95
 

@@ -44,6 +44,7 @@ def negotiate(
     reply_timeout: float = _DEFAULT.reply_timeout,
     join_timeout: float = _DEFAULT.join_timeout,
     trust_fits: bool = _DEFAULT.trust_fits,
+    effort: float = _DEFAULT.effort,
     strategies: Mapping[str, str] | None = None,
     overwrite: bool = False,
 ) -> Result:
@@ -60,6 +61,7 @@ def negotiate(
         reply_timeout=float(reply_timeout),
         join_timeout=float(join_timeout),
         trust_fits=bool(trust_fits),
+        effort=float(effort),
     )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)

@@ -262,8 +262,8 @@ class LocalLeader:
 async def local_leader(market: Market, **settings: Any) -> AsyncIterator[LocalLeader]:
     """Leaving it stops the leader and its followers, and removes the output folder.
 
-    The settings are `method`, `gap`, `time_limit`, `seed`, `reply_timeout`, `join_timeout` and
-    `trust_fits`.
+    The settings are `method`, `gap`, `time_limit`, `seed`, `reply_timeout`, `join_timeout`,
+    `trust_fits` and `effort`.
     """
     async with AsyncExitStack() as stack:
         leader = LocalLeader(market, Settings(**settings).checked(), stack)

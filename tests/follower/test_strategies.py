@@ -71,6 +71,7 @@ def test_an_overflow_names_the_authors_line_and_the_range_of_prices():
     assert "price=1e-60) raised OverflowError" in fault
     assert f"test_strategies.py, line {Steep.respond.__code__.co_firstlineno + 1})" in fault
     assert "1e-60 to 1e31" in fault
+    assert "price_range = " in fault
 
 
 @pytest.mark.parametrize("error", [SystemExit(0), KeyboardInterrupt(), asyncio.CancelledError()])

@@ -30,10 +30,14 @@ PINNED = {
         "record=abandoned record=outage record=skipped record=declared record=lost"
     ),
     "record=started": "negotiation software settings blocks companies",
-    "record=started.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
+    "record=started.settings": (
+        "method gap time_limit seed reply_timeout join_timeout trust_fits effort"
+    ),
     "record=started.blocks": "block duration lat lon name floor",
     "record=resumed": "software settings request",
-    "record=resumed.settings": "method gap time_limit seed reply_timeout join_timeout trust_fits",
+    "record=resumed.settings": (
+        "method gap time_limit seed reply_timeout join_timeout trust_fits effort"
+    ),
     "record=roster": "companies",
     "record=joined": "company instance max_blocks blocks budgets",
     "record=noted": "company text",

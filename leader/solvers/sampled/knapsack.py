@@ -21,7 +21,6 @@ from curbcast.leader.solvers.sampled.samples import Sales
 from curbcast.leader.solvers.search import Search
 
 _SCALE = 1000.0  # lifts the objective clear of HiGHS's absolute tolerances
-_MAX_NODES = 3000  # ends a hard search at the same point on any machine, unlike a time limit
 _TANGENTS = 48  # over each formula; their error falls with the square of this
 _GROUPS = 2000  # about as many binaries as HiGHS handles in the time
 _LEAST_LEVELS = 8  # keeps a pair's shape, however many pairs share the groups
@@ -78,7 +77,9 @@ class _SaleGroups:
         return np.asarray(begins | wide | np.roll(wide, 1) | (counts <= 2 * levels))
 
 
-def choose(search: Search, problem: Problem, sales: Sales, formulas: Ints) -> Choice | None:
+def choose(
+    search: Search, problem: Problem, sales: Sales, formulas: Ints, nodes: int
+) -> Choice | None:
     """The best of `sales` and of any time for the pairs `formulas`, or None if HiGHS finds none.
 
     An *option* is a group of sales, or the booking of a formula. Its columns, each from 0 to 1,
@@ -118,7 +119,7 @@ def choose(search: Search, problem: Problem, sales: Sales, formulas: Ints) -> Ch
         _at_most(model, earned, terms)
 
     model.restrict()
-    model.set(mip_rel_gap=search.gap, mip_max_nodes=_MAX_NODES, presolve="off")
+    model.set(mip_rel_gap=search.gap, mip_max_nodes=nodes, presolve="off")
     outcome = model.solve()
     if outcome.values is None:
         return None

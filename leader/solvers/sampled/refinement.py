@@ -16,19 +16,26 @@ the time error never shrinks: the interval goes only once its ends are neighbour
 
 Invariant: a rule can only raise an interval's number of parts, so the rules' order is free. None
 of them bears on validity, since the bound holds for any samples. The constants trade rounds against
-prices quoted. Sampling ends when no interval errs by more than its tolerance.
+prices quoted. Sampling ends when no interval errs by more than its tolerance. A round that
+would cost more than the batch's `effort` allows is given a looser tolerance.
 """
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask, displaced, keyed, maxima, spans, sums
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Problem
-from curbcast.leader.solvers.sampled.samples import Samples
+from curbcast.leader.solvers.sampled.samples import Sales, Samples
 
 Prices = tuple[Ints, Floats]
 """Pairs, and a price for each."""
+
+S = TypeVar("S", bound="Subdivision")
 
 TINY = 1e-300  # keeps a divisor above zero
 
@@ -39,6 +46,11 @@ _MAX_JUMP_PARTS = 256  # 8 of a price's 52 bits a round
 _PRICE_SAFETY = 1.5
 _TIME_SAFETY = 2
 _NARROW = 1.001  # below this ratio of prices, geometric spacing would lose the last digits
+
+_ROUND_STEP = 4  # widths of a jump; a decimal with a finer last digit is there by chance
+_FLOATS_BESIDE = np.arange(-3, 4)  # rounding, ours and the company's, shifts a jump by a few
+_LOOSENING = 3  # coarse, since each try takes a pass over all the intervals
+_MAX_LOOSENINGS = 20  # from rounding noise to all of the revenue
 
 # Limits on a round's prices, which keep its messages and its log in proportion.
 _ROUND_PRICES = 1_000_000
@@ -58,6 +70,7 @@ _WIDE = 2
 _HIDDEN_PEAK = 1.5
 _PEAK_ERROR = 0.02  # relative; enough to rank a company's blocks
 _SURVEY_ERROR = 0.05  # of a pair's peak; the inner hull then errs by about its square
+_SHORTER = 1 - 1e-9  # by more than rounding
 _UNBOOKED_TOLERANCES = 8  # a pair that is not booked adds nothing to the bound until it wins
 _GAP_REACH = 3  # a sale this many concavity gaps under the best surplus may still be chosen
 _GAP_PARTS = 100  # errors that many times smaller than the concavity gap can wait
@@ -77,9 +90,23 @@ class Subdivision:
         wanted = np.broadcast_to(np.clip(np.ceil(parts), 2, most), self.parts.shape)
         self.parts[which] = np.maximum(self.parts[which], wanted[which])
 
+    def split_above(self, shadow: Floats, allowed: Floats) -> None:
+        """Split finely enough to bring each interval's surplus down to what its pair is allowed."""
+        sales = self.intervals
+        excess = sales.surplus(shadow) - allowed[sales.pair]
+        may_remain = 1 - excess / np.maximum(sales.price_error, TINY)  # a share of the price error
+        self.split(excess > 0, _PRICE_SAFETY / np.maximum(may_remain, 1 / _MAX_PARTS))
+        # Parts are even in ratio, so the highest of a few would keep nearly all of a wide error.
+        self.split((excess > 0) & (sales.high > _WIDE * sales.low))
+
     @property
     def any(self) -> bool:
         return bool(np.any(self.parts > 1))
+
+    @property
+    def count(self) -> int:
+        """About how many prices the splits take."""
+        return int((self.parts - 1).sum())
 
     def quotes(self, company: Ints) -> Prices:
         """What to quote, in order, given each pair's `company`. A floor inside is quoted too."""
@@ -93,7 +120,8 @@ class Subdivision:
         price = np.where(high < _NARROW * low, linear, low * (high / low) ** share)
         inside = keyed(pair[interval], price)[(price > low) & (price < high)]
         floors = keyed(pair, floor)[(counts > 0) & (self.intervals.low < floor)]
-        asked = np.unique(np.append(inside, floors))
+        guesses = _round_prices(self.intervals.take((counts > 0) & self.intervals.jumps()))
+        asked = np.unique(np.concatenate((inside, floors, guesses)))
         return asked.real.astype(np.intp), asked.imag
 
     def _within_limits(self, counts: Floats, company: Ints) -> Ints:
@@ -110,6 +138,38 @@ class Subdivision:
         counts = counts * np.minimum(round_share, company_share[company])
         # Rounding the running total carries fractions forward, where rounding each would lose them.
         return np.diff(np.floor(np.cumsum(counts) + _COUNT_NOISE), prepend=0.0).astype(np.intp)
+
+
+def _round_prices(jumps: Sales) -> NDArray[np.complex128]:
+    """Keyed prices at and beside a short decimal in each jump, where it holds one.
+
+    People put jumps at round prices, such as half a cent. Splitting needs six rounds to reach one.
+    """
+    step = 10 ** np.ceil(np.log10(_ROUND_STEP * (jumps.high - jumps.low)))
+    decimal = np.round(jumps.high / step) * step
+    price = decimal[:, np.newaxis] + np.outer(np.spacing(decimal), _FLOATS_BESIDE)
+    inside = (price > jumps.low[:, np.newaxis]) & (price < jumps.high[:, np.newaxis])
+    jump, column = np.nonzero(inside)
+    return keyed(jumps.pair[jump], price[jump, column])
+
+
+def affordable(splits: Callable[[float], S], tolerance: float, prices: int) -> S:
+    """The `splits` for this tolerance, or for a looser one if they would take over `prices`.
+
+    Loosening drops the splits that move the bound least. What it leaves over goes to whole pairs,
+    since a pair's part of the bound is that of its worst interval: thinning all would gain nothing.
+    """
+    finer = looser = splits(tolerance)
+    for _ in range(_MAX_LOOSENINGS if prices else 0):
+        if looser.count <= prices:
+            break
+        tolerance *= _LOOSENING
+        finer, looser = looser, splits(tolerance)
+    if looser.count > prices:
+        looser.parts = np.ones_like(looser.parts)
+    extra = np.maximum(finer.parts - looser.parts, 0)
+    looser.parts += extra * (np.cumsum(extra) <= prices - looser.count)
+    return looser
 
 
 def find_range(samples: Samples) -> Subdivision:
@@ -143,7 +203,6 @@ class Refinement(Subdivision):
         sales = self.intervals
         self._shadow = self._shadow_prices(inner.block_duals)
         self._jumps = sales.jumps()
-        self._price_error = (sales.high - sales.low) * sales.most
         self._time_error = self._shadow[sales.pair] * (sales.most - sales.least) * ~self._jumps
         cleared = np.full(problem.pairs, np.nan)
         cleared[inner.pairs] = inner.times
@@ -158,13 +217,13 @@ class Refinement(Subdivision):
         # Half of its reduced cost still leaves a pair out of the assignment.
         slack = np.maximum(_UNBOOKED_TOLERANCES * self._tolerance, self._reduced_cost(surplus) / 2)
         slack[self.booked] = self._tolerance
-        self._split_above(shadow, surplus + slack)
+        self.split_above(shadow, surplus + slack)
 
     def split_at_peaks(self) -> None:
         """Keep every pair that might be booked roughly right, also for the heuristic's ranking."""
         peak = self.samples.peak
         slack = np.maximum(_PEAK_ERROR * peak + self._tolerance, self._reduced_cost(peak))
-        self._split_above(np.zeros_like(peak), peak + slack)
+        self.split_above(np.zeros_like(peak), peak + slack)
 
     def split_to_fill(self) -> None:
         """Split where the time that fills a block lies between two samples."""
@@ -180,7 +239,7 @@ class Refinement(Subdivision):
         near = sales.surplus(self._shadow) >= needed - _GAP_REACH * gap
         price, time = self.samples.offer_within(sales.pair, sales.least)
         near &= sales.revenue > price * time  # or a sample earns as much in no more time
-        parts = (self._price_error + self._time_error) / max(self._tolerance, gap / _GAP_PARTS)
+        parts = (sales.price_error + self._time_error) / max(self._tolerance, gap / _GAP_PARTS)
         self.split(near & (parts > 1), parts)
         # Until a jump lies between neighbouring floats, any time on its way might be sold.
         jumps = near & self._jumps
@@ -190,7 +249,7 @@ class Refinement(Subdivision):
     def split_around(self, chosen: Ints) -> None:
         """Split the intervals on which the knapsack's bound rests, and their neighbours."""
         near = np.isin(np.arange(len(self.parts)), np.add.outer(chosen, (-1, 0, 1)))
-        self.split(near & (self._price_error + self._time_error > self._tolerance))
+        self.split(near & (self.intervals.price_error + self._time_error > self._tolerance))
         self.split(chosen[self._jumps[chosen]], _MAX_JUMP_PARTS, _MAX_JUMP_PARTS)
 
     def _concavity_gaps(self, offers: Offers) -> Floats:
@@ -217,12 +276,6 @@ class Refinement(Subdivision):
         least = displaced(problem.company[booked], surplus[booked], problem.max_blocks)
         return np.asarray(np.maximum(least[problem.company] - surplus, 0.0))
 
-    def _split_above(self, shadow: Floats, allowed: Floats) -> None:
-        """Split finely enough to bring each interval's surplus down to what its pair is allowed."""
-        excess = self.intervals.surplus(shadow) - allowed[self.intervals.pair]
-        may_remain = 1 - excess / np.maximum(self._price_error, TINY)  # a share of the price error
-        self.split(excess > 0, _PRICE_SAFETY / np.maximum(may_remain, 1 / _MAX_PARTS))
-
     def _shadow_prices(self, block_duals: Floats) -> Floats:
         """What a second costs each pair."""
         return block_duals[self._problem.block] / self.samples.duration
@@ -232,8 +285,12 @@ def survey(samples: Samples) -> Subdivision:
     """Split all that is rough. A budget may call for any sale, down from the pair's best."""
     subdivision = find_range(samples)
     sales = samples.intervals
-    error, allowed = (sales.high - sales.low) * sales.most, _SURVEY_ERROR * samples.peak[sales.pair]
-    subdivision.split(error > allowed, error / np.maximum(allowed, error / _MAX_PARTS + TINY))
+    error, peak = sales.price_error, samples.peak[sales.pair]
+    allowed = _SURVEY_ERROR * peak
+    # No budget calls for more time than the best sale takes, which spares most of a flat revenue.
+    price, time = samples.offer_within(sales.pair, sales.least * _SHORTER)
+    rough = (error > allowed) & ((price * time < _SHORTER * peak) | (peak == 0))
+    subdivision.split(rough, error / np.maximum(allowed, error / _MAX_PARTS + TINY))
     return subdivision
 
 
@@ -250,8 +307,7 @@ def paced_refinement(
     best = maxima(samples.offers.pair, samples.offers.surplus(shadow), problem.pairs) * weights
     least = displaced(problem.company[inner.pairs], best[inner.pairs], problem.max_blocks)
     allowed = np.maximum(best, least[problem.company]) + tolerance
-    excess = sales.surplus(shadow) * weights[sales.pair] - allowed[sales.pair]
-    subdivision.split(excess > 0, _PRICE_SAFETY * (1 + excess / max(tolerance, TINY)))
+    subdivision.split_above(shadow, allowed / weights)
     booked = np.full(problem.pairs, np.nan)
     booked[inner.pairs] = inner.times
     fills = (sales.least < booked[sales.pair]) & (booked[sales.pair] < sales.most)

@@ -59,6 +59,11 @@ class Sales:
         """The most that each can earn."""
         return self.high * self.most
 
+    @property
+    def price_error(self) -> Floats:
+        """The most by which `revenue` overstates a sale of the longest time."""
+        return (self.high - self.low) * self.most
+
     def jumps(self) -> Mask:
         """Of intervals in order of price: those in which demand seems to be discontinuous."""
         fall = self.most - self.least

@@ -15,7 +15,8 @@ Invariant: the best offers fit their blocks, each at a formula's price or at one
 been seen, and the bound is valid. Samples are only added, so both carry over to the next step, and
 the gap never widens. The exception is a baseline method, which must price its own assignment anew.
 
-The steps end when the gap is closed, no interval is worth splitting, or no round is left.
+The steps end when the gap is closed, no interval is worth splitting, or the batch has no
+rounds or prices left (`effort`).
 """
 
 import time
@@ -29,8 +30,9 @@ from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.bounds import shortfalls
 from curbcast.leader.solvers.offers import Offers
 from curbcast.leader.solvers.problem import Bound, Problem, Solution
+from curbcast.leader.solvers.sampled.effort import Effort
 from curbcast.leader.solvers.sampled.offers import cleared_on_samples, on_samples, priced
-from curbcast.leader.solvers.sampled.refinement import TINY, Prices, Refinement
+from curbcast.leader.solvers.sampled.refinement import TINY, Prices, Refinement, affordable
 from curbcast.leader.solvers.sampled.samples import Sales, Samples
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE, Search
 
@@ -50,7 +52,6 @@ _LAST_TIME_SHARE = 0.5
 _NEGLIGIBLE = 1e-9  # of revenue: less is rounding
 _JUST_UNDER = 1 - 1e-15  # a few floats lower, so that no sample is compared with itself
 _MAX_KNAPSACK_PAIRS = 2000  # more would swamp HiGHS, so the hulls' bound stands
-_BASELINES = ("heuristic", "random")  # their rule fixes the assignment
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,11 @@ class SandwichStep:
         samples: Samples,
         task: dispatch.Task,
         before: Incumbent | None,
-        rounds: int,
+        effort: Effort,
     ) -> None:
         self._problem, self._samples = problem, samples
-        self._rounds = rounds
-        self._last = rounds <= 0
+        self._effort = effort
+        self._last = effort.rounds <= 0
         self.overlong = False
         # What a method earns on the hulls is no revenue, so only the step's own result is reported.
         self._report = task.control.report
@@ -86,7 +87,7 @@ class SandwichStep:
         self._task = replace(task, method=method, control=task.control.muted())
         dispatch.prepared(method, self._task.control.note)
         self._began = time.monotonic()
-        self._may_reassign = method not in _BASELINES
+        self._may_reassign = method not in dispatch.BASELINES
         self._iterations = 0 if before is None else before.iterations
         self._best = Offers(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))
         self._bound = Bound(np.inf, "solver", np.zeros(0)) if before is None else before.bound
@@ -102,9 +103,14 @@ class SandwichStep:
         refinement = self._solve_hulls(gap)
         if gap > finest and not (refinement.any or self._closed):
             refinement = self._solve_hulls(finest)
+        final = self._last or not refinement.any
+        if final and self._may_reassign and not self._closed:
+            self._solve_inner_hulls(finest)
         # The knapsack is slow, so it waits until there is one round left to act on what it finds.
-        if not self._closed and (self._rounds <= 1 or not refinement.any):
-            self._solve_knapsacks(refinement)
+        # A large one is solved only once, at the end.
+        thorough = self._effort.is_thorough(len(refinement.booked))
+        if not self._closed and (final or (thorough and self._effort.rounds == 1)):
+            self._solve_knapsacks(refinement, thorough=thorough)
         self._report(self._best.revenue, self._bound.value)
         self.overlong = self._may_reassign and not self._closed and bool(refinement.overlong.any())
         solution = self._solution()
@@ -157,47 +163,72 @@ class SandwichStep:
         aim = max(final_aim, (outer.revenue - inner.revenue) / _TIGHTENING)
         bookings = max(int(samples.has[outer.pairs].sum()), 1)
         tolerance = max(aim, _NEGLIGIBLE * outer.revenue, TINY) / bookings
-        refinement = Refinement(problem, samples, outer.pairs, inner, offers, tolerance)
-        refinement.split_at_duals(inner.block_duals)
-        refinement.split_at_duals(outer.block_duals)
-        refinement.split_at_peaks()
-        refinement.split_to_fill()
-        if refinement.concavity_gaps.sum() > aim / 2:  # most of what may remain
-            refinement.split_non_concave()
-        return refinement
 
-    def _solve_knapsacks(self, refinement: Refinement) -> None:
+        def splits(tolerance: float) -> Refinement:
+            refinement = Refinement(problem, samples, outer.pairs, inner, offers, tolerance)
+            refinement.split_at_duals(inner.block_duals)
+            refinement.split_at_duals(outer.block_duals)
+            refinement.split_at_peaks()
+            refinement.split_to_fill()
+            dominant = refinement.concavity_gaps.sum() > tolerance * bookings / 2
+            if dominant and self._deserves_knapsack(refinement):
+                refinement.split_non_concave()
+            return refinement
+
+        return affordable(splits, tolerance, self._effort.round_prices(samples))
+
+    def _solve_inner_hulls(self, gap: float) -> None:
+        """For offers alone. Outer hulls that stay loose favour the pairs that are known least."""
+        problem, samples = self._problem, self._samples
+        curves = problem.curves.with_hulls(samples.has, samples.inner)
+        buying = np.flatnonzero(curves.width > 0)
+        inner = replace(problem, curves=curves).take(buying)
+        found = dispatch.plan(inner, replace(self._task, gap=gap, time_limit=self._seconds))
+        self._iterations += found.iterations
+        self._keep(priced(problem, samples, buying[found.best.pairs]))
+
+    def _deserves_knapsack(self, refinement: Refinement) -> bool:
+        gap, revenue = float(refinement.concavity_gaps.sum()), self._best.revenue
+        if self._effort.is_thorough(len(refinement.booked)):
+            return gap > _NEGLIGIBLE * revenue
+        return self._effort.is_wide(gap, revenue)
+
+    def _solve_knapsacks(self, refinement: Refinement, *, thorough: bool) -> None:
         """Point 4: for offers on the assignment, for offers on any pairs, and for a bound."""
-        if refinement.concavity_gaps.sum() <= _NEGLIGIBLE * self._best.revenue:
+        if not self._deserves_knapsack(refinement):
             return
         samples, usable = self._samples, self._problem.usable
-        block_duals = refinement.inner.block_duals
-        self._choose(samples.offers, refinement.booked, block_duals)
+        self._choose(samples.offers, refinement.booked, refinement)
         if not self._may_reassign:
             return
-        self._choose(samples.offers, usable, block_duals)
-        choice = self._choose(samples.intervals.plus(samples.offers), usable, block_duals)
+        if thorough:
+            self._choose(samples.offers, usable, refinement)
+        choice = self._choose(samples.intervals.plus(samples.offers), usable, refinement)
         if choice is None:
             return
         revenue = self._best.revenue
         # The best offers are among the choices, so a bound below them is HiGHS's error.
         if revenue * (1 - SOLVER_TOLERANCE) <= choice.bound < self._bound.value:
             self._bound = replace(self._bound, value=max(choice.bound, revenue), source="solver")
-        refinement.split_around(choice.sales[choice.sales < len(samples.intervals.pair)])
+        if thorough and self._effort.round_prices(samples):
+            refinement.split_around(choice.sales[choice.sales < len(samples.intervals.pair)])
+        elif self._effort.is_wide(self._bound.value - revenue, revenue):
+            self._choose(samples.offers, usable, refinement)  # the bound's choice rounded badly
 
-    def _choose(self, sales: Sales, pairs: Ints, block_duals: Floats) -> "Choice | None":
+    def _choose(self, sales: Sales, pairs: Ints, refinement: Refinement) -> "Choice | None":
         """Solve one knapsack over `pairs` and keep its offers. None if it is skipped or fails."""
         from curbcast.leader.solvers.sampled.knapsack import choose  # HiGHS is slow to import
 
         if self._closed or not self._seconds:
             return None
         problem, task = self._problem, self._task
-        kept, formulas = self._candidates(sales, pairs, block_duals)
+        kept, formulas = self._candidates(sales, pairs, refinement.inner.block_duals)
         if not 0 < len(np.unique(sales.pair[kept])) + len(formulas) <= _MAX_KNAPSACK_PAIRS:
             return None
         self._iterations += 1
         search = Search(problem, _SOLVER_SHARE * task.gap, self._seconds, task.seed, task.control)
-        choice = choose(search, problem, sales.take(kept), formulas)
+        nodes = self._effort.knapsack_nodes(len(refinement.booked))
+        choice = choose(search, problem, sales.take(kept), formulas, nodes)
         if choice is None:
             return None
         self._keep(on_samples(problem, self._samples, choice.pairs, choice.times))

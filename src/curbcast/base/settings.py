@@ -10,6 +10,7 @@ from curbcast.base.errors import BadInput
 Method = Literal["auto", "gbd", "gbd-paper", "fast", "heuristic", "random"]
 # What becomes of a live batch whose air time has passed.
 Expired = Literal["sell", "skip"]
+MAX_EFFORT = 1000  # more than the rounds of a batch can carry
 
 
 def checked_expired(word: str | None, *, live: bool) -> Expired | None:
@@ -30,6 +31,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     reply_timeout: float = 30.0
     join_timeout: float = 60.0
     trust_fits: bool = True
+    effort: float = 1.0
 
     def checked(self) -> "Settings":
         if self.method not in get_args(Method):
@@ -38,6 +40,8 @@ class Settings(Struct, frozen=True, kw_only=True):
             raise BadInput(f"gap is {self.gap}; give a fraction from 0 to below 1, such as 1e-4")
         if not 0 <= self.seed < 2**63:
             raise BadInput(f"seed is {self.seed}; give a whole number from 0 to 2^63 - 1")
+        if not 0 < self.effort <= MAX_EFFORT:
+            raise BadInput(f"effort is {self.effort}; give a factor above 0, up to {MAX_EFFORT}")
         for name in ("time_limit", "reply_timeout", "join_timeout"):
             if not 0 < getattr(self, name) < math.inf:
                 raise BadInput(f"{name} is {getattr(self, name)}; give seconds above 0")

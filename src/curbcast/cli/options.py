@@ -31,6 +31,10 @@ TRUST_FITS = Option(
     "--trust-fits/--no-trust-fits",
     help="Whether a bound may rest on a fitted curve, or only on demand not rising with price.",
 )
+EFFORT = Option(
+    metavar="FACTOR",
+    help="Multiplies the quotes and the search that a batch may spend on curves with no formula.",
+)
 EXPIRED = Option(
     metavar="sell|skip",
     help="With --live: what becomes of a batch whose air time has passed. By default it is "

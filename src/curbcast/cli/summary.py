@@ -104,6 +104,9 @@ def _doubts(result: Result) -> list[str]:
     if period := next((each for each in result.periods if each.verdict != "equilibrium"), None):
         span = f"{period.first} to {period.last}"
         doubts.append(f"The period from {span} is not proven: its gap is {period.gap:.2g}.")
+        accounts = (account for batch in result.batches for account in batch.companies)
+        if any(account.basis == "monotonicity" for account in accounts):
+            doubts.append("Some curves have no formula, and a higher --effort quotes them closer.")
     return doubts
 
 

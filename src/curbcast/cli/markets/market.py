@@ -33,6 +33,7 @@ def run(
     reply_timeout: Annotated[float, o.REPLY_TIMEOUT] = o.DEFAULT.reply_timeout,
     join_timeout: Annotated[float, o.JOIN_TIMEOUT] = o.DEFAULT.join_timeout,
     trust_fits: Annotated[bool, o.TRUST_FITS] = o.DEFAULT.trust_fits,
+    effort: Annotated[float, o.EFFORT] = o.DEFAULT.effort,
     strategy: o.Strategies = None,
     report: Annotated[bool, Option(help="Whether to write report.html too.")] = True,
     overwrite: o.Overwrite = False,
@@ -47,6 +48,7 @@ def run(
         reply_timeout=reply_timeout,
         join_timeout=join_timeout,
         trust_fits=trust_fits,
+        effort=effort,
     ).checked()
     market = markets.load(scenario)
     strategies = by_company(strategy or [], [company.name for company in market.companies])

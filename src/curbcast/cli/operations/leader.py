@@ -36,6 +36,7 @@ def leader(
     reply_timeout: Annotated[float | None, o.REPLY_TIMEOUT] = None,
     join_timeout: Annotated[float | None, o.JOIN_TIMEOUT] = None,
     trust_fits: Annotated[bool | None, o.TRUST_FITS] = None,
+    effort: Annotated[float | None, o.EFFORT] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
     log_json: Annotated[
@@ -58,6 +59,7 @@ def leader(
         reply_timeout=reply_timeout,
         join_timeout=join_timeout,
         trust_fits=trust_fits,
+        effort=effort,
     )
     options = leader_service.LeaderOptions(
         settings, resume, overwrite, lead if live else None, checked_expired(expired, live=live)
