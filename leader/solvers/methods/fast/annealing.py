@@ -20,7 +20,7 @@ The draws are seeded, and the work is counted in sweeps, so the same input gives
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats
+from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.methods.fast.annealing_kernel import Charges, Cuts, sweep, tabulate
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
@@ -28,10 +28,11 @@ from curbcast.leader.solvers.methods.fast.smoothing import Rounding
 from curbcast.leader.solvers.search import Search
 
 # By stage. Temperatures are shares of the mean booking's revenue, and penalties in temperatures.
-_TEMPERATURES = np.geomspace(2e-3, 3e-5, 12)
-_PENALTIES = np.geomspace(1, 8, 12)
-_LAST_PENALTIES = (32, 128)  # further stages at the last temperature, to end the open chains
-_DUAL_STEP = 0.1  # of the penalty; with more, the duals swing
+_TEMPERATURES = np.geomspace(5e-3, 5e-6, 14)
+_PENALTIES = np.geomspace(1, 8, 14)
+_LAST_PENALTIES = np.geomspace(32, 32768, 6)  # at the last temperature, while chains are open
+_DUAL_STEP = 0.2  # of the penalty; with more, the duals swing
+_LEVEL_STEP = 1.0  # for the mean excess, which responds far less, as exchanges do not change it
 # A block's loss is about the square of its dual's shift over its revenue. So cuts stand at these
 # multiples of sqrt(temperature x revenue) from its dual, and the first at a dual of 0.
 _CUT_OFFSETS = np.array([-np.inf, -30, -10, -3, 0, 3, 10, 30])
@@ -57,7 +58,9 @@ def anneal(
         seen = [now.dual.copy()]
         for seed in draw.integers(2**62, size=sweeps).tolist():
             sweep(draft, cuts, now, temperature, seed)
-            now.dual[:] = np.maximum(now.dual + _DUAL_STEP * now.penalty * now.excess, 0.0)
+            pressure = _pressure(now)
+            step = _DUAL_STEP * pressure + _LEVEL_STEP * pressure.mean()
+            now.dual[:] = np.maximum(now.dual + now.penalty * step, 0.0)
             seen.append(now.dual.copy())
             if search.seconds_left == 0:
                 break
@@ -68,6 +71,13 @@ def anneal(
         if search.seconds_left == 0:
             return company_duals
     for penalty in _LAST_PENALTIES:
+        if not _pressure(charges).any():
+            break
         stage(temperature, penalty)
     local_search.attempt(draft.taken)
     return company_duals
+
+
+def _pressure(charges: Charges) -> Ints:
+    """Each company's excess, but 0 for one that has room and whose dual can fall no further."""
+    return np.where(charges.dual > 0, charges.excess, np.maximum(charges.excess, 0))

@@ -49,7 +49,7 @@ _TRUSTED_RATIO = 2  # the last batch's dual is used if within this factor of tod
 _STEP_OF_DUAL = 0.1  # a first step, as a share of the dual
 _STEP_OF_PEAK = 0.01  # and of the company's usual revenue in a block, so that a dual can leave 0
 _MANY_RIVALS = 2  # a booking; markets drawn pair by pair have under 1, and typed ones 3 to 20
-_FIRST_ANNEALING = 25  # sweeps at each temperature
+_FIRST_ANNEALING = 20  # sweeps at each temperature
 _ANNEALED_STEP = 1e-3  # of a first step: annealing leaves the duals that much nearer
 
 # Subgradient steps.

@@ -31,10 +31,10 @@ from curbcast.leader.solvers.search import Search
 
 # Shares of a company's highest peak. Each is near enough to the last for a few steps to do.
 _SOFTNESSES = (1e-2, 2.5e-3, 6e-4, 1.5e-4, 4e-5)
-_MAX_STEPS = 12  # for one softness; kinked curves can keep Newton's method from settling
-_SETTLED = 1e-3  # of softness x bound: a step that promises less is not taken
-_REACH, _SOFT_REACH = 0.2, 10  # a step moves a dual by about this share, plus so many softnesses
-_LENGTHS = (1.0, 0.4, 0.1, 0.02)  # of a step, tried in turn
+_MAX_STEPS = 15  # for one softness; kinked curves can keep Newton's method from settling
+_SETTLED = 2e-3  # of softness x bound: a step that gains less is the last
+_FIRST_REACH = 10  # in softnesses: how far a step may move a dual
+_REACH_GROWTH, _REACH_CUT, _FAILURE_CUT = 2.0, 0.5, 0.2
 _MAX_PRODUCTS, _RESIDUAL = 40, 1e-3  # conjugate gradients end at this share of the squared residual
 
 
@@ -67,17 +67,19 @@ def _minimise(
     """Projected Newton steps. `scale` is by dual: the most that one of its companies pays."""
     by_pair = softness * scale[terms.company]
     value, at = _expanded(terms, duals, by_pair)
+    reach = _FIRST_REACH * softness * scale
     for _ in range(_MAX_STEPS):
-        step = _newton_step(terms, at, duals, _REACH * duals + _SOFT_REACH * softness * scale)
-        if -at.gradient @ step <= _SETTLED * softness * value or search.seconds_left == 0:
-            break
-        for length in _LENGTHS:
-            trial = np.maximum(duals + length * step, 0.0)
-            lower, there = _expanded(terms, trial, by_pair)
-            if lower < value:
-                duals, value, at = trial, lower, there
-                break
+        step = _newton_step(terms, at, duals, reach)
+        trial = np.maximum(duals + step, 0.0)
+        lower, there = _expanded(terms, trial, by_pair)
+        gained = value - lower
+        if gained > 0:
+            # Where a derivative changed sign, the step went too far for that dual.
+            reach = reach * np.where(at.gradient * there.gradient < 0, _REACH_CUT, _REACH_GROWTH)
+            duals, value, at = trial, lower, there
         else:
+            reach = _FAILURE_CUT * reach
+        if 0 <= gained <= _SETTLED * softness * value or search.seconds_left == 0:
             break
     return duals, at
 
