@@ -14,13 +14,13 @@ import numpy as np
 
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.dispatch import MAX_GBD_PAIRS
-from curbcast.leader.solvers.methods.fast.annealing import anneal
+from curbcast.leader.solvers.methods.fast.annealing import Annealing
 from curbcast.leader.solvers.methods.fast.compiling import announced
 from curbcast.leader.solvers.methods.fast.dual_search import DualSearch
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import OutOfTime, Pricer
-from curbcast.leader.solvers.methods.fast.smoothing import relax
+from curbcast.leader.solvers.methods.fast.smoothing import Smoothing
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search
 
@@ -40,8 +40,9 @@ def _call_every_kernel() -> None:
     problem = Problem(first, first, Curves(one, one), duration=one, max_blocks=first + 1)
     search = Search(problem, gap=0.0, time_limit=np.inf, seed=0, control=Control())
     layout = KernelLayout(problem)
-    local_search = LocalSearch(search, layout)
-    anneal(search, layout, local_search, relax(search, layout, one), sweeps=1)
+    Smoothing(search, layout, one).sharpen(1.0)
+    LocalSearch(search, layout).attempt(np.zeros(1, np.bool_))
+    Annealing(search, layout, one).run(np.zeros(1, np.bool_), sweeps=1)
     Pricer(layout).price(one)
 
 

@@ -20,17 +20,23 @@ The draws are seeded, and the work is counted in sweeps, so the same input gives
 
 import numpy as np
 
-from curbcast.leader.solvers.arrays import Floats, Ints
+from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.methods.fast.annealing_kernel import Charges, Cuts, sweep, tabulate
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
-from curbcast.leader.solvers.methods.fast.smoothing import Rounding
+from curbcast.leader.solvers.methods.fast.move_kernel import Draft
 from curbcast.leader.solvers.search import Search
 
-# By stage. Temperatures are shares of the mean booking's revenue, and penalties in temperatures.
-_TEMPERATURES = np.geomspace(5e-3, 5e-6, 14)
-_PENALTIES = np.geomspace(1, 8, 14)
-_LAST_PENALTIES = np.geomspace(32, 32768, 6)  # at the last temperature, while chains are open
+# Each stage's temperature, as a share of the mean booking's revenue, and its penalty, in
+# temperatures. The closing stages stay cold, and run only while chains are open.
+_COOLING_STAGES = 14
+_HOT, _COLD = 5e-3, 5e-6
+_SCHEDULE = [
+    *zip(
+        np.geomspace(_HOT, _COLD, _COOLING_STAGES), np.geomspace(1, 8, _COOLING_STAGES), strict=True
+    ),
+    *((_COLD, penalty) for penalty in np.geomspace(32, 32768, 6)),
+]
 _DUAL_STEP = 0.2  # of the penalty; with more, the duals swing
 _LEVEL_STEP = 1.0  # for the mean excess, which responds far less, as exchanges do not change it
 # A block's loss is about the square of its dual's shift over its revenue. So cuts stand at these
@@ -39,43 +45,55 @@ _CUT_OFFSETS = np.array([-np.inf, -30, -10, -3, 0, 3, 10, 30])
 _LEAST_SPACING = 1e-12  # an empty block has no revenue to space its cuts by
 
 
-def anneal(
-    search: Search, layout: KernelLayout, local_search: LocalSearch, start: Rounding, sweeps: int
-) -> Floats:
-    """Give `search` a result, after `sweeps` at each stage. Returns duals by company."""
-    draft = local_search.draft(start.taken)
-    charges = Charges(layout.company, start.company_duals.copy(), local_search.excess(draft), 0.0)
-    surplus = np.empty((len(_CUT_OFFSETS), layout.pairs), np.float32)
-    booking = search.best.revenue / max(len(search.best.pairs), 1)
-    draw = np.random.default_rng(sweeps)
+class Annealing:
+    """`company_duals` are by company, and after `run` they are the mean of its coldest stage."""
 
-    def stage(temperature: float, penalty: float) -> Floats:
-        """Returns the mean of the duals."""
-        spacing = np.maximum(np.sqrt(temperature * draft.revenue), _LEAST_SPACING)
-        cuts = Cuts(np.maximum(draft.dual + np.outer(_CUT_OFFSETS, spacing), 0.0), surplus)
-        tabulate(draft, cuts)
-        now = charges._replace(penalty=penalty * temperature)
-        seen = [now.dual.copy()]
-        for seed in draw.integers(2**62, size=sweeps).tolist():
-            sweep(draft, cuts, now, temperature, seed)
-            pressure = _pressure(now)
-            step = _DUAL_STEP * pressure + _LEVEL_STEP * pressure.mean()
-            now.dual[:] = np.maximum(now.dual + now.penalty * step, 0.0)
-            seen.append(now.dual.copy())
-            if search.seconds_left == 0:
+    def __init__(self, search: Search, layout: KernelLayout, company_duals: Floats) -> None:
+        self._search, self._layout = search, layout
+        self._local_search = LocalSearch(search, layout)
+        self._draw = np.random.default_rng(0)
+        self.company_duals = company_duals
+
+    def run(self, taken: Mask, sweeps: int) -> None:
+        """Give the search a result, from `taken` as for local search, after `sweeps` a stage."""
+        search = self._search
+        draft = self._local_search.draft(taken)
+        excess = self._local_search.excess(draft)
+        charges = Charges(self._layout.company, self.company_duals.copy(), excess, penalty=0.0)
+        booking = search.best.revenue / max(len(search.best.pairs), 1)
+        for stage, (heat, penalty) in enumerate(_SCHEDULE):
+            closing = stage >= _COOLING_STAGES
+            if search.seconds_left == 0 or (closing and not _pressure(charges).any()):
                 break
-        return np.asarray(np.mean(seen, axis=0))
+            charges = charges._replace(penalty=penalty * heat * booking)
+            # Near the time limit the stages are shortened alike, since a hot draft is of no use.
+            reserve = search.seconds_left * (1 - 1 / (len(_SCHEDULE) + 1 - stage))
+            duals = self._stage(draft, charges, heat * booking, sweeps, reserve)
+            if not closing:
+                self.company_duals = duals
+        self._local_search.attempt(draft.taken)
 
-    for temperature, penalty in zip(booking * _TEMPERATURES, _PENALTIES, strict=True):
-        company_duals = stage(temperature, penalty)
-        if search.seconds_left == 0:
-            return company_duals
-    for penalty in _LAST_PENALTIES:
-        if not _pressure(charges).any():
-            break
-        stage(temperature, penalty)
-    local_search.attempt(draft.taken)
-    return company_duals
+    def _stage(
+        self, draft: Draft, charges: Charges, temperature: float, sweeps: int, reserve: float
+    ) -> Floats:
+        """Sweep, but not once under `reserve` seconds are left. Returns the mean of the duals."""
+        spacing = np.maximum(np.sqrt(temperature * draft.revenue), _LEAST_SPACING)
+        cuts = Cuts(
+            duals=np.maximum(draft.dual + np.outer(_CUT_OFFSETS, spacing), 0.0),
+            surplus=np.empty((len(_CUT_OFFSETS), self._layout.pairs), np.float32),
+        )
+        tabulate(draft, cuts)
+        total, done = np.zeros(len(charges.dual)), 0
+        for seed in self._draw.integers(2**62, size=sweeps).tolist():
+            sweep(draft, cuts, charges, temperature, seed)
+            pressure = _pressure(charges)
+            step = _DUAL_STEP * pressure + _LEVEL_STEP * pressure.mean()
+            charges.dual[:] = np.maximum(charges.dual + charges.penalty * step, 0.0)
+            total += charges.dual
+            done += 1
+            if self._search.seconds_left < reserve:
+                break
+        return total / done
 
 
 def _pressure(charges: Charges) -> Ints:

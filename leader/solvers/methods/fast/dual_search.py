@@ -32,14 +32,15 @@ Duals, steps and boxes have an entry for each group of equal companies; see `lay
 import numpy as np
 
 from curbcast.leader.solvers.arrays import TINY, Floats, largest, sums
+from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.methods import heuristic
-from curbcast.leader.solvers.methods.fast.annealing import anneal
+from curbcast.leader.solvers.methods.fast.annealing import Annealing
 from curbcast.leader.solvers.methods.fast.columns import ColumnPool
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import Pricer, Pricing
 from curbcast.leader.solvers.methods.fast.restricted_master import Relaxed, RestrictedMaster
-from curbcast.leader.solvers.methods.fast.smoothing import relax
+from curbcast.leader.solvers.methods.fast.smoothing import Smoothing
 from curbcast.leader.solvers.problem import Bound
 from curbcast.leader.solvers.search import Search
 
@@ -49,7 +50,9 @@ _TRUSTED_RATIO = 2  # the last batch's dual is used if within this factor of tod
 _STEP_OF_DUAL = 0.1  # a first step, as a share of the dual
 _STEP_OF_PEAK = 0.01  # and of the company's usual revenue in a block, so that a dual can leave 0
 _MANY_RIVALS = 2  # a booking; markets drawn pair by pair have under 1, and typed ones 3 to 20
-_FIRST_ANNEALING = 20  # sweeps at each temperature
+_FEW_PAIRS = 16  # a block; pricing is quick among so few, whatever the ties
+_ROUGH_GAP = 2e-3  # smoothing is rounded here already, so that a good result comes early
+_ANNEALING_SWEEPS = (20, 80, 320)  # a stage, in each run; a longer one follows while that pays
 _ANNEALED_STEP = 1e-3  # of a first step: annealing leaves the duals that much nearer
 
 # Subgradient steps.
@@ -102,7 +105,8 @@ class DualSearch:
         self._local_search.attempt(taken[layout.original], sweeps=_FIRST_SWEEPS)
         if search.over:
             return
-        tied = self._local_search.rivals() > _MANY_RIVALS
+        crowded = layout.pairs > _FEW_PAIRS * layout.blocks
+        tied = crowded and self._local_search.rivals() > _MANY_RIVALS
         steps = self._start_by_annealing() if tied else self._start_by_subgradients()
         if search.over:
             return
@@ -128,14 +132,23 @@ class DualSearch:
     def _start_by_annealing(self) -> Floats:
         """The same among near ties, where the least step in a dual turns its subgradient round."""
         search, layout, local_search = self._search, self._layout, self._local_search
-        rounding = relax(search, layout, local_search.margins)
-        local_search.attempt(rounding.taken)
-        duals = rounding.company_duals
-        if not search.over:
-            duals = anneal(search, layout, local_search, rounding, _FIRST_ANNEALING)
-        if not search.over:
-            self._price(layout.by_group(duals))
-        return _ANNEALED_STEP * self._first_steps(duals)
+        smoothing = Smoothing(search, layout, local_search.margins)
+        smoothing.sharpen(_ROUGH_GAP)
+        local_search.attempt(smoothing.rounded())
+        smoothing.sharpen(search.gap)
+        annealing = Annealing(search, layout, smoothing.company_duals)
+        for sweeps in _ANNEALING_SWEEPS:
+            if search.over:
+                break
+            gap_before = search.bound.value - search.best.revenue
+            annealing.run(smoothing.rounded(), sweeps)
+            # Where bids are equal and blocks are full, the result's own duals prove it.
+            search.prove(block_dual_bound(search.problem, search.best.block_duals))
+            if not search.over:
+                self._price(layout.by_group(annealing.company_duals))
+            if search.bound.value - search.best.revenue >= _PROGRESS * gap_before:
+                break
+        return _ANNEALED_STEP * self._first_steps(annealing.company_duals)
 
     def _first_duals(self) -> Floats:
         """By company. What its last block adds is about what one more would be worth."""

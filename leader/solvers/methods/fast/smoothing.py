@@ -13,8 +13,6 @@ Newton method minimises this, for ever smaller *softness* s, each from the minim
 Nothing here bears on validity: the bound is computed afresh from the block duals, by `bounds.py`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from curbcast.leader.solvers.arrays import TINY, Floats, Mask, maxima
@@ -29,59 +27,75 @@ from curbcast.leader.solvers.methods.fast.smoothing_kernel import (
 )
 from curbcast.leader.solvers.search import Search
 
-# Shares of a company's highest peak. Each is near enough to the last for a few steps to do.
-_SOFTNESSES = (1e-2, 2.5e-3, 6e-4, 1.5e-4, 4e-5)
+# A softness is a share of the company's highest peak, and loosens the bound by about that share.
+_FIRST_SOFTNESS, _LEAST_SOFTNESS = 1e-2, 3e-6
+_SOFTNESS_OF_GAP = 0.4  # so that most of a gap is left for the result
+_SHARPENING = 0.25  # near enough to the last minimum for a few steps to do
 _MAX_STEPS = 15  # for one softness; kinked curves can keep Newton's method from settling
 _SETTLED = 2e-3  # of softness x bound: a step that gains less is the last
 _FIRST_REACH = 10  # in softnesses: how far a step may move a dual
-_REACH_GROWTH, _REACH_CUT, _FAILURE_CUT = 2.0, 0.5, 0.2
+_REACH_GROWTH, _REACH_CUT, _FAILURE_CUT = 2.0, 0.5, 0.1
 _MAX_PRODUCTS, _RESIDUAL = 40, 1e-3  # conjugate gradients end at this share of the squared residual
 
 
-class Rounding(NamedTuple):
-    """`company_duals` are by company. `taken` is a mask of the layout's pairs."""
+class Smoothing:
+    """Starts from the best result's block duals, and from `company_duals`, which are by company."""
 
-    company_duals: Floats
-    taken: Mask
+    def __init__(self, search: Search, layout: KernelLayout, company_duals: Floats) -> None:
+        self._search, self._layout = search, layout
+        supply = np.concatenate((np.ones(layout.blocks), layout.max_blocks))
+        self._terms = Terms(layout.curves, layout.block, layout.blocks + layout.company, supply)
+        peaks = maxima(layout.company, layout.curves[: layout.pairs, PEAK], len(company_duals))
+        highest = maxima(layout.block, peaks[layout.company], layout.blocks)
+        self._scale = np.concatenate((highest, peaks))  # by dual
+        self._duals = np.concatenate((search.best.block_duals, company_duals))
+        self._share = np.zeros(layout.pairs)
+        self._softness = np.inf
 
+    @property
+    def company_duals(self) -> Floats:
+        return self._duals[self._layout.blocks :]
 
-def relax(search: Search, layout: KernelLayout, company_duals: Floats) -> Rounding:
-    """Minimise from the best result's block duals, and give `search` the bound."""
-    blocks = layout.blocks
-    supply = np.concatenate((np.ones(blocks), layout.max_blocks))
-    terms = Terms(layout.curves, layout.block, blocks + layout.company, supply)
-    peaks = maxima(layout.company, layout.curves[: layout.pairs, PEAK], len(company_duals))
-    scale = np.concatenate((maxima(layout.block, peaks[layout.company], blocks), peaks))
-    duals = np.concatenate((search.best.block_duals, company_duals))
-    for softness in _SOFTNESSES:
-        duals, at = _minimise(search, terms, duals, softness, scale)
-        if search.seconds_left == 0:
-            break
-    search.prove(block_dual_bound(search.problem, duals[:blocks]))
-    return Rounding(duals[blocks:], _rounded(layout, at.share))
+    def sharpen(self, gap: float) -> None:
+        """Give the search a bound that is within about `gap` of the relaxation's value."""
+        search = self._search
+        wanted = max(_SOFTNESS_OF_GAP * gap, _LEAST_SOFTNESS)
+        while self._softness > wanted and not search.over:
+            self._softness = min(_FIRST_SOFTNESS, _SHARPENING * self._softness)
+            self._minimise()
+            search.prove(block_dual_bound(search.problem, self._duals[: self._layout.blocks]))
 
+    def rounded(self) -> Mask:
+        """Systematic sampling: a block gets as many companies as its shares add up to, within 1.
 
-def _minimise(
-    search: Search, terms: Terms, duals: Floats, softness: float, scale: Floats
-) -> tuple[Floats, Expansion]:
-    """Projected Newton steps. `scale` is by dual: the most that one of its companies pays."""
-    by_pair = softness * scale[terms.company]
-    value, at = _expanded(terms, duals, by_pair)
-    reach = _FIRST_REACH * softness * scale
-    for _ in range(_MAX_STEPS):
-        step = _newton_step(terms, at, duals, reach)
-        trial = np.maximum(duals + step, 0.0)
-        lower, there = _expanded(terms, trial, by_pair)
-        gained = value - lower
-        if gained > 0:
-            # Where a derivative changed sign, the step went too far for that dual.
-            reach = reach * np.where(at.gradient * there.gradient < 0, _REACH_CUT, _REACH_GROWTH)
-            duals, value, at = trial, lower, there
-        else:
-            reach = _FAILURE_CUT * reach
-        if 0 <= gained <= _SETTLED * softness * value or search.seconds_left == 0:
-            break
-    return duals, at
+        The companies come in random order, or equal blocks would all pick the same ones. The mask
+        is of the layout's pairs, and may exceed max_blocks.
+        """
+        layout = self._layout
+        order = np.argsort(layout.block + np.random.default_rng(0).random(layout.pairs))
+        taken = np.zeros(layout.pairs, np.bool_)
+        taken[order] = np.diff(np.round(np.cumsum(self._share[order])), prepend=0) > 0
+        return taken
+
+    def _minimise(self) -> None:
+        """Projected Newton steps, each dual within a trust region of its own, its *reach*."""
+        terms, duals = self._terms, self._duals
+        by_pair = self._softness * self._scale[terms.company]
+        reach = _FIRST_REACH * self._softness * self._scale
+        value, at = _expanded(terms, duals, by_pair)
+        for _ in range(_MAX_STEPS):
+            trial = np.maximum(duals + _newton_step(terms, at, duals, reach), 0.0)
+            lower, there = _expanded(terms, trial, by_pair)
+            overshot = at.gradient * there.gradient < 0
+            gained = value - lower
+            if gained > 0:
+                reach = reach * np.where(overshot, _REACH_CUT, _REACH_GROWTH)
+                duals, value, at = trial, lower, there
+            else:
+                reach = reach * np.where(overshot, _FAILURE_CUT, _REACH_CUT)
+            if 0 <= gained <= _SETTLED * self._softness * value or self._search.seconds_left == 0:
+                break
+        self._duals, self._share = duals, at.share
 
 
 def _expanded(terms: Terms, duals: Floats, softness: Floats) -> tuple[float, Expansion]:
@@ -109,14 +123,3 @@ def _newton_step(terms: Terms, at: Expansion, duals: Floats, reach: Floats) -> F
         before, size = size, float(residual @ (inverse * residual))
         direction = inverse * residual + size / before * direction
     return step
-
-
-def _rounded(layout: KernelLayout, share: Floats) -> Mask:
-    """Systematic sampling: each block gets as many companies as its shares add up to, within 1.
-
-    The companies come in random order, or equal blocks would all pick the same ones.
-    """
-    order = np.argsort(layout.block + np.random.default_rng(0).random(layout.pairs))
-    taken = np.zeros(layout.pairs, np.bool_)
-    taken[order] = np.diff(np.round(np.cumsum(share[order])), prepend=0) > 0
-    return taken
