@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import msgpack
@@ -46,23 +47,48 @@ class Storage(Protocol):
         """Changes with every write by anyone. None once its path leads elsewhere, or nowhere."""
 
 
+class Packing(Protocol):
+    """How a record becomes a payload, and a payload the msgpack of (Unix time, record)."""
+
+    def pack(self, time: float, record: object) -> bytes: ...
+    def unpack(self, payload: bytes) -> bytes: ...
+
+
+class _Plain:
+    def pack(self, time: float, record: object) -> bytes:
+        return _ENCODER.encode((time, record))
+
+    def unpack(self, payload: bytes) -> bytes:
+        return payload
+
+
 @dataclass(frozen=True)
 class Kind(Generic[R]):
-    """One use of the framing. A payload is the pair (Unix time, record)."""
+    """One use of the framing. `packing` gives that of a file, by the format in its header."""
 
     title: str
     magic: bytes
     format: int
     decoder: msgspec.msgpack.Decoder[tuple[float, R]]
+    packing: Callable[[int], Packing] = lambda _: _Plain()
 
     @property
     def header(self) -> bytes:
         return self.magic + _NUMBER.pack(self.format)
 
 
-# Format 2 adds kinds of record. A log of format 1 keeps its header, which the chain begins with.
+def _negotiation_packing(found: int) -> Packing:
+    """A log of format 1 keeps its header, which the chain begins with, and so stays plain."""
+    # Imported late: it needs NumPy, and followers use this file for their statements.
+    return _Plain() if found == 1 else import_module("curbcast.protocol.packing.payloads")
+
+
 NEGOTIATION: Kind[Record] = Kind(
-    "negotiation log", b"curbcast log", 2, msgspec.msgpack.Decoder(tuple[float, Record])
+    "negotiation log",
+    b"curbcast log",
+    2,
+    msgspec.msgpack.Decoder(tuple[float, Record]),
+    _negotiation_packing,
 )
 
 
@@ -113,6 +139,7 @@ class Reader(Generic[R]):
                 f"{storage.name} has the newer format {found}, and this curbcast reads up to "
                 f"{kind.format}; upgrade curbcast"
             )
+        self.packing = kind.packing(found)
         self.end = len(header)
         self.count = 0
         self.hash = hashlib.sha256(header).digest()
@@ -187,11 +214,7 @@ class Reader(Generic[R]):
 
     def _decode(self, payload: bytes) -> tuple[float, R]:
         try:
-            # Walking it first proves its lengths, so that a false one allocates nothing.
-            walker = msgpack.Unpacker(max_buffer_size=len(payload) + 1)
-            walker.feed(payload)
-            walker.skip()
-            return self._kind.decoder.decode(payload)
+            return self._kind.decoder.decode(walked(self.packing.unpack(payload)))
         except (msgspec.DecodeError, msgpack.UnpackException, ValueError, RecursionError) as error:
             raise self._damaged(f"it is no valid record: {printable(str(error)[:200])}") from None
 
@@ -232,7 +255,8 @@ class Writer(Generic[R]):
         seal: Callable[[bytes, bytes], bytes] | None = None,
     ) -> int:
         """Returns the record's offset. `seal` signs the payload, given the hash before it."""
-        tip, payload = self._reader, _ENCODER.encode((time, record))
+        tip = self._reader
+        payload = tip.packing.pack(time, record)
         if seal is not None:
             payload = seal(tip.hash, payload)
         length = _NUMBER.pack(len(payload))
@@ -244,6 +268,14 @@ class Writer(Generic[R]):
         offset = tip.end
         tip.end, tip.count, tip.hash = offset + len(frame), tip.count + 1, chained
         return offset
+
+
+def walked(data: bytes) -> bytes:
+    """Walking msgpack before decoding it proves its lengths, so a false one allocates nothing."""
+    walker = msgpack.Unpacker(max_buffer_size=len(data) + 1)
+    walker.feed(data)
+    walker.skip()
+    return data
 
 
 def _chain(before: bytes, payload: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from fuzz.targets import plain_payloads
 from support.commands import curbcast as command
 from support.commands import logged, make_site, rows, write_rows
 
@@ -96,5 +97,5 @@ def test_a_run_sells_to_the_highest_bids_and_logs_only_the_spots(scenario, tmp_p
     revenue = sum(float(row["payment"]) for row in rows(out / "allocations.csv"))
     assert revenue == pytest.approx(150 * RUSH_BID + (4 * 600 - 150) * 0.01, rel=1e-4)
     assert logged(out, Committed)[0].record.spots == [10, 30, 30]
-    log = (out / "negotiation.log").read_bytes()
+    log = b"".join(plain_payloads((out / "negotiation.log").read_bytes()))
     assert not any(secret in log for secret in SECRETS)

@@ -137,7 +137,7 @@ async def test_a_failure_costs_the_others_nothing_and_tells_the_leader_nothing()
     async with local_leader(MARKET) as leader:
         leader.start_followers(strategies={ME.name: Secretive})
         result = await leader.result()
-        assert b"our budget" not in (leader.out / "negotiation.log").read_bytes()
+        assert "our budget" not in str(list(curbcast.read_log(leader.out / "negotiation.log")))
     assert any("our budget is 4711" in note for note in leader.notes)
     assert [each.company for each in result.batches[0].excluded] == [ME.name]
     others = curbcast.Market(MARKET.city, MARKET.companies[1:])

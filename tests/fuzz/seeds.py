@@ -4,11 +4,12 @@ import asyncio
 import math
 
 import msgpack
-from fuzz.targets import SEPARATOR, payloads
+from fuzz.targets import SEPARATOR, payloads, plain_payloads
 
 import curbcast
 from curbcast.protocol import codec
 from curbcast.protocol import messages as m
+from curbcast.protocol.packing.payloads import _MAGIC, _decompressed
 from curbcast.testing import local_leader
 
 EXTREMES = [
@@ -35,9 +36,12 @@ async def negotiated():
 
 def log_seeds():
     data, _ = asyncio.run(negotiated())
-    records = payloads(data)
+    records = plain_payloads(data)
+    contents = [_decompressed(x) if x.startswith(_MAGIC) else x for x in payloads(data)]
     return [
         data,
+        SEPARATOR.join(payloads(data)),
+        SEPARATOR.join(contents),
         *(SEPARATOR.join(records[:n]) for n in range(1, len(records) + 1, 4)),
         SEPARATOR.join(records),
     ]

@@ -8,9 +8,11 @@ from curbcast import BadInput
 from curbcast.cli.operations.log_lines import lines
 from curbcast.leader.books.journal import rebuild
 from curbcast.protocol import codec, log
+from curbcast.protocol.packing.payloads import unpack, zstd
 from curbcast.replay.timeline import as_entries, company_view
 
 HEADER = b"curbcast log\0\0\0\1"
+HEADER_2 = b"curbcast log\0\0\0\2"
 # Stands between the payloads of an input that is to be framed. msgpack never uses 0xc1 as a type.
 SEPARATOR = b"\xc1\xc1\xc1\xc1"
 
@@ -30,9 +32,9 @@ class Bytes:
         return self.data[offset : offset + length]
 
 
-def framed(*payloads):
+def framed(*payloads, header=HEADER):
     """A log as docs/log.md describes it, made without curbcast's writer."""
-    parts, chain = [HEADER], hashlib.sha256(HEADER).digest()
+    parts, chain = [header], hashlib.sha256(header).digest()
     for payload in payloads:
         length, chain = len(payload).to_bytes(4), hashlib.sha256(chain + payload).digest()
         parts += length, zlib.crc32(length).to_bytes(4), payload, chain
@@ -48,6 +50,11 @@ def payloads(data):
     return found
 
 
+def plain_payloads(data):
+    """The payloads as format 1 would have them."""
+    return list(map(unpack, payloads(data)))
+
+
 def message(data):
     for decode in (codec.decode_from_follower, codec.decode_from_leader):
         try:
@@ -60,8 +67,17 @@ def message(data):
 
 def negotiation_log(data):
     """Chance never mends a hash, so an input that is no file is framed and chained first."""
-    if not data.startswith(HEADER[:4]):
-        data = framed(*data.split(SEPARATOR))
+    if data.startswith(HEADER[:4]):
+        _read(data)
+        return
+    parts = data.split(SEPARATOR)
+    _read(framed(*parts))
+    # Nor does it mend a compressed frame, so each part is tried as a content too.
+    _read(framed(*parts, header=HEADER_2))
+    _read(framed(*map(zstd.compress, parts), header=HEADER_2))
+
+
+def _read(data):
     with suppress(BadInput, log.Damaged):
         for entry in as_entries(log.Reader(Bytes(data), log.NEGOTIATION)):
             for view in filter(None, (entry, company_view(entry, "company-1"))):

@@ -23,8 +23,18 @@ def test_a_reshaped_log_with_a_sound_chain_is_read_or_refused():
         targets.negotiation_log(seeds.reshaped(whole, random))
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_packed_log_with_a_changed_byte_and_a_sound_chain_is_read_or_refused():
+    random = Random(1)
+    for seed in seeds.log_seeds()[1:3]:
+        for _ in range(150):
+            data = bytearray(seed)
+            data[random.randrange(len(data))] = random.randrange(256)
+            targets.negotiation_log(bytes(data))
+
+
 def test_a_price_so_low_that_the_curve_overflows_does_not_excuse_the_reply():
-    records = list(map(unpackb, targets.payloads(seeds.log_seeds()[0])))
+    records = list(map(unpackb, targets.plain_payloads(seeds.log_seeds()[0])))
     asked = [record["message"] for _, record in records if record["record"] == "asked"]
     next(message for message in asked if message["request"] == 2)["prices"][0][0] = 5e-324
     with pytest.raises(Damaged):

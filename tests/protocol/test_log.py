@@ -3,7 +3,7 @@ import math
 import os
 
 import pytest
-from fuzz.targets import HEADER, Bytes, framed, payloads
+from fuzz.targets import HEADER, HEADER_2, Bytes, framed, payloads
 from msgpack import ExtType, packb
 
 from curbcast import BadInput, CheckFailed, generate, read_log
@@ -109,6 +109,8 @@ def test_any_changed_byte_of_the_header_is_refused(small):
 
 @pytest.mark.parametrize("tail", [b"x", bytes(100), None], ids=["byte", "zeros", "record"])
 def test_nothing_may_follow_the_close(tmp_path, small, tail):
-    (tmp_path / "log").write_bytes(small + tail if tail else framed(*payloads(small), A))
+    (tmp_path / "log").write_bytes(
+        small + tail if tail else framed(*payloads(small), A, header=HEADER_2)
+    )
     with pytest.raises(CheckFailed, match="after the closing record"):
         list(read_log(tmp_path / "log"))

@@ -5,7 +5,7 @@ import subprocess
 
 import msgspec
 import pytest
-from fuzz.targets import framed, payloads
+from fuzz.targets import HEADER_2, framed, payloads
 from msgpack import packb
 from support.commands import add_batches, curbcast, started
 
@@ -171,7 +171,7 @@ def test_a_growing_log_is_read_as_far_as_it_goes_or_followed(path, tmp_path):
 
 @pytest.mark.processes
 def test_following_ends_when_the_log_is_removed(path, tmp_path):
-    (tmp_path / "log").write_bytes(framed(*payloads(path.read_bytes())[:1]))
+    (tmp_path / "log").write_bytes(framed(*payloads(path.read_bytes())[:1], header=HEADER_2))
     with started("log", tmp_path / "log", "--follow", stdout=subprocess.PIPE) as process:
         process.stdout.readline()
         (tmp_path / "log").unlink()
