@@ -80,10 +80,10 @@ def _bookings(evidence: Evidence) -> list[Booking]:
     offer = offer.take(np.lexsort((offer.pair, pairs.block[offer.pair])))
     bookings: list[Booking] = []
     ends: dict[str, float] = {}
-    for pair, price, time in zip(
-        offer.pair.tolist(), offer.price.tolist(), offer.time.tolist(), strict=True
-    ):
-        company, block = pairs.company_of(pair), pairs.block_of(pair)
+    companies = [pairs.companies[i] for i in pairs.company[offer.pair].tolist()]
+    blocks = [pairs.blocks.names[j] for j in pairs.block[offer.pair].tolist()]
+    rows = zip(companies, blocks, offer.price.tolist(), offer.time.tolist(), strict=True)
+    for company, block, price, time in rows:
         start = ends.get(block, 0.0)
         ends[block] = start + time
         bookings.append(Booking(pairs.batch, company, block, price, time, price * time, start))

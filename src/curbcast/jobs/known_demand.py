@@ -68,6 +68,8 @@ class KnownDemand:
 
     def spots(self, batch: Batch, bookings: list[Booking]) -> list[float]:
         """Each booking's spot length, or 0 if it is no campaign's. Empty if none is."""
+        if self._has_rows.all():
+            return []
         live = {name: running(own, batch.label) for name, own in self._campaigns.items()}
         spots = []
         for booking in bookings:

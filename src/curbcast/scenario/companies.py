@@ -120,7 +120,7 @@ def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
     names = [company.name for company in companies]
     blocks = [block.block for block in city.blocks]
     extremes = _density_extremes(city)
-    first: dict[int, int] = {}
+    first: list[dict[int, int]] = [{} for _ in companies]  # each company's row, by block
     rows = zip(
         table.references("company", names, folder.source("companies.csv")),
         table.references("block", blocks, folder.source("blocks.csv")),
@@ -133,10 +133,10 @@ def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
             table.report(index, "scale", "scale is 0; give a number above 0")
         if i < 0 or j < 0:
             continue
-        company, pair = companies[i], i * len(blocks) + j
-        if first.setdefault(pair, index) != index:
+        company = companies[i]
+        if first[i].setdefault(j, index) != index:
             what = f"{quoted(company.name)} in block {quoted(blocks[j])}"
-            table.report_repeat(index, first[pair], "block", what)
+            table.report_repeat(index, first[i][j], "block", what)
         if not (value > 0 and scale > 0):
             continue
         for density in extremes[j]:
