@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/strategies.py SCENARIO LABEL [STRATEGY ...] [--long EFFORT]
 
-LABEL is part of a batch's label, such as T08:00. Revenue is held against the run's own bound, or
-against a run with more effort if that is asked for. This file also holds the strategies.
+LABEL is part of a batch's label, such as T08:00. Revenue is held against the bound of a proven
+run, and otherwise against a run with more effort. This file also holds the strategies.
 """
 
 import argparse
@@ -87,7 +87,7 @@ def compare(folder, companies, strategy, plain, effort):
     seconds, cpu, memory, log, result = run(folder, companies, strategy)
     print(f"\n{strategy}: {seconds:.1f} s, {cpu:.1f} s of CPU, revenue {result['revenue']:.3f}")
     best = result["upper_bound"]
-    if effort and result["verdict"] != "equilibrium":
+    if result["verdict"] != "equilibrium":
         longer = run(folder, companies, strategy, "--effort", effort)[-1]
         print(f"--effort {effort}: revenue {longer['revenue']:.3f}, gap {longer['gap']:.2g}")
         best = longer["revenue"]
@@ -106,7 +106,7 @@ if __name__ == "__main__":
     parser.add_argument("scenario", type=Path)
     parser.add_argument("label")
     parser.add_argument("strategies", nargs="*", default=STRATEGIES)
-    parser.add_argument("--long", metavar="EFFORT")
+    parser.add_argument("--long", metavar="EFFORT", default="4")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         hour = Path(scratch, "scenario")
