@@ -26,9 +26,8 @@ from curbcast.deploy.hosts.deployment import LEADER, Deployment, Member, State, 
 from curbcast.deploy.hosts.remote import host_label, on_each
 from curbcast.deploy.site.addresses import host_problem, is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_site
-from curbcast.deploy.site.leader_site import read_leader_toml
+from curbcast.deploy.site.leader_site import MEMORY, read_leader_toml
 from curbcast.deploy.site.rekeying import provide_signing_key
-from curbcast.leader.books.memory import MEMORY
 
 HERE = [sys.executable, "-P", "-m", "curbcast"]
 WAIT_SECONDS = 60.0

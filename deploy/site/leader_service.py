@@ -12,10 +12,10 @@ from curbcast.base.progress import Note, Watcher
 from curbcast.base.settings import Expired
 from curbcast.deploy.site.addresses import is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_leader_site, read_roster
-from curbcast.deploy.site.leader_site import read_leader_toml
+from curbcast.deploy.site.leader_site import MEMORY, read_leader_toml
 from curbcast.deploy.site.signing_files import read_signer
 from curbcast.leader.books.journal import negotiation_of
-from curbcast.leader.books.memory import MEMORY, Memory
+from curbcast.leader.books.memory import Memory
 from curbcast.leader.config import LeaderConfig
 from curbcast.leader.live_source import LiveBatchSource
 from curbcast.leader.process import Leader

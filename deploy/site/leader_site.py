@@ -14,6 +14,7 @@ from curbcast.deploy.site.toml_settings import commented, read_toml
 from curbcast.deploy.site.writing import replace_file
 from curbcast.protocol.keys import KeyPair
 
+MEMORY = "memory.json"
 LEADER_TOML = "leader.toml"
 
 _COMMENTS = {

@@ -10,7 +10,6 @@ from curbcast.base.text import printable, quoted
 from curbcast.model.fields import Count, Name
 from curbcast.protocol.messages import Digest
 
-MEMORY = "memory.json"
 FORMAT = 1
 
 

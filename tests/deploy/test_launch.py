@@ -39,7 +39,8 @@ def site(scenario, tmp_path, port):
 
 
 def status(site):
-    return json.loads(curbcast("deploy", "status", site, "--json").stdout)
+    """It fails for a dead leader, which test_monitor.py checks."""
+    return json.loads(curbcast("deploy", "status", site, "--json", status=None).stdout)
 
 
 def pids(site):

@@ -17,11 +17,12 @@ COMMAND = [sys.executable, "-P", "-m", "curbcast"]
 
 
 def curbcast(*arguments, status=0, **options):
+    """With `status` None, any exit status will do."""
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
     )
     assert "Traceback" not in done.stderr, done.stderr
-    assert done.returncode == status, done.stderr
+    assert status in (None, done.returncode), done.stderr
     return done
 
 
