@@ -14,7 +14,7 @@ import numpy as np
 
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.dispatch import MAX_GBD_PAIRS
-from curbcast.leader.solvers.methods.fast.annealing import Annealing
+from curbcast.leader.solvers.methods.fast.annealing import QUICK, Annealing
 from curbcast.leader.solvers.methods.fast.compiling import announced
 from curbcast.leader.solvers.methods.fast.dual_search import DualSearch
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
@@ -42,7 +42,7 @@ def _call_every_kernel() -> None:
     layout = KernelLayout(problem)
     Smoothing(search, layout, one).sharpen(1.0)
     LocalSearch(search, layout).attempt(np.zeros(1, np.bool_))
-    Annealing(search, layout, one).run(np.zeros(1, np.bool_), sweeps=1)
+    Annealing(search, layout, one).run(np.zeros(1, np.bool_), QUICK)
     Pricer(layout).price(one)
 
 

@@ -18,6 +18,8 @@ the bound of `pricing.py`, and its average is a close start for the search for t
 The draws are seeded, and the work is counted in sweeps, so the same input gives the same result.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
@@ -27,22 +29,37 @@ from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.move_kernel import Draft
 from curbcast.leader.solvers.search import Search
 
-# Each stage's temperature, as a share of the mean booking's revenue, and its penalty, in
-# temperatures. The closing stages stay cold, and run only while chains are open.
-_COOLING_STAGES = 14
-_HOT, _COLD = 5e-3, 5e-6
-_SCHEDULE = [
-    *zip(
-        np.geomspace(_HOT, _COLD, _COOLING_STAGES), np.geomspace(1, 8, _COOLING_STAGES), strict=True
-    ),
-    *((_COLD, penalty) for penalty in np.geomspace(32, 32768, 6)),
-]
+# Temperatures are shares of the mean booking's revenue, and penalties are in temperatures.
+_HOT = 5e-3  # most exchanges between like companies are accepted
+_FIRST_PENALTY, _LAST_PENALTY = 1, 8  # while cooling: chains must open, and then grow rare
+_CLOSING_GROWTH = 4  # of the penalty, in the further stages that close the last chains
 _DUAL_STEP = 0.2  # of the penalty; with more, the duals swing
 _LEVEL_STEP = 1.0  # for the mean excess, which responds far less, as exchanges do not change it
 # A block's loss is about the square of its dual's shift over its revenue. So cuts stand at these
 # multiples of sqrt(temperature x revenue) from its dual, and the first at a dual of 0.
 _CUT_OFFSETS = np.array([-np.inf, -30, -10, -3, 0, 3, 10, 30])
 _LEAST_SPACING = 1e-12  # an empty block has no revenue to space its cuts by
+
+
+class Cooling(NamedTuple):
+    """So many `stages` of so many `sweeps`, down to the temperature `cold`."""
+
+    stages: int
+    sweeps: int
+    cold: float
+
+    def schedule(self) -> list[tuple[float, float]]:
+        """Each stage's temperature and penalty, and then those of half as many closing stages."""
+        heats = np.geomspace(_HOT, self.cold, self.stages).tolist()
+        penalties = np.geomspace(_FIRST_PENALTY, _LAST_PENALTY, self.stages).tolist()
+        closing = _LAST_PENALTY * _CLOSING_GROWTH ** np.arange(1, 1 + self.stages // 2)
+        return [*zip(heats, penalties, strict=True), *((self.cold, p) for p in closing.tolist())]
+
+
+QUICK = Cooling(
+    stages=3, sweeps=5, cold=2e-4
+)  # to within about 1e-4, at a tenth of the next's cost
+EVER_LONGER = tuple(Cooling(stages=14, sweeps=sweeps, cold=5e-6) for sweeps in (20, 80, 320))
 
 
 class Annealing:
@@ -54,21 +71,22 @@ class Annealing:
         self._draw = np.random.default_rng(0)
         self.company_duals = company_duals
 
-    def run(self, taken: Mask, sweeps: int) -> None:
-        """Give the search a result, from `taken` as for local search, after `sweeps` a stage."""
+    def run(self, taken: Mask, cooling: Cooling) -> None:
+        """Give the search a result, from `taken` as for local search."""
         search = self._search
         draft = self._local_search.draft(taken)
         excess = self._local_search.excess(draft)
         charges = Charges(self._layout.company, self.company_duals.copy(), excess, penalty=0.0)
         booking = search.best.revenue / max(len(search.best.pairs), 1)
-        for stage, (heat, penalty) in enumerate(_SCHEDULE):
-            closing = stage >= _COOLING_STAGES
+        schedule = cooling.schedule()
+        for stage, (heat, penalty) in enumerate(schedule):
+            closing = stage >= cooling.stages
             if search.seconds_left == 0 or (closing and not _pressure(charges).any()):
                 break
             charges = charges._replace(penalty=penalty * heat * booking)
             # Near the time limit the stages are shortened alike, since a hot draft is of no use.
-            reserve = search.seconds_left * (1 - 1 / (len(_SCHEDULE) + 1 - stage))
-            duals = self._stage(draft, charges, heat * booking, sweeps, reserve)
+            reserve = search.seconds_left * (1 - 1 / (len(schedule) + 1 - stage))
+            duals = self._stage(draft, charges, heat * booking, cooling.sweeps, reserve)
             if not closing:
                 self.company_duals = duals
         self._local_search.attempt(draft.taken)

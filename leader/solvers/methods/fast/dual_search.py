@@ -34,7 +34,7 @@ import numpy as np
 from curbcast.leader.solvers.arrays import TINY, Floats, largest, sums
 from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.methods import heuristic
-from curbcast.leader.solvers.methods.fast.annealing import Annealing
+from curbcast.leader.solvers.methods.fast.annealing import EVER_LONGER, QUICK, Annealing
 from curbcast.leader.solvers.methods.fast.columns import ColumnPool
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
@@ -52,7 +52,6 @@ _STEP_OF_PEAK = 0.01  # and of the company's usual revenue in a block, so that a
 _MANY_RIVALS = 2  # a booking; markets drawn pair by pair have under 1, and typed ones 3 to 20
 _FEW_PAIRS = 16  # a block; pricing is quick among so few, whatever the ties
 _ROUGH_GAP = 2e-3  # smoothing is rounded here already, so that a good result comes early
-_ANNEALING_SWEEPS = (20, 80, 320)  # a stage, in each run; a longer one follows while that pays
 _ANNEALED_STEP = 1e-3  # of a first step: annealing leaves the duals that much nearer
 
 # Subgradient steps.
@@ -131,17 +130,18 @@ class DualSearch:
 
     def _start_by_annealing(self) -> Floats:
         """The same among near ties, where the least step in a dual turns its subgradient round."""
-        search, layout, local_search = self._search, self._layout, self._local_search
-        smoothing = Smoothing(search, layout, local_search.margins)
+        search, layout = self._search, self._layout
+        smoothing = Smoothing(search, layout, self._local_search.margins)
         smoothing.sharpen(_ROUGH_GAP)
-        local_search.attempt(smoothing.rounded())
+        if not search.over:
+            Annealing(search, layout, smoothing.company_duals).run(smoothing.rounded(), QUICK)
         smoothing.sharpen(search.gap)
         annealing = Annealing(search, layout, smoothing.company_duals)
-        for sweeps in _ANNEALING_SWEEPS:
+        for cooling in EVER_LONGER:
             if search.over:
                 break
             gap_before = search.bound.value - search.best.revenue
-            annealing.run(smoothing.rounded(), sweeps)
+            annealing.run(smoothing.rounded(), cooling)
             # Where bids are equal and blocks are full, the result's own duals prove it.
             search.prove(block_dual_bound(search.problem, search.best.block_duals))
             if not search.over:

@@ -32,8 +32,9 @@ _FIRST_SOFTNESS, _LEAST_SOFTNESS = 1e-2, 3e-6
 _SOFTNESS_OF_GAP = 0.4  # so that most of a gap is left for the result
 _SHARPENING = 0.25  # near enough to the last minimum for a few steps to do
 _MAX_STEPS = 15  # for one softness; kinked curves can keep Newton's method from settling
-_SETTLED = 2e-3  # of softness x bound: a step that gains less is the last
+_SETTLED = 2e-2  # of softness x bound: a step that gains less is the last
 _FIRST_REACH = 10  # in softnesses: how far a step may move a dual
+# A reach grows until its dual overshoots. It shrinks most if the whole step then fails, at a kink.
 _REACH_GROWTH, _REACH_CUT, _FAILURE_CUT = 2.0, 0.5, 0.1
 _MAX_PRODUCTS, _RESIDUAL = 40, 1e-3  # conjugate gradients end at this share of the squared residual
 
