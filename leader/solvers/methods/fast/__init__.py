@@ -1,9 +1,8 @@
 """The method for large markets: Lagrangian relaxation with column generation.
 
 `dual_search.py` has the algorithm, and is the place to start. It calls `pricing.py` for bounds and
-columns, `restricted_master.py` for duals, and `local_search.py` for feasible results. Their inner
-loops are the `*_kernel.py` files, which Numba compiles. Where many pairs tie, `smoothing.py` and
-`annealing.py` give it a start. A gap that is left goes to `gbd`.
+columns, `restricted_master.py` for duals, and `heuristics/` for a start and feasible results. Their
+inner loops are the `*_kernel.py` files, which Numba compiles. A gap that remains goes to `gbd`.
 """
 
 from collections.abc import Callable
@@ -14,13 +13,13 @@ import numpy as np
 
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.dispatch import MAX_GBD_PAIRS
-from curbcast.leader.solvers.methods.fast.annealing import QUICK, Annealing
 from curbcast.leader.solvers.methods.fast.compiling import announced
 from curbcast.leader.solvers.methods.fast.dual_search import DualSearch
+from curbcast.leader.solvers.methods.fast.heuristics.annealing import QUICK, Annealing
+from curbcast.leader.solvers.methods.fast.heuristics.local_search import LocalSearch
+from curbcast.leader.solvers.methods.fast.heuristics.smoothing import Smoothing
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
-from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import OutOfTime, Pricer
-from curbcast.leader.solvers.methods.fast.smoothing import Smoothing
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.search import Control, Search
 

@@ -5,7 +5,7 @@ multiplier, the *company dual*, and the blocks come apart into the pricing subpr
 `pricing.py`. Their optima add up to a bound that is convex in the duals. The search minimises it:
 
 1. `_subgradient_steps` come near the minimum cheaply, by the signs of the subgradient. Where many
-   pairs tie they do not, and `smoothing.py` and `annealing.py` take their place.
+   pairs tie they do not, and smoothing and annealing, in `heuristics/`, take their place.
 2. `_generate_columns` finishes. A *column* is a set of companies for one block. The restricted
    master, a linear program over the columns so far, proposes duals, and pricing at those adds
    columns. Left alone such duals swing wildly, so they are held in a box around the *centre*, the
@@ -34,13 +34,13 @@ import numpy as np
 from curbcast.leader.solvers.arrays import TINY, Floats, largest, sums
 from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.methods import heuristic
-from curbcast.leader.solvers.methods.fast.annealing import EVER_LONGER, QUICK, Annealing
 from curbcast.leader.solvers.methods.fast.columns import ColumnPool
+from curbcast.leader.solvers.methods.fast.heuristics.annealing import EVER_LONGER, QUICK, Annealing
+from curbcast.leader.solvers.methods.fast.heuristics.local_search import LocalSearch
+from curbcast.leader.solvers.methods.fast.heuristics.smoothing import Smoothing
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
-from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
 from curbcast.leader.solvers.methods.fast.pricing import Pricer, Pricing
 from curbcast.leader.solvers.methods.fast.restricted_master import Relaxed, RestrictedMaster
-from curbcast.leader.solvers.methods.fast.smoothing import Smoothing
 from curbcast.leader.solvers.problem import Bound
 from curbcast.leader.solvers.search import Search
 

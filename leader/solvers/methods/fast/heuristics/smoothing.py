@@ -18,13 +18,13 @@ import numpy as np
 from curbcast.leader.solvers.arrays import TINY, Floats, Mask, maxima
 from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.methods.fast.curve_kernel import PEAK
-from curbcast.leader.solvers.methods.fast.layout import KernelLayout
-from curbcast.leader.solvers.methods.fast.smoothing_kernel import (
+from curbcast.leader.solvers.methods.fast.heuristics.smoothing_kernel import (
     Expansion,
     Terms,
     add_coupling,
     expand,
 )
+from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.search import Search
 
 # A softness is a share of the company's highest peak, and loosens the bound by about that share.
@@ -32,7 +32,8 @@ _FIRST_SOFTNESS, _LEAST_SOFTNESS = 1e-2, 3e-6
 _SOFTNESS_OF_GAP = 0.4  # so that most of a gap is left for the result
 _SHARPENING = 0.25  # near enough to the last minimum for a few steps to do
 _MAX_STEPS = 15  # for one softness; kinked curves can keep Newton's method from settling
-_SETTLED = 2e-2  # of softness x bound: a step that gains less is the last
+_SETTLED = 1e-2  # of softness x bound: a smaller gain is small
+_SMALL_GAINS = 2  # end the steps; one alone may only have had a short reach
 _FIRST_REACH = 10  # in softnesses: how far a step may move a dual
 # A reach grows until its dual overshoots. It shrinks most if the whole step then fails, at a kink.
 _REACH_GROWTH, _REACH_CUT, _FAILURE_CUT = 2.0, 0.5, 0.1
@@ -58,12 +59,16 @@ class Smoothing:
         return self._duals[self._layout.blocks :]
 
     def sharpen(self, gap: float) -> None:
-        """Give the search a bound that is within about `gap` of the relaxation's value."""
+        """Give the search a bound that is within about `gap` of the relaxation's value.
+
+        Half of the time that is left is kept for results.
+        """
         search = self._search
+        reserve = search.seconds_left / 2
         wanted = max(_SOFTNESS_OF_GAP * gap, _LEAST_SOFTNESS)
-        while self._softness > wanted and not search.over:
+        while self._softness > wanted and not search.over and search.seconds_left >= reserve:
             self._softness = min(_FIRST_SOFTNESS, _SHARPENING * self._softness)
-            self._minimise()
+            self._minimise(reserve)
             search.prove(block_dual_bound(search.problem, self._duals[: self._layout.blocks]))
 
     def rounded(self) -> Mask:
@@ -78,12 +83,13 @@ class Smoothing:
         taken[order] = np.diff(np.round(np.cumsum(self._share[order])), prepend=0) > 0
         return taken
 
-    def _minimise(self) -> None:
+    def _minimise(self, reserve: float) -> None:
         """Projected Newton steps, each dual within a trust region of its own, its *reach*."""
         terms, duals = self._terms, self._duals
         by_pair = self._softness * self._scale[terms.company]
         reach = _FIRST_REACH * self._softness * self._scale
         value, at = _expanded(terms, duals, by_pair)
+        small_gains = 0
         for _ in range(_MAX_STEPS):
             trial = np.maximum(duals + _newton_step(terms, at, duals, reach), 0.0)
             lower, there = _expanded(terms, trial, by_pair)
@@ -94,7 +100,8 @@ class Smoothing:
                 duals, value, at = trial, lower, there
             else:
                 reach = reach * np.where(overshot, _FAILURE_CUT, _REACH_CUT)
-            if 0 <= gained <= _SETTLED * self._softness * value or self._search.seconds_left == 0:
+            small_gains += 0 <= gained <= _SETTLED * self._softness * value
+            if small_gains == _SMALL_GAINS or self._search.seconds_left < reserve:
                 break
         self._duals, self._share = duals, at.share
 

@@ -3,8 +3,12 @@
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Ints, Mask
+from curbcast.leader.solvers.methods.fast.heuristics.move_kernel import (
+    Draft,
+    clear_blocks,
+    move_company,
+)
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
-from curbcast.leader.solvers.methods.fast.move_kernel import Draft, clear_blocks, move_company
 from curbcast.leader.solvers.search import Search
 
 # A sweep moves every company once. Later ones gain little, and better duals gain more.

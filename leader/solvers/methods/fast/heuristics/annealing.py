@@ -23,14 +23,18 @@ from typing import NamedTuple
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
-from curbcast.leader.solvers.methods.fast.annealing_kernel import Charges, Cuts, sweep, tabulate
+from curbcast.leader.solvers.methods.fast.heuristics.annealing_kernel import (
+    Charges,
+    Cuts,
+    sweep,
+    tabulate,
+)
+from curbcast.leader.solvers.methods.fast.heuristics.local_search import LocalSearch
+from curbcast.leader.solvers.methods.fast.heuristics.move_kernel import Draft
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
-from curbcast.leader.solvers.methods.fast.local_search import LocalSearch
-from curbcast.leader.solvers.methods.fast.move_kernel import Draft
 from curbcast.leader.solvers.search import Search
 
 # Temperatures are shares of the mean booking's revenue, and penalties are in temperatures.
-_HOT = 5e-3  # most exchanges between like companies are accepted
 _FIRST_PENALTY, _LAST_PENALTY = 1, 8  # while cooling: chains must open, and then grow rare
 _CLOSING_GROWTH = 4  # of the penalty, in the further stages that close the last chains
 _DUAL_STEP = 0.2  # of the penalty; with more, the duals swing
@@ -42,24 +46,29 @@ _LEAST_SPACING = 1e-12  # an empty block has no revenue to space its cuts by
 
 
 class Cooling(NamedTuple):
-    """So many `stages` of so many `sweeps`, down to the temperature `cold`."""
+    """So many `stages` of so many `sweeps`, from the temperature `hot` to `cold`."""
 
     stages: int
     sweeps: int
+    hot: float
     cold: float
 
     def schedule(self) -> list[tuple[float, float]]:
         """Each stage's temperature and penalty, and then those of half as many closing stages."""
-        heats = np.geomspace(_HOT, self.cold, self.stages).tolist()
+        heats = np.geomspace(self.hot, self.cold, self.stages).tolist()
         penalties = np.geomspace(_FIRST_PENALTY, _LAST_PENALTY, self.stages).tolist()
         closing = _LAST_PENALTY * _CLOSING_GROWTH ** np.arange(1, 1 + self.stages // 2)
         return [*zip(heats, penalties, strict=True), *((self.cold, p) for p in closing.tolist())]
 
 
-QUICK = Cooling(
-    stages=3, sweeps=5, cold=2e-4
-)  # to within about 1e-4, at a tenth of the next's cost
-EVER_LONGER = tuple(Cooling(stages=14, sweeps=sweeps, cold=5e-6) for sweeps in (20, 80, 320))
+# To within about 1e-4 on typed markets, at a seventh of the cost of the next.
+QUICK = Cooling(stages=3, sweeps=5, hot=5e-3, cold=2e-4)
+# What one run leaves is in blocks with few, large bookings. Those move only when it is hotter.
+EVER_LONGER = (
+    Cooling(stages=14, sweeps=20, hot=5e-3, cold=5e-6),
+    Cooling(stages=18, sweeps=60, hot=3e-2, cold=5e-6),
+    Cooling(stages=20, sweeps=250, hot=1e-1, cold=2e-5),
+)
 
 
 class Annealing:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.methods.fast.compiling import kernel, routine
 from curbcast.leader.solvers.methods.fast.curve_kernel import clear, respond
-from curbcast.leader.solvers.methods.fast.move_kernel import Draft
+from curbcast.leader.solvers.methods.fast.heuristics.move_kernel import Draft
 
 Singles = NDArray[np.float32]  # a cut only screens moves, and half the digits are twice as fast
 
