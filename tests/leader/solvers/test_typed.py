@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 from support.oracle import BUYERS, Case
-from support.solving import problem_of, solved
+from support.solving import problem_of
 
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.methods.fast import dual_search
@@ -55,11 +55,13 @@ def fractional_optimum(case, steps=150):
 
 @pytest.mark.parametrize("curve", BUYERS)
 @pytest.mark.parametrize("seed", range(3))
-def test_the_start_for_ties_leads_to_the_enumerated_optimum(tmp_path, monkeypatch, curve, seed):
+def test_the_start_for_ties_leads_to_the_enumerated_optimum(monkeypatch, curve, seed):
     monkeypatch.setattr(dual_search, "_FEW_PAIRS", 0)
     monkeypatch.setattr(dual_search, "_MANY_RIVALS", -1)
-    batch = solved(typed(seed, 5, 3, (1, 2), curve), tmp_path, method="fast", gap=1e-7)
-    assert batch.verdict == "equilibrium"
+    case = typed(seed, 5, 3, (1, 2), curve)
+    solution = dispatch.solve(problem_of(case), dispatch.Task("fast", gap=1e-7))
+    assert solution.revenue == pytest.approx(case.optimum(), rel=1e-7)
+    assert 1 - 1e-9 <= solution.bound.value / case.optimum() <= 1 + 2e-7
 
 
 @pytest.mark.parametrize("seed", range(4))
