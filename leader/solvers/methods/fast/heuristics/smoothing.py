@@ -61,15 +61,15 @@ class Smoothing:
     def sharpen(self, gap: float) -> None:
         """Give the search a bound that is within about `gap` of the relaxation's value.
 
-        Half of the time that is left is kept for results.
+        A third of the time that is left is kept for results.
         """
         search = self._search
-        reserve = search.seconds_left / 2
+        reserve = search.seconds_left / 3
         wanted = max(_SOFTNESS_OF_GAP * gap, _LEAST_SOFTNESS)
         while self._softness > wanted and not search.over and search.seconds_left >= reserve:
             self._softness = min(_FIRST_SOFTNESS, _SHARPENING * self._softness)
             self._minimise(reserve)
-            search.prove(block_dual_bound(search.problem, self._duals[: self._layout.blocks]))
+        search.prove(block_dual_bound(search.problem, self._duals[: self._layout.blocks]))
 
     def rounded(self) -> Mask:
         """Systematic sampling: a block gets as many companies as its shares add up to, within 1.
