@@ -45,7 +45,7 @@ class Smoothing:
 
     def __init__(self, search: Search, layout: KernelLayout, company_duals: Floats) -> None:
         self._search, self._layout = search, layout
-        supply = np.concatenate((np.ones(layout.blocks), layout.max_blocks))
+        supply = np.concatenate((np.ones(layout.blocks), layout.max_blocks), dtype=np.float64)
         self._terms = Terms(layout.curves, layout.block, layout.blocks + layout.company, supply)
         peaks = maxima(layout.company, layout.curves[: layout.pairs, PEAK], len(company_duals))
         highest = maxima(layout.block, peaks[layout.company], layout.blocks)
