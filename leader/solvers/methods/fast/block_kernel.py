@@ -24,9 +24,11 @@ The steps, for each block:
 The invariant. A set that is passed over earns no more than `threshold`, or is dominated by one that
 is visited. So the larger of the threshold and the best profit bounds every set.
 
-The end. The tree is finite, but near-equal companies make it huge. Each time `effort` is spent, the
-search widens the margin by which a set must beat the others, which prunes more. A hard block thus
-ends early, with a looser bound that still holds.
+The end. The tree is finite, but near-equal companies make it huge. Each time its `Effort` is spent,
+the search widens the margin by which a set must beat the others, which prunes more. A hard block
+thus ends early, with a looser bound that still holds. It also gets a second bound, `_size_ceiling`,
+which is nearly exact where the companies want about the same time, and ends the search once it is
+met.
 
 All figures are those of a scaled problem: a block lasts 1, and no pair earns more than 1.
 """
@@ -56,22 +58,32 @@ _ROOT_PRECISION = 1e-3  # relative width of the bracket, for each pair that gain
 _NEAR = 0.8  # ends in this ratio will do, if at most one pair stops gaining between them
 _SAFEGUARD = 0.1  # each step cuts at least this share off the bracket
 
-# Margins are shares of the root's bound.
-_TIE = 1e-12  # profits that differ by rounding are equal
-_FIRST_WIDENING = 1e-7  # the least that is added once the effort is spent
-_WIDENING = 3  # times the margin so far, so that a few rounds end any search
+_TIE = 1e-12  # of the root's bound; profits that differ by rounding are equal
 
+_SIZE_STEPS = 3  # among near-equal companies the second dual is already about the best
 _CURVE_COST = 3  # one look at a curve takes about as long as this many nodes
 _CLEARING_STEPS = 3  # looks at each member's curve in a clearing from a good guess
 _RANK_DAMPING = 1e-2  # of the block dual; keeps a tiny pair with a dual of 0 from ranking first
 _PRICED_OUT = 1.001  # of the choke price; on a straight edge a company buys at that price itself
 
 
+class Effort(NamedTuple):
+    """Each time a block's search has spent `nodes`, its margin widens by `growth` times itself.
+
+    It widens by at least `least`, a share of the root's bound. The defaults start finely, and yet
+    end any search in about ten rounds.
+    """
+
+    nodes: int
+    least: float = 1e-7
+    growth: float = 3.0
+
+
 class Subproblems(NamedTuple):
     """Block j has the pairs from `starts[j]` to `starts[j + 1]`.
 
     `company_dual` and `group` have an entry a pair. Sets within `slack` of their block's best are
-    wanted. `effort` is in nodes.
+    wanted.
     """
 
     curves: Floats
@@ -79,7 +91,7 @@ class Subproblems(NamedTuple):
     company_dual: Floats
     group: Ints
     slack: float
-    effort: int
+    effort: Effort
 
 
 class BestSets(NamedTuple):
@@ -113,6 +125,8 @@ class _Tree(NamedTuple):
     gain: Floats  # place x cut
     rest: Floats  # place x cut: the sum of the positive gains from this place on
     value: Floats  # depth x cut: the cut at the set so far; at depth 0, the cut's dual
+    leaders: Ints  # for `_size_ceiling`: the pairs that gain most, in order
+    leads: Floats  # and their gains
 
 
 class _Root(NamedTuple):
@@ -141,6 +155,8 @@ def search_blocks(job: Subproblems, out: BestSets, begin: int, end: int) -> None
         gain=np.empty((room, _CUTS)),
         rest=np.empty((room, _CUTS)),
         value=np.empty((room, _CUTS)),
+        leaders=np.empty(room, np.intp),
+        leads=np.empty(room),
     )
     listed = np.empty(room, np.intp)
     rank = np.empty(room)
@@ -246,11 +262,7 @@ def _shortlist(job: Subproblems, pairs: Ints, root: _Root, best: _Incumbent, ran
             score = (surplus - cost) / (surplus + cost + _RANK_DAMPING * root.dual)
         else:
             score = -1 - root.dual / job.curves[pair, PEAK]  # after all that buy
-        place = kept
-        while place > 0 and rank[place - 1] < score:
-            pairs[place], rank[place] = pairs[place - 1], rank[place - 1]
-            place -= 1
-        pairs[place], rank[place] = pair, score
+        _insert(pairs, rank, kept, pair, score)
         kept += 1
     return kept
 
@@ -268,9 +280,12 @@ def _branch(
     cuts = _FIRST_ROTATING_CUT
     depth = spent = rotations = 0
     tree.following[0] = 0
-    while depth >= 0:
-        if spent > job.effort:
-            widening = max(_WIDENING * margin, _FIRST_WIDENING * root.bound)
+    ceiling = np.inf
+    while depth >= 0 and threshold < ceiling:
+        if spent > job.effort.nodes:
+            if ceiling == np.inf:
+                ceiling = max(_size_ceiling(job, pairs, root, tree), threshold)
+            widening = max(job.effort.growth * margin, job.effort.least * root.bound)
             margin += widening
             threshold += widening
             spent = 0
@@ -306,7 +321,59 @@ def _branch(
         if profit == best_profit or (profit > threshold and _all_buy(job, tree, depth, dual)):
             worst = _keep(slots, tree.members, depth, profit)
             threshold = max(worst, best_profit - job.slack) + margin
-    return max(best_profit + margin, threshold), threshold, best_dual
+    bound = min(max(best_profit + margin, threshold), max(best_profit, ceiling))
+    return bound, min(threshold, bound), best_dual
+
+
+@routine
+def _size_ceiling(job: Subproblems, pairs: Ints, root: _Root, tree: _Tree) -> float:
+    """A bound on every set of `pairs`, from a cut for the small sets and another for the large.
+
+    The root's cut stands for a set with a part of one member. Any real set has fewer members than
+    that, or more. For each case, clear the set that leads at one dual, and try its dual next.
+    """
+    size, room = 0, 1.0
+    for pair in pairs:
+        room -= respond(job.curves, pair, root.dual)[0]
+        if room < 0:
+            break
+        size += 1
+    ceiling = -np.inf
+    for least, most in ((0, size), (size + 1, len(pairs))):
+        if least > most:
+            continue
+        dual, lowest = root.dual, np.inf
+        for _ in range(_SIZE_STEPS):
+            cut, count = _sized_cut(job, pairs, dual, (least, most), tree)
+            lowest = min(lowest, cut)
+            dual = clear(job.curves, tree.leaders, max(least, min(count, size)), dual)[1]
+        ceiling = max(ceiling, lowest)
+    return ceiling
+
+
+@routine
+def _sized_cut(
+    job: Subproblems, pairs: Ints, dual: float, sizes: tuple[int, int], tree: _Tree
+) -> tuple[float, int]:
+    """The highest cut at `dual` of a set within `sizes`, and how many of the leaders that is."""
+    least, most = sizes
+    for count, pair in enumerate(pairs):
+        _insert(tree.leaders, tree.leads, count, pair, _gain(job, pair, dual))
+    cut, count = dual, 0
+    while count < least or (count < most and tree.leads[count] > 0):
+        cut += tree.leads[count]
+        count += 1
+    return cut, count
+
+
+@routine
+def _insert(pairs: Ints, scores: Floats, count: int, pair: int, score: float) -> None:
+    """Add to the first `count` pairs, which are in order of falling score."""
+    place = count
+    while place > 0 and scores[place - 1] < score:
+        pairs[place], scores[place] = pairs[place - 1], scores[place - 1]
+        place -= 1
+    pairs[place], scores[place] = pair, score
 
 
 @routine

@@ -15,15 +15,22 @@ from itertools import pairwise
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Mask
-from curbcast.leader.solvers.methods.fast.block_kernel import BestSets, Subproblems, search_blocks
+from curbcast.leader.solvers.methods.fast.block_kernel import (
+    BestSets,
+    Effort,
+    Subproblems,
+    search_blocks,
+)
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.problem import Bound, Problem
 
-# A hard block's search takes about ten times its effort in nodes: 2 ms at the first.
-EFFORTS = (10_000, 80_000, 640_000)
-_CHECKING_EFFORT = 5_000_000  # above any solver's, since rounding can send a search another way
+# A hard block takes about 0.5 ms at the first, and 1.5 ms at the second. The first starts with a
+# margin that the default gap can afford, and widens it gently, so as not to overshoot. A logged
+# bound was proven at one of these, which the check repeats, so none may be dropped.
+EFFORTS = (Effort(2000, least=1e-5, growth=0.2), Effort(10_000), Effort(80_000), Effort(640_000))
+_CHECKING_EFFORT = Effort(5_000_000)  # since rounding can send a search another way
 # The clock is read between tasks, so a task is short, yet long enough to be worth a thread.
-_BLOCKS_A_TASK = 128
+_NODES_A_TASK = 1_280_000  # an effort's nodes, times the blocks
 _PAIRS_A_TASK = 4000
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
@@ -95,14 +102,15 @@ class Pricer:
 
     def try_harder(self) -> bool:
         """Raise the effort, and say whether it could be raised."""
-        before = self.effort
-        self.effort = next((effort for effort in EFFORTS if effort > before), before)
-        return self.effort > before
+        if self.effort == EFFORTS[-1]:
+            return False
+        self.effort = EFFORTS[EFFORTS.index(self.effort) + 1]
+        return True
 
     def _spans(self) -> list[tuple[int, int]]:
         """Runs of blocks that are short enough for the time limit to be kept between them."""
         layout = self._layout
-        load = np.arange(layout.blocks) * (self.effort / EFFORTS[0] / _BLOCKS_A_TASK)
+        load = np.arange(layout.blocks) * (self.effort.nodes / _NODES_A_TASK)
         load += layout.starts[:-1] / _PAIRS_A_TASK
         firsts = np.flatnonzero(np.diff(load.astype(np.intp), prepend=-1))
         return list(pairwise([*firsts.tolist(), layout.blocks]))
