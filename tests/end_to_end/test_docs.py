@@ -86,7 +86,7 @@ def test_every_command_has_an_example_of_itself_with_flags_that_it_knows():
 
 def test_every_path_in_the_docs_exists():
     folders = "src|leader|follower|protocol|deploy|tests|benchmarks|examples|docs|\\.ci"
-    of_a_site = (".csv", ".toml")  # a site has a leader/ folder too
+    of_a_site = (".csv", ".toml", ".json")  # a site has a leader/ folder too
     named = {
         (page.name, path.rstrip("."))
         for page in PAGES
