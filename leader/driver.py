@@ -4,20 +4,18 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from curbcast.leader.books.divergence import Witnesses
-from curbcast.leader.books.journal import Journal
+from curbcast.leader.books.keeping import Books
 from curbcast.leader.state import events as e
 from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.model.budgets import BudgetKind
 from curbcast.model.city import Batch
 from curbcast.protocol import codec
-from curbcast.protocol.clock import Tick
-from curbcast.protocol.messages import Ack, Commit, Join
-from curbcast.protocol.records import Closed, Committed, Record
+from curbcast.protocol.messages import Commit
+from curbcast.protocol.records import Record
 
 
 class Environment(NamedTuple):
-    """What the leader needs from outside, apart from its journal."""
+    """What the leader needs from outside, apart from its books."""
 
     send: Callable[[bytes, bytes], bool]  # a link and a frame; False if the link is gone
     publish: Callable[[Record], None]  # once the record is in the log
@@ -29,11 +27,10 @@ class Environment(NamedTuple):
 
 
 class Driver:
-    def __init__(
-        self, machine: LeaderMachine, journal: Journal, witnesses: Witnesses, host: Environment
-    ) -> None:
-        self._witnesses = witnesses
-        self._machine, self._journal, self._host = machine, journal, host
+    def __init__(self, machine: LeaderMachine, books: Books, host: Environment) -> None:
+        self._machine = machine
+        self._books = books
+        self._host = host
         self._events: deque[e.Event] = deque()
         self._finished = False
 
@@ -42,36 +39,26 @@ class Driver:
         self._events.append(event)
         try:
             if not self._finished:
-                self._check_books(event)
+                # Before the machine hears of it, so that a gathering's last join sells nothing.
+                self._books.check(self._machine.ledger, event)
             while self._events and not self._finished:
                 for action in self._machine.handle(self._events.popleft()):
                     self._perform(action)
                 if self._machine.phase is Phase.IDLE:
-                    self._journal.offer_checkpoint(self._machine.ledger, self._host.bookmark)
+                    self._books.offer_checkpoint(self._machine.ledger, self._host.bookmark)
         except Exception as error:
             # The machine is now ahead of the log, so nothing more may be done or sent.
             self._finish(error)
-
-    def _check_books(self, event: e.Event) -> None:
-        """Before the machine hears of it, so that the join which ends a gathering sells nothing."""
-        match event:
-            case Tick():
-                self._journal.check()
-            case e.Received(company, _, Join(receipt=receipt) | Ack(receipt=receipt)) if receipt:
-                self._witnesses.hear(self._machine.ledger, company, receipt)
 
     def _perform(self, action: e.Action) -> None:
         match action:
             case e.Send(company, link, message):
                 if isinstance(message, Commit):
-                    self._journal.check()
-                    message = self._journal.with_receipt(company, message)
+                    message = self._books.with_receipt(company, message)
                 if not self._host.send(link, codec.encode(message)):
                     self._events.append(e.LinkLost(company, link))
             case e.Append(record, sync):
-                self._journal.append(record, sync=sync)
-                if isinstance(record, Committed | Closed):
-                    self._witnesses.remember(self._machine.ledger)
+                self._books.append(self._machine.ledger, record, sync=sync)
                 self._host.publish(record)
             case e.Think():
                 self._host.think()
@@ -80,7 +67,7 @@ class Driver:
             case e.LookAhead(batch, reach):
                 self._events.append(self._host.look_ahead(batch, reach))
             case e.Recall(company, number):
-                self._events.append(e.Recalled(company, self._journal.commit(number)))
+                self._events.append(e.Recalled(company, self._books.commit(number)))
             case e.Finish(error):
                 self._finish(error)
 

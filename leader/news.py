@@ -1,10 +1,10 @@
-"""What a leader tells its watcher about forecasts, plans and the proofs of periods."""
+"""What a leader tells its watcher about batches, forecasts, plans and the proofs of periods."""
 
 import time
 from collections.abc import Callable
 
-from curbcast.base.progress import Note, Watcher
-from curbcast.base.text import quoted
+from curbcast.base.progress import Note, Settled, Watcher
+from curbcast.base.text import quoted, skipped_batches
 from curbcast.model.results import PeriodResult
 from curbcast.protocol import records as r
 
@@ -39,6 +39,35 @@ class BudgetNews:
         if now >= self._quiet_until.get(topic, now):
             self._quiet_until[topic] = now + _QUIET_SECONDS
             self._watch(Note(text))
+
+
+class MarketNews:
+    """All that a negotiation's records tell. `batch` is the label that was opened last."""
+
+    def __init__(self, watch: Watcher) -> None:
+        self._watch = watch
+        self._budgets = BudgetNews(watch)
+        self._forecast = False
+        self.batch = ""
+
+    def tell(self, record: r.Record) -> None:
+        self._budgets.tell(record)
+        match record:
+            case r.Committed(_, result):
+                self._watch(
+                    Settled(result.batch, result.revenue, result.upper_bound, result.verdict)
+                )
+            case r.Opened(batch) | r.Forecasting(batch):
+                self.batch = batch.label
+                self._forecast = isinstance(record, r.Forecasting)
+            case r.Excluded(company, reason):
+                what = "the forecast of batch" if self._forecast else "batch"
+                text = f"{what} {quoted(self.batch)}: {quoted(company)} is excluded: {reason}"
+                self._watch(Note(text, warning=True))
+            case r.Skipped(first, last, count):
+                self._watch(Note(skipped_batches(first, last, count), warning=True))
+            case r.Noted(_, text):
+                self._watch(Note(text, warning=True))
 
 
 def _in_hindsight(period: PeriodResult) -> str:

@@ -8,20 +8,21 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 
-from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher, ignore
+from curbcast.base.progress import Bounds, Listening, Note, Progress, Watcher, ignore
 from curbcast.base.tasks import Tasks, allow_many_files, in_thread, require_descriptors
-from curbcast.base.text import listed, quoted, skipped_batches
+from curbcast.base.text import listed, quoted
 from curbcast.base.version import VERSION
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import open_cache
 from curbcast.leader.books.divergence import Witnesses
 from curbcast.leader.books.journal import Journal
+from curbcast.leader.books.keeping import LoggedBooks
 from curbcast.leader.books.memory import Memory
 from curbcast.leader.books.output_folder import OutputFolder
 from curbcast.leader.books.rescue import rescuing
 from curbcast.leader.config import LeaderConfig
 from curbcast.leader.driver import Driver, Environment, decoded
-from curbcast.leader.news import BudgetNews
+from curbcast.leader.news import MarketNews
 from curbcast.leader.pricing import planner
 from curbcast.leader.proof.settlement import refutation
 from curbcast.leader.solvers import dispatch
@@ -55,7 +56,7 @@ class Leader:
         self._roster = config.roster
         self._companies = {key: company for company, key in config.roster.items()}
         self._control = Control(self._report_bounds, lambda text: self._report(Note(text)))
-        self._news = BudgetNews(watch)
+        self._news = MarketNews(watch)
         self._observers: list[Observer] = []
         self._schedule = schedule or BatchSource(config.city.batches)
 
@@ -121,7 +122,7 @@ class Leader:
             finish=self._tasks.finish,
             bookmark=lambda: self._output.bookmark().encoded(),
         )
-        self._driver = Driver(self._machine, journal, witnesses, host)
+        self._driver = Driver(self._machine, LoggedBooks(journal, witnesses), host)
         output = partial(Output, out, ledger.settings.gap, "replies", blocks)
         self._output: OutputFolder = OutputFolder(out, journal, output)
         journal.offer_checkpoint(ledger, host.bookmark)
@@ -181,29 +182,14 @@ class Leader:
         self._output.keep(record)
         self._news.tell(record)
         match record:
-            case r.Committed(_, result):
-                self._watch(
-                    Settled(result.batch, result.revenue, result.upper_bound, result.verdict)
-                )
             case r.Refuted(result):
                 self._output.files.add(result, [])
                 raise refutation(result)
-            case r.Opened(batch) | r.Forecasting(batch):
-                self._batch = batch.label
-            case r.Excluded(company, reason):
-                opened = self._machine.ledger.batch
-                what = "the forecast of batch" if opened and opened.forecast else "batch"
-                text = f"{what} {quoted(self._batch)}: {quoted(company)} is excluded: {reason}"
-                self._watch(Note(text, warning=True))
             case r.Joined(company) if self._config.status:
                 self._watch(Note(f"{quoted(company)} has joined"))
-            case r.Skipped(first, last, count):
-                self._watch(Note(skipped_batches(first, last, count), warning=True))
-            case r.Noted(_, text):
-                self._watch(Note(text, warning=True))
 
     def _report_bounds(self, revenue: float, upper_bound: float) -> None:
-        self._report(Bounds(self._batch, revenue, upper_bound))
+        self._report(Bounds(self._news.batch, revenue, upper_bound))
 
     def _report(self, progress: Progress) -> None:
         """Called in the solver's thread."""

@@ -10,6 +10,7 @@ from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import Cache
 from curbcast.leader.books.divergence import Diverged, Witnesses
 from curbcast.leader.books.journal import Journal, negotiation_of
+from curbcast.leader.books.keeping import LoggedBooks
 from curbcast.leader.books.memory import Memory
 from curbcast.leader.driver import Driver, Environment, decoded
 from curbcast.leader.pricing import planner
@@ -86,7 +87,8 @@ class Leader(Process):
             lambda *due: self._source.look_ahead(*due),
             self._finish,
         )
-        self._driver = Driver(LeaderMachine(self._ledger, waits=True), journal, witnesses, host)
+        books = LoggedBooks(journal, witnesses)
+        self._driver = Driver(LeaderMachine(self._ledger, waits=True), books, host)
         self.listening = True
         self.keep_ticking()
 
