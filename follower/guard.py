@@ -37,6 +37,11 @@ class Guard:
         self._held_at_call: int | None = None
         self._caught_up = False
 
+    @property
+    def lacks_commits(self) -> bool:
+        """Whether one has come out of turn, and not yet again."""
+        return self.account.held < self._announced
+
     def hear_commit(self, number: int) -> None:
         self._announced = max(self._announced, number)
 
@@ -57,7 +62,7 @@ class Guard:
             return Ruling.ACCEPT
         if offer.number:
             return Ruling.ACCEPT if account.held >= offer.number - 1 else Ruling.WAIT
-        if account.held < self._announced or account.broken_cap(reservation, with_reserved=True):
+        if self.lacks_commits or account.broken_cap(reservation, with_reserved=True):
             return Ruling.WAIT
         if self._caught_up:
             return Ruling.ACCEPT

@@ -1,13 +1,15 @@
 """The follower's state machine: events in, actions out, and no socket, file or clock.
 
 Every durable change is an entry, applied to the account and stored before anything that follows
-from it is sent. `guard.py` decides whether the reply to an offer may leave.
+from it is sent. `guard.py` decides whether the reply to an offer may leave, and
+`briefing.py` what a strategy is told.
 """
 
 from dataclasses import dataclass
 
 from curbcast.base.text import printable, quoted
 from curbcast.follower.account import Budgeted, CompanyAccount, Entry
+from curbcast.follower.briefing import Briefing, News
 from curbcast.follower.demand import Demand
 from curbcast.follower.guard import Guard, Ruling, reservation_for
 from curbcast.model.budgets import Period
@@ -21,6 +23,8 @@ JOIN_SECONDS = 2.0
 LONGEST_SILENCE = 80.0
 WRONG_KEY_SECONDS = 10.0
 WRONG_KEY_TRIES = 4
+# After the close. Time enough to save a model, and yet a strategy that hangs lets its process end.
+LAST_HOOK_SECONDS = 60.0
 _LOOPBACK_HINT = (
     " A leader that listens only on loopback (localhost, 127.0.0.1) cannot be reached from another"
     " machine or address: see `listen` in its leader.toml"
@@ -49,6 +53,11 @@ class Computed:
 
 
 @dataclass(frozen=True)
+class Notified:
+    """The strategy has dealt with one `Notify`."""
+
+
+@dataclass(frozen=True)
 class LookedUp:
     account: CompanyAccount
 
@@ -60,7 +69,7 @@ class Edited:
     company: Company
 
 
-Event = Tick | Connected | HungUp | Computed | LookedUp | Edited | m.FromLeader
+Event = Tick | Connected | HungUp | Computed | Notified | LookedUp | Edited | m.FromLeader
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,13 @@ class Reconnect:
 @dataclass(frozen=True)
 class Compute:
     request: m.Request
+
+
+@dataclass(frozen=True)
+class Notify:
+    """Hand this to the strategy, in turn with each `Compute`, and then answer with `Notified`."""
+
+    news: list[News]
 
 
 @dataclass(frozen=True)
@@ -106,15 +122,27 @@ class Exit:
     failure: str | None = None
 
 
-Action = SendToLeader | Reconnect | Compute | LookUp | Store | Say | Exit
+Action = SendToLeader | Reconnect | Compute | Notify | LookUp | Store | Say | Exit
 
 
 class FollowerMachine:
-    """`demand` is that of the terms in force, and `receipt` the one that a join shows."""
+    """`demand` is that of the terms in force, and `receipt` the one that a join shows.
+
+    Only a machine that `has_strategy` asks to `Notify`.
+    """
 
     def __init__(
-        self, instance: str, company: Company, patience: float, signing_keys: tuple[bytes, ...] = ()
+        self,
+        instance: str,
+        company: Company,
+        patience: float,
+        signing_keys: tuple[bytes, ...] = (),
+        *,
+        has_strategy: bool = False,
     ) -> None:
+        self._briefing = Briefing() if has_strategy else None
+        self._notifying = 0
+        self._closed_at: float | None = None
         self._signing_keys = signing_keys
         self.receipt: m.Receipt | None = None
         self._name = company.name  # on the roster, which the welcome tells
@@ -136,7 +164,7 @@ class FollowerMachine:
         self._withheld: m.Reply | None = None
         self._reply: m.Reply | m.Decline | None = None
         self._computing = False
-        self._queued: m.Request | None = None
+        self._queued: m.Quote | m.Offer | None = None
         self._now: float | None = None
         self._clock = self._heard = self._connected = self._asked_to_join = 0.0
         self._silence = limits.SILENCE_SECONDS
@@ -146,8 +174,8 @@ class FollowerMachine:
 
     @property
     def superseded(self) -> bool:
-        """Whether a newer request waits for the one being computed."""
-        return self._queued is not None
+        """Whether the request being computed has given way to a newer one, or to its commit."""
+        return self._queued is not None or self._under_way is None
 
     def handle(self, event: Event) -> list[Action]:
         match event:
@@ -160,6 +188,9 @@ class FollowerMachine:
                 return self._hung_up() if greets else self._nobody_there()
             case Computed(reply):
                 return self._computed(reply)
+            case Notified():
+                self._notifying -= 1
+                return self._leave()
             case LookedUp(account):
                 self._guard = Guard(account)
                 return [*self._store_budgets(), *self._show_receipt(account.receipt)]
@@ -190,12 +221,23 @@ class FollowerMachine:
             case m.Commit():
                 return self._committed(message)
             case m.Close():
-                return [
-                    SendToLeader(m.Bye(message.negotiation)),
-                    Say("the market has closed"),
-                    Exit(),
-                ]
+                if self._closed_at is None:
+                    self._closed_at = self._clock
+                return self._leave()
         return self._asked(message)
+
+    def _leave(self) -> list[Action]:
+        """The `bye` waits for the last hook, since a launcher ends all once the leader has it."""
+        if self._closed_at is None or self._negotiation is None:
+            return []
+        bye = SendToLeader(m.Bye(self._negotiation))
+        leaving: list[Action] = [bye, Say("the market has closed"), Exit()]
+        if not self._notifying:
+            return leaving
+        if self._clock - self._closed_at <= LAST_HOOK_SECONDS:
+            return []
+        text = f"the strategy is still busy {LAST_HOOK_SECONDS:g} s after the close; ending it"
+        return [Say(text, warning=True), *leaving]
 
     def _welcome(self, welcome: m.Welcome) -> list[Action]:
         actions: list[Action] = []
@@ -209,7 +251,10 @@ class FollowerMachine:
             return [*actions, *self._release()]
         self._negotiation = welcome.negotiation
         self._request = -1
-        self._under_way = self._withheld = self._reply = None
+        self._under_way = self._queued = self._withheld = self._reply = None
+        self._closed_at = None
+        if self._briefing is not None:
+            self._briefing = Briefing()
         self._between_batches = True
         return [LookUp(welcome.negotiation), *actions]
 
@@ -227,15 +272,30 @@ class FollowerMachine:
         shown = account.receipt if commit.number < account.held else None
         if commit.number == account.held + 1:
             actions.extend(self._check_receipt(commit))
-            actions.append(self._store(commit, sync=True))
+            actions.extend(self._book(commit))
             self.receipt = account.receipt
             if request is not None and request.batch == commit.batch:
-                self._under_way = self._withheld = None
+                self._under_way = self._queued = self._withheld = None
             # A company that sat out the batch was last asked for a forecast, if at all.
             forecast = isinstance(request, m.Quote) and request.forecast
             self._between_batches = forecast or self._under_way is None
         actions.append(SendToLeader(m.Ack(commit.negotiation, account.held, shown)))
-        return [*actions, *self._release(), *self._take_edit()]
+        return [*actions, *self._release(), *self._take_edit(), *self._compute()]
+
+    def _book(self, commit: m.Commit) -> list[Action]:
+        if self._briefing is None:
+            return [self._store(commit, sync=True)]
+        account = self._guard.account
+        opening = self._briefing.before_commit(commit, account)
+        stored = self._store(commit, sync=True)
+        outcome = self._briefing.after_commit(commit, account, self._name)
+        return [stored, *self._notify([*opening, *outcome])]
+
+    def _notify(self, news: list[News]) -> list[Action]:
+        if self._briefing is None or not news:
+            return []
+        self._notifying += 1
+        return [Notify(news)]
 
     def _check_receipt(self, commit: m.Commit) -> list[Action]:
         """A doubtful commit is stored too: it may be billed, and `statement` checks it anew."""
@@ -260,7 +320,7 @@ class FollowerMachine:
         self.receipt = receipt
         return [self._state_terms()]
 
-    def _asked(self, request: m.Request) -> list[Action]:
+    def _asked(self, request: m.Quote | m.Offer) -> list[Action]:
         if request.request < self._request or self._is_settled(request):
             return []
         if request.request == self._request:
@@ -280,10 +340,17 @@ class FollowerMachine:
 
     def _compute(self) -> list[Action]:
         """One request at a time, and only the newest: a slow strategy must not pile up work."""
-        if self._computing or self._queued is None:
+        request = self._queued
+        if self._computing or request is None:
             return []
-        request, self._queued, self._computing = self._queued, None, True
-        return [Compute(request)]
+        news: list[News] = []
+        if self._briefing is not None:
+            if self._briefing.must_wait(request, self._guard):
+                return []
+            news = self._briefing.before_request(request, self._guard.account)
+        self._queued = None
+        self._computing = True
+        return [*self._notify(news), Compute(request)]
 
     def _computed(self, reply: m.Reply | m.Decline) -> list[Action]:
         self._computing = False
@@ -346,7 +413,7 @@ class FollowerMachine:
         self._company = company
         self.demand = Demand(company)
         self._revision += 1
-        return [*self._store_budgets(), *self._join()]
+        return [*self._store_budgets(), *self._notify([company]), *self._join()]
 
     def _join(self) -> list[Action]:
         self._welcomed, self._asked_to_join = False, self._clock
@@ -385,6 +452,8 @@ class FollowerMachine:
         # Time that this process spent suspended says nothing about the leader.
         self._clock += 0.0 if self._now is None else min(now - self._now, 1.0)
         self._now = now
+        if self._closed_at is not None:
+            return self._leave()
         hint = "" if self._key_proven else _LOOPBACK_HINT
         if self._clock - self._heard > self._patience:
             return [Exit(f"no word from the leader for {self._patience:g} s; is it running?{hint}")]

@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import time
+from concurrent.futures import Future
 
 from msgspec import Struct
 
@@ -12,7 +13,7 @@ from curbcast.base.tasks import Tasks, require_descriptors
 from curbcast.follower import machine
 from curbcast.follower.edits import Edits
 from curbcast.follower.statement import Keeper, NoStatement
-from curbcast.follower.strategy.responder import Responder
+from curbcast.follower.strategy.responder import Answer, HookFailure, Responder
 from curbcast.model.company import Company
 from curbcast.protocol import codec, limits
 from curbcast.protocol import messages as m
@@ -52,7 +53,11 @@ class Follower:
         self._edits = edits
         instance = secrets.token_hex(8)
         self._machine = machine.FollowerMachine(
-            instance, config.company, config.patience, config.signing_keys
+            instance,
+            config.company,
+            config.patience,
+            config.signing_keys,
+            has_strategy=responder is not None,
         )
 
     async def run(self) -> None:
@@ -60,6 +65,8 @@ class Follower:
         self._tasks = Tasks()
         require_descriptors(peers=1)
         self._machine.receipt = self._statement.latest_receipt()
+        for warning in self._responder.warnings if self._responder else ():
+            self._watch(Note(warning, warning=True))
         self._connect()
         self._tasks.start(self._tick())
         if self._edits is not None:
@@ -90,8 +97,6 @@ class Follower:
             if isinstance(version, BadInput):
                 self._watch(Note(f"{version}. The last good version stays in force", warning=True))
                 continue
-            if self._responder is not None:
-                self._watch(Note("the strategy sees edits only after a restart", warning=True))
             self._handle(machine.Edited(version))
 
     async def _read(self, connection: Connection) -> None:
@@ -137,7 +142,11 @@ class Follower:
                     self._statement.check()
                 self._connection.send(codec.encode(message))
             case machine.Compute(request) if self._responder is not None:
-                self._tasks.start(self._consult(self._responder, request))
+                # Handed over here, not in the task, so that the strategy keeps the machine's order.
+                asked = self._responder.ask(request, lambda: self._machine.superseded)
+                self._tasks.start(self._await_answer(asked))
+            case machine.Notify(news) if self._responder is not None:
+                self._tasks.start(self._await_hooks(self._responder.notify(news)))
             case machine.Compute(request):
                 self._handle(machine.Computed(self._answer(request)))
             case machine.LookUp(negotiation):
@@ -154,8 +163,13 @@ class Follower:
             case machine.Exit(failure):
                 self._tasks.finish(None if failure is None else RunFailed(failure))
 
-    async def _consult(self, responder: Responder, request: m.Request) -> None:
-        answer = await asyncio.wrap_future(responder.ask(request, lambda: self._machine.superseded))
+    async def _await_hooks(self, told: Future[list[HookFailure]]) -> None:
+        for failure in await asyncio.wrap_future(told):
+            self._watch(Note(failure.text, warning=True))
+        self._handle(machine.Notified())
+
+    async def _await_answer(self, asked: Future[Answer]) -> None:
+        answer = await asyncio.wrap_future(asked)
         if answer.fault:
             self._watch(Note(answer.fault, warning=True))
         self._handle(machine.Computed(answer.reply))

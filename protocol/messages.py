@@ -98,9 +98,13 @@ class Request(Message, frozen=True):
 
 
 class Quote(Request, frozen=True):
-    """Trial prices, which bind nobody. A `forecast` is for a batch that has not opened."""
+    """Trial prices, which bind nobody. A `forecast` is for a batch that has not opened.
+
+    `number` is the one that the next commit will have, or 0 if the leader does not say.
+    """
 
     forecast: bool = False
+    number: Count = 0
 
 
 class Offer(Request, frozen=True):

@@ -8,6 +8,10 @@ _LONGEST = 400
 _NOT_THEIRS = ("curbcast", "importlib")
 
 
+class StrategyFault(Exception):
+    """Its text is for the author, and names the place."""
+
+
 def described(error: BaseException) -> str:
     """The exception, and the last line of the author's own code on the way to it."""
     if isinstance(error, SyntaxError) and error.filename:

@@ -15,9 +15,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
+from curbcast.follower.briefing import News, Opening, Outcome, Payments
 from curbcast.follower.demand import CannotAnswer, Demand, named_seconds, spots_of
-from curbcast.follower.strategy.faults import defined_at, described
-from curbcast.follower.strategy.interface import QUESTION, Profile, Question, Strategy
+from curbcast.follower.strategy.faults import StrategyFault, defined_at, described
+from curbcast.follower.strategy.hooks import accepts, hooks_of, is_plain, misspellings
+from curbcast.follower.strategy.interface import QUESTION, STANDING, Profile, Question, Strategy
 from curbcast.follower.strategy.loading import load_class
 from curbcast.follower.strategy.price_range import PriceRange
 from curbcast.model.company import Company
@@ -42,8 +44,11 @@ class Answer(NamedTuple):
     fault: str = ""
 
 
-class _Fault(Exception):
-    pass
+class HookFailure(NamedTuple):
+    """`text` is for the strategy's author."""
+
+    text: str
+    error: BaseException
 
 
 class _Unwanted(Exception):
@@ -54,7 +59,7 @@ class Responder:
     """Takes a strategy's name, its class or an instance, and raises `BadInput` if it is unfit.
 
     The constructor and every call share one thread, as a database connection needs. It is a
-    daemon, so a strategy that hangs does not keep the process alive.
+    daemon, so a strategy that hangs does not keep the process alive. `warnings` are for its author.
     """
 
     def __init__(self, company: Company, strategy: str | type | Strategy) -> None:
@@ -63,12 +68,15 @@ class Responder:
         self._closed = False
         self._campaigns = Demand(company) if company.campaigns else None
         self._profile = Profile(company)
+        self._standing = self._profile._standing
         threading.Thread(target=self._work, name="strategy", daemon=True).start()
         try:
             instance = self._submit(lambda: _instance_of(found, self._profile)).result()
             self._respond = self._submit(lambda: _method_of(instance)).result()
             self._range = self._submit(lambda: _range_of(instance)).result()
-        except _Fault as fault:
+            self._hooks = self._submit(lambda: hooks_of(instance)).result()
+            self.warnings = self._submit(lambda: misspellings(instance)).result()
+        except StrategyFault as fault:
             self.close()
             kind = found if isinstance(found, type) else type(found)
             name = quoted(strategy if isinstance(strategy, str) else kind.__name__, 200)
@@ -77,6 +85,16 @@ class Responder:
     def ask(self, request: Request, stale: Callable[[], bool] = lambda: False) -> Future[Answer]:
         """The work is dropped, between two prices, once it is `stale`."""
         return self._submit(lambda: self._answer(request, stale))
+
+    def notify(self, news: list[News]) -> Future[list[HookFailure]]:
+        """Call the hooks and update the profile, after all that was handed in before."""
+        told = self._submit(lambda: self._tell(news))
+        if self._hooks:
+            return told
+        # With no hook to run, nobody need wait behind a `respond` that hangs.
+        nothing: Future[list[HookFailure]] = Future()
+        nothing.set_result([])
+        return nothing
 
     def close(self) -> None:
         self._closed = True
@@ -89,11 +107,40 @@ class Responder:
         return outcome
 
     def _work(self) -> None:
+        STANDING.set(self._standing)
         for job, outcome in iter(self._jobs.get, None):
             try:
                 outcome.set_result(job())
             except BaseException as error:
                 outcome.set_exception(error)
+
+    def _tell(self, news: list[News]) -> list[HookFailure]:
+        failures = []
+        for item in news:
+            match item:
+                case Opening(batch):
+                    failures += self._call("on_batch", batch)
+                case Outcome(batch, bookings):
+                    failures += self._call("on_commit", batch, bookings)
+                case Payments(by_kind):
+                    self._standing.paid = by_kind
+                case Company():
+                    self._standing.company = item
+                    self._profile._take(item)
+                    self._campaigns = Demand(item) if item.campaigns else None
+        return failures
+
+    def _call(self, hook: str, batch: str, *more: object) -> list[HookFailure]:
+        if hook not in self._hooks or self._closed:
+            return []
+        QUESTION.set(Question(batch))
+        try:
+            self._hooks[hook](batch, *more)
+        except BaseException as error:  # sys.exit too
+            cause = printable(described(error))
+            text = f"the strategy's {hook} for batch {quoted(batch)} raised {cause}"
+            return [HookFailure(text, error)]
+        return []
 
     def _answer(self, request: Request, stale: Callable[[], bool]) -> Answer:
         def time(block: str, density: float, price: float) -> float:
@@ -112,7 +159,7 @@ class Responder:
             spots = self._spots(request)
         except _Unwanted:
             return Answer(Decline(request.negotiation, request.request, "it was superseded"))
-        except (_Fault, CannotAnswer) as fault:
+        except (StrategyFault, CannotAnswer) as fault:
             text = f"the strategy sits out batch {quoted(request.batch)}: {printable(fault)}"
             return Answer(Decline(request.negotiation, request.request, REASON), text)
         return Answer(Reply(request.negotiation, request.request, times, spots=spots))
@@ -138,7 +185,7 @@ class Responder:
         low, high = _ORDINARY_PRICES
         hint = _EXTREME if arithmetic and not low < price < high else ""
         call = f"respond(block={quoted(block)}, density={density!r}, price={price!r})"
-        raise _Fault(f"{call} {cause}{hint}")
+        raise StrategyFault(f"{call} {cause}{hint}")
 
 
 def _number(returned: Any) -> float:
@@ -159,7 +206,7 @@ def _instance_of(strategy: object, profile: Profile) -> object:
     if not isinstance(strategy, type):
         return strategy
     if not hasattr(strategy, "respond"):  # before a class that is no strategy gets to run
-        raise _Fault(f"it has no method {_METHOD}")
+        raise StrategyFault(f"it has no method {_METHOD}")
     return _construct(strategy, profile)
 
 
@@ -169,12 +216,12 @@ def _range_of(strategy: object) -> PriceRange:
         declared = hasattr(type(strategy), "price_range") or hasattr(strategy, "price_range")
         stated = attrgetter("price_range")(strategy) if declared else None
     except BaseException as error:
-        raise _Fault(f"its price_range raised {described(error)}") from None
+        raise StrategyFault(f"its price_range raised {described(error)}") from None
     if stated is None:
         return PriceRange()
     ends = list(map(_number, stated)) if isinstance(stated, tuple | list) else []
     if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
-        raise _Fault(
+        raise StrategyFault(
             f"its price_range is {reprlib.repr(stated)}; "
             "give two prices a second, (low, high), with 0 <= low < high"
         )
@@ -184,9 +231,9 @@ def _range_of(strategy: object) -> PriceRange:
 def _method_of(strategy: object) -> Callable[[str, float, float], object]:
     method: Callable[[str, float, float], object] | None = getattr(strategy, "respond", None)
     if not callable(method):
-        raise _Fault(f"it has no method {_METHOD}")
-    if inspect.iscoroutinefunction(method) or not _accepts(method, "block", 1.0, 1.0):
-        raise _Fault(f"its method{defined_at(method)} must be a plain def {_METHOD}")
+        raise StrategyFault(f"it has no method {_METHOD}")
+    if not is_plain(method, "block", 1.0, 1.0):
+        raise StrategyFault(f"its method{defined_at(method)} must be a plain def {_METHOD}")
     return method
 
 
@@ -195,12 +242,14 @@ def _construct(kind: type, profile: Profile) -> object:
     if "company" in _parameters(kind):
         ways = [([], {"company": profile}), ([profile], {})]
     for arguments, keywords in ways:
-        if _accepts(kind, *arguments, **keywords):
+        if accepts(kind, *arguments, **keywords):
             try:
                 return kind(*arguments, **keywords)
             except BaseException as error:
-                raise _Fault(f"its constructor raised {described(error)}") from None
-    raise _Fault("its constructor must take nothing, or only `company`; give the rest defaults")
+                raise StrategyFault(f"its constructor raised {described(error)}") from None
+    raise StrategyFault(
+        "its constructor must take nothing, or only `company`; give the rest defaults"
+    )
 
 
 def _parameters(function: Callable[..., object]) -> list[str]:
@@ -208,13 +257,3 @@ def _parameters(function: Callable[..., object]) -> list[str]:
         return list(inspect.signature(function).parameters)
     except ValueError:
         return []
-
-
-def _accepts(function: Callable[..., object], *arguments: object, **keywords: object) -> bool:
-    try:
-        inspect.signature(function).bind(*arguments, **keywords)
-    except TypeError:
-        return False
-    except ValueError:  # native code may have no signature
-        pass
-    return True

@@ -160,7 +160,7 @@ def _ask(
         body = (blocks[own], densities[own], prices[own])
         if purpose == "offer":
             return Offer(*head, *body, _unless_zeros(list(named[own])), ledger.commits + 1)
-        return Quote(*head, *body, ledger.open_batch().forecast)
+        return Quote(*head, *body, ledger.open_batch().forecast, ledger.commits + 1)
 
     return [
         r.Round(purpose, request, all_formulas=purpose == "learn"),

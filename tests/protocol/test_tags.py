@@ -47,7 +47,7 @@ PINNED = {
     "record=round.purpose": "check ladder learn offer test locate",
     "record=asked": "company message",
     "record=asked.message": "type=quote type=offer",
-    "type=quote": "negotiation request batch blocks densities prices version forecast",
+    "type=quote": "negotiation request batch blocks densities prices version forecast number",
     "type=offer": "negotiation request batch blocks densities prices version seconds number",
     "record=answered": "company request times jumps spots",
     "record=excluded": "company reason",

@@ -37,9 +37,12 @@ class Rehearsal:
         self.examples: dict[str, Difference] = {}
         self.changes: dict[str, str] = {}
         self._responder = None if strategy is None else Responder(company, strategy)
+        self.warnings = self._responder.warnings if self._responder else []
         # It is demand that is compared, and today's budgets would only hide replies.
         uncapped = replace(company, budgets=NO_BUDGETS)
-        self._machine = machine.FollowerMachine("replay", uncapped, config.patience)
+        self._machine = machine.FollowerMachine(
+            "replay", uncapped, config.patience, has_strategy=strategy is not None
+        )
         self._budgets = company.budgets
         self._negotiation = ""
         self._request: m.Request | None = None
@@ -50,8 +53,10 @@ class Rehearsal:
             case r.Started():
                 self._negotiation = record.negotiation
                 self._machine.handle(m.Welcome(record.negotiation, self.company))
-            case r.Committed(number, result):
-                self._machine.handle(m.Commit(self._negotiation, number, result.batch, []))
+            case r.Committed(number, result, bookings):
+                own = [each for each in bookings if each.company == self.company]
+                slots = [m.Slot(each.block, each.price, each.time, each.start) for each in own]
+                self._sent(m.Commit(self._negotiation, number, result.batch, slots))
             case r.Joined(company=self.company):
                 self._compare_join(record)
             case r.Asked(company=self.company):
@@ -64,12 +69,18 @@ class Rehearsal:
                 self.differing += self._differs(logged.number, record)
 
     def _sent(self, event: machine.Event) -> m.FromFollower | None:
+        sent = None
         for action in self._machine.handle(event):
-            if isinstance(action, machine.Compute):
-                return self._sent(machine.Computed(self._answer(action.request)))
-            if isinstance(action, machine.SendToLeader):
-                return action.message
-        return None
+            match action:
+                case machine.Compute(request):
+                    sent = self._sent(machine.Computed(self._answer(request)))
+                case machine.Notify(news) if self._responder is not None:
+                    for failure in self._responder.notify(news).result():
+                        self.changes.setdefault("hook", failure.text)
+                    self._machine.handle(machine.Notified())
+                case machine.SendToLeader(message):
+                    sent = message
+        return sent
 
     def _answer(self, request: m.Request) -> m.Reply | m.Decline:
         if self._responder is None:

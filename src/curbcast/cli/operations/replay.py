@@ -85,7 +85,10 @@ def _rehearsal(folder: Path, strategy: str | None) -> "Rehearsal":
     from curbcast.deploy.site.company_site import read_company_site
     from curbcast.replay.rehearsal import Rehearsal
 
-    return Rehearsal(read_company_site(folder), strategy)
+    rehearsal = Rehearsal(read_company_site(folder), strategy)
+    for warning in rehearsal.warnings:
+        _say(f"warning: {warning}")
+    return rehearsal
 
 
 def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal | None") -> None:
