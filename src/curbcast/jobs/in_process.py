@@ -127,10 +127,7 @@ class InProcessMarket:
         return self._committed
 
     def edit(self, company: Company) -> None:
-        """Replace the terms of the company of that name, as if its files had been edited.
-
-        Its strategy, if it has one, keeps the profile that it was given.
-        """
+        """Replace the terms of the company of that name, as if its files had been edited."""
         require_companies([company.name], self._followers)
         if (problem := self._ledger.unfit_interest(company.blocks)) is not None:
             raise BadInput(f"{quoted(company.name)}: {problem}")

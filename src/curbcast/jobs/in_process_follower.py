@@ -36,11 +36,15 @@ class InProcessFollower:
         self._raise_errors = raise_errors
         self._responder = None if strategy is None else Responder(company, strategy)
         instance = secrets.token_hex(8)
-        self._machine = machine.FollowerMachine(instance, company, math.inf, signing_keys)
+        self._machine = machine.FollowerMachine(
+            instance, company, math.inf, signing_keys, has_strategy=strategy is not None
+        )
         self._exited = False
         self.joining = False
 
     def connect(self) -> None:
+        for warning in self._responder.warnings if self._responder else ():
+            self._warn(warning)
         self.handle(machine.Connected())
 
     def edit(self, company: Company) -> None:
@@ -72,6 +76,12 @@ class InProcessFollower:
                 self._send(codec.encode(message))
             case machine.Compute(request):
                 self.handle(machine.Computed(self._answer(request)))
+            case machine.Notify(news) if self._responder is not None:
+                for failed in self._responder.notify(news).result():
+                    if self._raise_errors:
+                        raise failed.error
+                    self._warn(failed.text)
+                self.handle(machine.Notified())
             case machine.LookUp():
                 self.handle(machine.LookedUp(CompanyAccount()))
             case machine.Say(text, warning=True):
