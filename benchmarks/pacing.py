@@ -3,7 +3,7 @@
 Usage: python benchmarks/pacing.py SCENARIO [--seeds N] [--scale FACTOR]
 
 The scenario has one day of batches, and each company's `budget` or `daily_budget` is taken as its
-daily one. Each side runs in memory, through the leader's ledger and planner.
+daily one. Each side is a negotiation in one process.
 """
 
 import argparse
@@ -11,55 +11,41 @@ from datetime import UTC, datetime, timedelta
 from statistics import fmean
 
 import numpy as np
+from msgspec.structs import replace
 
 import curbcast
 from curbcast.base.settings import Settings
-from curbcast.follower.demand import Demand
+from curbcast.jobs.in_process import InProcessMarket
+from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.live_source import MOST_PROJECTED
-from curbcast.leader.pricing import planner
 from curbcast.leader.projection import RecentPast, moment_of, project
-from curbcast.leader.state.ledger import Ledger
+from curbcast.leader.state.events import Outlook
 from curbcast.model.budgets import Budgets
-from curbcast.model.city import Batch
+from curbcast.model.city import Batch, City
 from curbcast.model.labels import label_time
-from curbcast.protocol import records as r
+from curbcast.model.market import Market
 
 ERROR = 0.2
 DAY = timedelta(days=1)
 
 
-class Day:
-    """`budgets` has each company's. `outlook(k)` gives the batches expected after the k-th."""
+class Forecasts(BatchSource):
+    """`outlook(k)` gives the batches expected after the k-th."""
 
-    def __init__(self, market, budgets):
-        companies = market.companies
-        self._demands = {company.name: Demand(company) for company in companies}
-        started = r.Started("n", "benchmark", Settings(), market.city.blocks, list(self._demands))
-        self._ledger = Ledger(started)
-        for each in companies:
-            joined = r.Joined(each.name, "1", each.max_blocks, each.blocks, budgets[each.name])
-            self._ledger.apply(joined)
+    def __init__(self, batches, outlook):
+        super().__init__(batches)
+        self._outlook = outlook
 
-    def revenue(self, batches, outlook):
-        ledger, total = self._ledger, 0.0
-        for k, batch in enumerate(batches):
-            for later in ledger.pacing.to_forecast(outlook(k), ledger.interests):
-                self._negotiate(r.Forecasting(later, list(self._demands)))
-            total += self._negotiate(r.Opened(batch)).result.revenue
-        return total
+    def look_ahead(self, batch, reach):
+        return Outlook(self._outlook(self._places[batch.label]), ends_period=False)
 
-    def _negotiate(self, opening):
-        ledger = self._ledger
-        ledger.apply(opening)
-        while ledger.batch is not None:
-            decided = planner.decide(ledger)
-            for record in decided:
-                ledger.apply(record)
-            for asked in (each for each in decided if isinstance(each, r.Asked)):
-                reply = self._demands[asked.company].reply(asked.message)
-                answer = (reply.request, reply.times, reply.jumps, reply.spots)
-                ledger.apply(r.Answered(asked.company, *answer))
-        return decided[-1]
+
+def revenue_of(market, budgets, batches, outlook):
+    """`budgets` has each company's. It stops before the close, whose proof changes no revenue."""
+    companies = [replace(each, budgets=budgets[each.name]) for each in market.companies]
+    day = Market(City(market.city.blocks, batches), companies)
+    with InProcessMarket(day, Settings(), source=Forecasts(batches, outlook)) as negotiation:
+        return sum(negotiation.step().result.revenue for _ in batches)
 
 
 def dated(batch, shift=timedelta(0)):
@@ -122,6 +108,6 @@ if __name__ == "__main__":
     today, compared = sides(market, given.seeds, given.scale)
     best = None
     for name, budgets, outlooks in compared:
-        revenue = fmean(Day(market, budgets).revenue(today, each) for each in outlooks)
+        revenue = fmean(revenue_of(market, budgets, today, each) for each in outlooks)
         best = best or revenue
         print(f"| {name} | {revenue:,.2f} | {revenue / best:.2%} |", flush=True)

@@ -34,7 +34,7 @@ def checked_names(strategies: Mapping[str, object], companies: list[str]) -> dic
         if not isinstance(name, str) or not name.isprintable():
             raise BadInput(
                 f"the strategy of {quoted(company)} loads in that company's process, so give its "
-                "name, such as 'module:Class'; curbcast.testing also takes classes and instances"
+                "name, such as 'module:Class'; for a class or an instance, pass processes=False"
             )
         names[company] = name
     return names

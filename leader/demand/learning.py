@@ -135,6 +135,8 @@ class Learner:
     def _fit_rough(self) -> Quotes:
         """Fit those pairs anew, and return all their replies."""
         rough = self._rough
+        if not rough.any():
+            return Quotes.joined([])
         heard = Quotes.joined([each.take(rough[each.pair]) for each in self._heard])
         low, high = fitting.outermost(heard)
         self._refit(fitting.through(self.known.formulas.kinds[low.pair], low, high))
@@ -153,7 +155,8 @@ class Learner:
         self._heard.append(quotes.take(~sampled & ~self.known.at_bid(quotes.pair, quotes.price)))
 
     def _judge(self, quotes: Quotes) -> None:
-        self.suspicions.doubt(quotes.take(self.known.off_formula(quotes)))
+        if len(quotes.pair):
+            self.suspicions.doubt(quotes.take(self.known.off_formula(quotes)))
 
     def _test_capacity(self, offer: Quotes, due: Floats, honest: Mask) -> None:
         block, duration = self._pairs.block[offer.pair], self._pairs.blocks.duration

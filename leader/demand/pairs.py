@@ -69,14 +69,17 @@ class Pairs:
         """Of the companies that have any."""
         return {name: each.budgets for name, each in self.interests.items() if each.budgets}
 
-    def find(self, company: str, blocks: list[str]) -> Ints:
-        """The pairs of a company's blocks. KeyError if any is not one of them."""
-        i, wanted = self.index[company], self.blocks.indices(blocks)
-        own = self.block[self.starts[i] : self.starts[i + 1]]
-        places = np.searchsorted(own, wanted)
-        if np.any(places == len(own)) or np.any(own[places] != wanted):
-            raise KeyError(company)
-        return np.asarray(self.starts[i] + places, np.intp)
+    def find(self, blocks: dict[str, list[str]]) -> Ints:
+        """The pairs of each company's blocks, in turn. KeyError if any is no pair."""
+        index, count = self.blocks.index, len(self.blocks.names)
+        keys = self.company * count + self.block
+        firsts = [self.index[company] * count for company in blocks]
+        rows = zip(firsts, blocks.values(), strict=True)
+        wanted = np.array([first + index[name] for first, names in rows for name in names], np.intp)
+        places = keys.searchsorted(wanted)
+        if (places == len(keys)).any() or (keys[places] != wanted).any():
+            raise KeyError("a block is not on sale to its company")
+        return places
 
     def problem(self, pairs: Ints, curves: Curves) -> Problem:
         """`curves` belong to `pairs`, which become the problem's pairs 0, 1, ..."""

@@ -21,6 +21,8 @@ class Suspicions:
         self.doubtful = Quotes.joined([])
 
     def doubt(self, wrong: Quotes, fault: str = "is not on the curve of its other replies") -> None:
+        if not len(wrong.pair):
+            return
         wrong = wrong.take(np.unique(self._pairs.company[wrong.pair], return_index=True)[1])
         self.doubtful = Quotes.joined([self.doubtful, wrong])
         for k, pair in enumerate(wrong.pair.tolist()):

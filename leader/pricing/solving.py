@@ -45,7 +45,9 @@ def solve_pairs(
     `previous` is the solution from before the last round of samples. All pairs are numbered as in
     the batch. With nothing to quote the solution is final, and only then has its baselines.
     """
-    solution, wanted, overlong = _solve(pairs, known, active, task, previous, effort)
+    problem = pairs.problem(active, known.curves.take(active))
+    samples = known.samples_of(active)
+    solution, wanted, overlong = _solve(problem, samples, active, task, previous, effort)
     if overlong and known.samples is not None:
         # An overlong jump takes rounds to rule out, and meanwhile draws the quotes away from the
         # pairs that will be booked. So the market without such jumps is refined as well.
@@ -53,7 +55,10 @@ def solve_pairs(
         buying = active[likely.curves.width[active] > 0]
         left = max(task.time_limit - solution.seconds, 0)
         quiet = replace(task, control=task.control.muted(), time_limit=left)
-        other, more, _ = _solve(pairs, likely, buying, quiet, solution, effort)
+        likely_problem = pairs.problem(buying, likely.curves.take(buying))
+        other, more, _ = _solve(
+            likely_problem, likely.samples_of(buying), buying, quiet, solution, effort
+        )
         wanted += more
         # Its offers are real, but only the first solve's bound is valid.
         best = max(solution, other, key=lambda each: each.revenue)
@@ -61,26 +66,22 @@ def solve_pairs(
         solution = replace(best, bound=solution.bound, trace=solution.trace, seconds=seconds)
     if not wanted:
         gap = relative_gap(solution.revenue, solution.bound.value)
-        sampled = known.sampled(active).any()
+        sampled = samples is not None
         if sampled and gap > task.gap and solution.method not in dispatch.BASELINES:
             task.control.note(f"batch {quoted(pairs.batch)} stops at a gap of {gap:.2g}; {REMEDY}")
-        problem = pairs.problem(active, known.curves.take(active))
-        baselines = _baselines(problem, known.samples_of(active), task.seed)
-        solution = replace(solution, baselines=baselines)
+        solution = replace(solution, baselines=_baselines(problem, samples, solution, task.seed))
     return solution, wanted
 
 
 def _solve(
-    pairs: Pairs,
-    known: Knowledge,
+    problem: Problem,
+    samples: Samples | None,
     active: Ints,
     task: dispatch.Task,
     previous: Solution | None,
     effort: Effort,
 ) -> tuple[Solution, list[Prices], bool]:
     """One solve: its solution, what to quote next, and whether it met an overlong jump."""
-    problem = pairs.problem(active, known.curves.take(active))
-    samples = known.samples_of(active)
     if samples is None:
         solution = dispatch.solve(problem, task)
         return replace(solution, pairs=active[solution.pairs]), [], False
@@ -94,11 +95,16 @@ def _solve(
     return replace(solution, pairs=active[solution.pairs]), wanted, step.overlong
 
 
-def _baselines(problem: Problem, samples: Samples | None, seed: int) -> dict[str, float]:
+def _baselines(
+    problem: Problem, samples: Samples | None, solution: Solution, seed: int
+) -> dict[str, float]:
     """What the paper's heuristic and a random assignment earn, by the method's name."""
     usable = problem.take(problem.usable)
     chosen = {"heuristic": heuristic.assignment(usable), "random": random.assignment(usable, seed)}
-    return {
-        name: priced(problem, samples, problem.usable[pairs]).revenue
-        for name, pairs in chosen.items()
-    }
+
+    def revenue(name: str) -> float:
+        if name == solution.method and samples is None:
+            return solution.revenue
+        return priced(problem, samples, problem.usable[chosen[name]]).revenue
+
+    return {name: revenue(name) for name in chosen}

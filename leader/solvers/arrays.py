@@ -20,10 +20,10 @@ def largest(group: Ints, score: Floats, allowed: Ints) -> Ints:
     No score may be NaN.
     """
     # Groups mostly come in order, and then this is three times faster than `lexsort`.
-    order = np.argsort(keyed(group, -score), kind="stable")
+    order = keyed(group, -score).argsort(kind="stable")
     counts = np.bincount(group, minlength=len(allowed))
-    rank = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.sort(order[rank < np.repeat(allowed, counts)])
+    ends = counts.cumsum() - counts + allowed  # of each group's places that are taken
+    return np.sort(order[np.arange(len(order)) < ends.repeat(counts)])
 
 
 def spans(begins: Ints, sizes: Ints) -> Ints:

@@ -72,17 +72,20 @@ class Curves:
         return np.where(shadow < self.choke, self.width * best, 0.0)
 
     def _each(self, question: str, figures: Floats) -> Floats:
+        answers: Floats
+        if self.kind is None:
+            answers = getattr(FORMULAS[EXPONENTIAL], question)(figures)
+            return answers
         answers = np.empty(len(figures))
         for which, shape in self._shapes:
             answers[which] = getattr(shape, question)(figures[which])
         return answers
 
     @cached_property
-    def _shapes(self) -> list[tuple[Ints | slice, Shape]]:
-        if self.kind is None:
-            return [(slice(None), FORMULAS[EXPONENTIAL])]
-        shapes = [(np.flatnonzero(self.kind == k), shape) for k, shape in enumerate(FORMULAS)]
+    def _shapes(self) -> list[tuple[Ints, Shape]]:
+        kind = self.kinds
+        shapes = [(np.flatnonzero(kind == k), shape) for k, shape in enumerate(FORMULAS)]
         if self.hulls is not None:
-            which = np.flatnonzero(self.kind >= FIRST_HULL)
-            shapes.append((which, self.hulls.shape(self.kind[which] - FIRST_HULL)))
+            which = np.flatnonzero(kind >= FIRST_HULL)
+            shapes.append((which, self.hulls.shape(kind[which] - FIRST_HULL)))
         return [(which, shape) for which, shape in shapes if len(which)]

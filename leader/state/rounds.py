@@ -40,26 +40,25 @@ class OpenRound:
         return r.Answered(company, reply.request, reply.times, jumps, spots)
 
     def quotes(self, pairs: Pairs, companies: list[str]) -> Quotes:
-        parts = []
-        for company in companies:
-            pair, price = self._by_pair(pairs, company, self.asked[company].prices)
-            parts.append(Quotes(pair, price, _flattened(self.answers[company])))
-        return Quotes.joined(parts)
+        pair, price = self._by_pair(pairs, {name: self.asked[name].prices for name in companies})
+        times = [row for name in companies for row in self.answers[name]]
+        return Quotes(pair, price, _flattened(times))
 
     def hints(self, pairs: Pairs, companies: list[str]) -> Hints:
-        hinting = [company for company in companies if self.jumps[company]]
-        parts = [self._by_pair(pairs, company, self.jumps[company]) for company in hinting]
-        return Hints(*map(np.concatenate, zip(NO_HINTS, *parts, strict=True)))
+        jumps = {name: self.jumps[name] for name in companies if self.jumps[name]}
+        return Hints(*self._by_pair(pairs, jumps)) if jumps else NO_HINTS
 
     def named(self, companies: list[str]) -> Floats:
         """The seconds that each of their offers named, in the order of `quotes`."""
         offers = [each for name in companies if isinstance(each := self.asked[name], Offer)]
         return _flattened([each.seconds or [0.0] * len(each.blocks) for each in offers])
 
-    def _by_pair(self, pairs: Pairs, company: str, rows: list[list[float]]) -> tuple[Ints, Floats]:
-        """From a row for each block that the company was asked about."""
+    def _by_pair(self, pairs: Pairs, tables: dict[str, list[list[float]]]) -> tuple[Ints, Floats]:
+        """Each company's table has a row for each block that it was asked about."""
+        rows = list(chain.from_iterable(tables.values()))
         counts = np.array(list(map(len, rows)), np.intp)
-        return np.repeat(pairs.find(company, self.asked[company].blocks), counts), _flattened(rows)
+        found = pairs.find({name: self.asked[name].blocks for name in tables})
+        return found.repeat(counts), _flattened(rows)
 
 
 def _flattened(rows: list[list[float]]) -> Floats:

@@ -6,9 +6,11 @@ from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from curbcast.base.errors import BadInput
 from curbcast.base.progress import ignore
 from curbcast.base.settings import Method, Settings
 from curbcast.deploy.strategies import log_warnings
+from curbcast.follower.strategy.interface import Strategy
 from curbcast.jobs.running import negotiate_into, solve_into
 from curbcast.model.market import Market
 from curbcast.model.results import Result
@@ -45,13 +47,19 @@ def negotiate(
     join_timeout: float = _DEFAULT.join_timeout,
     trust_fits: bool = _DEFAULT.trust_fits,
     effort: float = _DEFAULT.effort,
-    strategies: Mapping[str, str] | None = None,
+    strategies: Mapping[str, str | type | Strategy] | None = None,
     overwrite: bool = False,
+    processes: bool = True,
+    raise_errors: bool = False,
 ) -> Result:
     """Negotiate every batch between a leader's process and one process for each company.
 
     It needs no event loop of the caller's, so it works in a notebook. Give `out` to keep the log.
     `strategies` maps a company to a name such as "module:Class", which its own process loads.
+
+    With `processes=False` the same negotiation runs in this process, and a strategy may also be a
+    class or an instance. One that fails costs its company the batch and logs a warning, unless
+    `raise_errors` lets its exception through.
     """
     settings = Settings(
         method=method,
@@ -63,8 +71,26 @@ def negotiate(
         trust_fits=bool(trust_fits),
         effort=float(effort),
     )
+    watch = log_warnings if strategies else ignore
+    if not processes:
+        from curbcast.jobs.in_process import InProcessMarket  # it loads the solvers
+
+        kept = None if out is None else Path(out)
+        with InProcessMarket(
+            market,
+            settings,
+            strategies,
+            kept,
+            watch=watch,
+            overwrite=overwrite,
+            raise_errors=raise_errors,
+        ) as negotiation:
+            while negotiation.step():
+                pass
+            return negotiation.result()
+    if raise_errors:
+        raise BadInput("raise_errors needs processes=False: an exception cannot leave its process")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
-        watch = log_warnings if strategies else ignore
         negotiate_into(market, folder, settings, watch, overwrite=overwrite, strategies=strategies)
         return read_result(folder)

@@ -59,7 +59,7 @@ class InProcessMarket:
 
     With `out` it writes an output folder and a signed log. With `raise_errors` a strategy's
     exception comes out of `step`; otherwise its company sits out the batch, and `watch` is told.
-    After any exception the market is closed.
+    After any exception the market is closed. `source` takes the place of the city's batches.
     """
 
     def __init__(
@@ -72,6 +72,7 @@ class InProcessMarket:
         watch: Watcher = ignore,
         overwrite: bool = False,
         raise_errors: bool = False,
+        source: BatchSource | None = None,
     ) -> None:
         names = [company.name for company in market.companies]
         strategies = strategies or {}
@@ -79,7 +80,7 @@ class InProcessMarket:
         require_companies(strategies, names)
         self._news = MarketNews(watch)
         self._control = Control(note=lambda text: watch(Note(text)))
-        self._source = BatchSource(market.city.batches)
+        self._source = source or BatchSource(market.city.batches)
         self._queue: deque[Callable[[], object]] = deque()
         self._now = 0.0
         self._wants_batch = False

@@ -23,7 +23,7 @@ def negotiate_into(
     watch: Watcher,
     *,
     overwrite: bool,
-    strategies: Mapping[str, str] | None = None,
+    strategies: Mapping[str, object] | None = None,
 ) -> None:
     from curbcast.deploy.local.launcher import launch
 
