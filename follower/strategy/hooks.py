@@ -62,4 +62,4 @@ def _resembles(name: str, hook: str) -> bool:
     letters = name.lower().replace("_", "")
     wanted = hook.replace("_", "")
     alike = letters.startswith(wanted) or SequenceMatcher(a=letters, b=wanted).ratio() >= _ALIKE
-    return alike and not name.startswith("_")
+    return alike and name.lower().startswith("on")

@@ -25,7 +25,10 @@ from curbcast.protocol.clock import Tick
 from curbcast.protocol.guarded_log import Swapped
 from simulation.accidents import SIGNER, Feed, Operator, false_receipt
 from simulation.disk import Disk, Slate
+from simulation.hooks import HookReferee
 from simulation.world import DiskFailed, Process, Violation
+
+_HOOK_SECONDS = 0.1  # long enough for the close to overtake the last one
 
 
 class Leader(Process):
@@ -184,6 +187,8 @@ class Follower(Process):
         self._network, self._market, self._company = network, market, company
         self.disk, self.closed = Disk(self, self._may_swap), False
         self.referee = self._machine = self._socket = None
+        # Only one, since a strategy's wait for commits would hide faults of the guard.
+        self._learns = self.name == max(market.companies)
 
     def edit(self):
         self.world.note("edit", self.name)
@@ -203,7 +208,9 @@ class Follower(Process):
         ):
             self.disk.overwrite(b"")
         self.disk.reopen()
-        self._machine = f.FollowerMachine(f"process-{self.life}", company, PATIENCE)
+        instance = f"process-{self.life}"
+        self._machine = f.FollowerMachine(instance, company, PATIENCE, has_strategy=self._learns)
+        self._hooks = HookReferee(self.world)
         self._statement = Statement(self.disk, clock=self.world.clock)
         self._machine.receipt = self._statement.latest_receipt()
         self._socket = self._network.open(self)
@@ -246,7 +253,13 @@ class Follower(Process):
             self.step()
             self._perform(action)
 
+    def _hooks_return(self):
+        self._hooks.running -= 1
+        self._handle(f.Notified())
+
     def _perform(self, action):
+        if self._learns:
+            self._hooks.see(action)
         match action:
             case f.SendToLeader(message):
                 if isinstance(message, m.Ack | m.Bye):
@@ -258,7 +271,11 @@ class Follower(Process):
                 reply = f.Computed(self._machine.demand.reply(request))
                 self.later(self.world.duration() if slow else 0, self._handle, reply)
             case f.LookUp(negotiation):
-                self._handle(f.LookedUp(self._statement.recall(negotiation)))
+                account = self._statement.recall(negotiation)
+                self._hooks.begin(account.held)
+                self._handle(f.LookedUp(account))
+            case f.Notify():
+                self.later(_HOOK_SECONDS, self._hooks_return)
             case f.Store(entry, sync):
                 self._statement.store(entry, sync=sync)
             case f.Reconnect():

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from curbcast.follower import machine as f
 from curbcast.follower.account import CompanyAccount
+from curbcast.follower.briefing import Briefing
 from curbcast.follower.guard import Guard, Ruling
 from curbcast.follower.statement import Statement
 from curbcast.leader.books import journal
@@ -45,7 +46,7 @@ def test_every_invariant_holds_through_every_kind_of_fault():
     effects = ["reordering", "torn write", "lost unsynced data", "resume", "exclusion", "booking"]
     effects += ["booking under a budget", "decline", "edit"]
     effects += ["stopped by a receipt", "newest log put back", "settled loss"]
-    effects += ["difference on record"]
+    effects += ["difference on record", "on_commit"]
     assert [what for what in [*RATES, *effects] if seen[what] < 10] == []
 
 
@@ -224,7 +225,22 @@ def number_requests_by_the_restored_log(patch):
     patch.setattr(journal, "_REQUESTS_A_SECOND", 0)
 
 
+def ask_a_strategy_before_a_lost_commit(patch):
+    patch.setattr(Briefing, "must_wait", lambda *_: False)
+
+
+def open_a_batch_at_every_request(patch):
+    wrap(
+        patch,
+        Briefing,
+        "_open",
+        lambda real, self, batch: self._opened.clear() or real(self, batch),
+    )
+
+
 PLANTED = {
+    ask_a_strategy_before_a_lost_commit: {"hooks"},
+    open_a_batch_at_every_request: {"hooks"},
     announce_into_a_swapped_log: {"logged first", "no error", "unchanged"},
     acknowledge_from_a_swapped_statement: {"agreed"},
     resume_an_older_log: {"sold once", "stops"},
