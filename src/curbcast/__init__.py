@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from curbcast.follower.strategy.interface import Profile, Strategy
     from curbcast.model.market import Market
     from curbcast.model.results import BatchResult, Booking, Result
+    from curbcast.outcomes import load_result, write_report
     from curbcast.replay.timeline import read_log
     from curbcast.scenario.generating import add_companies, generate
     from curbcast.scenario.market import load
@@ -33,9 +34,11 @@ __all__ = [
     "add_companies",
     "generate",
     "load",
+    "load_result",
     "negotiate",
     "read_log",
     "solve",
+    "write_report",
 ]
 
 # Imported at first use, since every follower's process runs this file and needs few of them.
@@ -44,6 +47,7 @@ _LAZY = {
     "follower.strategy.interface": ("Profile", "Strategy"),
     "model.results": ("BatchResult", "Booking", "Result"),
     "model.market": ("Market",),
+    "outcomes": ("load_result", "write_report"),
     "scenario.generating": ("add_companies", "generate"),
     "scenario.market": ("load",),
     "replay.timeline": ("read_log",),

@@ -1,14 +1,21 @@
 """What a run produces, as the API returns it and as `result.json` holds it."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from msgspec import Struct
 
 from curbcast.base.settings import Settings
+from curbcast.base.text import counted
 from curbcast.model.budgets import BudgetKind
+from curbcast.model.summary import html_summary, some
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
 
 Verdict = Literal["equilibrium", "feasible", "refuted"]
 BoundSource = Literal["certificate", "solver"]
+ResultTable = Literal["bookings", "batches", "companies", "budgets"]
 # What each `basis` of an account stands for.
 BASES = {
     "fit": "curves fitted to the replies",
@@ -135,6 +142,38 @@ class Result(Struct, frozen=True, kw_only=True):
     periods: list[PeriodResult] = []
     settings: Settings | None = None
     earlier_settings: list[EarlierSettings] = []
+
+    def to_polars(self, table: ResultTable = "bookings") -> "polars.DataFrame":
+        """A table as a frame. `companies` has a row for each company in each batch."""
+        from curbcast.output.frames import polars_frame  # a shortcut for users, against the layers
+
+        return polars_frame(self, table)
+
+    def to_pandas(self, table: ResultTable = "bookings") -> "pandas.DataFrame":
+        """As `to_polars`, where pandas is installed."""
+        from curbcast.output.frames import pandas_frame
+
+        return pandas_frame(self, table)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: {self.verdict}, revenue {self.revenue:,.7g}, gap {self.gap:.2g}, "
+            f"{counted(len(self.batches), 'batch')}, {counted(len(self.bookings), 'booking')}>"
+        )
+
+    def _repr_html_(self) -> str:
+        buyers = dict.fromkeys(booking.company for booking in self.bookings)
+        excluded = dict.fromkeys(each.company for batch in self.batches for each in batch.excluded)
+        facts = {
+            "Verdict": f"{self.verdict}, from {self.evidence}",
+            "Revenue": f"{self.revenue:,.7g}",
+            "Upper bound": f"{self.upper_bound:,.7g}, a gap of {self.gap:.2g}",
+            "Batches": some([batch.batch for batch in self.batches]),
+            "Bookings": f"{len(self.bookings):,}",
+            "Buyers": some(list(buyers)),
+            "Excluded": some(list(excluded)),
+        }
+        return html_summary("Result", facts)
 
 
 def relative_gap(revenue: float, upper_bound: float) -> float:

@@ -42,3 +42,17 @@ def open_log(folder: Path) -> File:
             f"another leader is running in {printable(folder)}; stop it first, "
             "or choose another folder"
         ) from None
+
+
+def report_path(out: Path, option: str) -> Path:
+    """The page that `out` stands for, which is never a run's own table or log."""
+    if out.is_dir():
+        return out / REPORT
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise BadInput(f"{option} is {printable(out)}; give a name that ends in .html")
+    return out
+
+
+def folder_of(source: Path) -> Path:
+    """`source` is an output folder or a log."""
+    return source if source.is_dir() else source.parent

@@ -102,7 +102,7 @@ def warnings(run: Run) -> list[str]:
     if run.unbalanced:
         found.append(f"The bookings do not add up to the revenue in {listed(run.unbalanced, 3)}.")
     if not run.has_city:
-        found.append("The folder has no city.jsonl or log, so places and densities are unknown.")
+        found.append(f"{run.why_no_city}, so places and densities are unknown.")
     return found
 
 

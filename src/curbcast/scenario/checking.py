@@ -8,9 +8,8 @@ from msgspec.structs import astuple
 
 from curbcast.base.text import listed
 from curbcast.model.market import Market
-from curbcast.scenario.city import city_in
-from curbcast.scenario.companies import companies_in
 from curbcast.scenario.folder import SCENARIO_FILES, Folder
+from curbcast.scenario.market import market_in
 from curbcast.tables.problems import LISTED, InputProblem, InputProblems, InputWarning
 from curbcast.tables.spelling import heading
 
@@ -33,8 +32,7 @@ def check(path: Path) -> Findings:
     problems = InputProblems(keep=True)
     folder = Folder(path, SCENARIO_FILES, problems)
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        city = city_in(folder)
-        market = Market(city, companies_in(folder, city))
+        market = market_in(folder)
     doubts = [str(each.message) for each in caught or () if each.category is InputWarning]
     files = list(dict.fromkeys(problem.file for problem in problems.listed))
     return Findings(

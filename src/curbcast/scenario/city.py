@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from curbcast.base.errors import BadInput
-from curbcast.base.text import printable, quoted
+from curbcast.base.text import quoted
 from curbcast.model.city import Batch, Block, City
 from curbcast.model.fields import HIGHEST_CHOKE
 from curbcast.scenario.folder import CITY_FILES, Folder
+from curbcast.scenario.source import TableSource
 from curbcast.tables.limits import MAX_BLOCKS, MAX_DENSITIES
 from curbcast.tables.problems import InputProblem
 from curbcast.tables.table import Table
-from curbcast.tables.writing import Cell, write_table
+from curbcast.tables.writing import Cell, TableContent, write_tables
 
 DENSITY_COLUMNS = ("batch", "block", "density")
 ONLY_BATCH = "1"
@@ -25,33 +25,28 @@ def read_blocks(folder: Path) -> list[Block]:
     return blocks_in(Folder(folder, CITY_FILES))
 
 
-def city_in(folder: Folder) -> City:
-    if not folder.path.is_dir():
-        shown = printable(folder.path)
-        if folder.path.exists():
-            raise BadInput(f"{shown} is a file; give the folder that holds blocks.csv")
-        raise BadInput(f"{shown}: there is no such folder")
-    if not folder.has_optional("density.csv"):
-        table = folder.table("blocks.csv", ("block", "duration", "density"), _OPTIONAL, MAX_BLOCKS)
-        return City(_blocks(folder, table), [Batch(ONLY_BATCH, table.numbers("density"))])
-    blocks = blocks_in(folder)
-    table = folder.table("density.csv", DENSITY_COLUMNS)
+def city_in(source: TableSource) -> City:
+    if not source.has_optional("density.csv"):
+        table = source.table("blocks.csv", ("block", "duration", "density"), _OPTIONAL, MAX_BLOCKS)
+        return City(_blocks(source, table), [Batch(ONLY_BATCH, table.numbers("density"))])
+    blocks = blocks_in(source)
+    table = source.table("density.csv", DENSITY_COLUMNS)
     if table.columns and not table.rows:
-        folder.problems.report(
+        source.problems.report(
             InputProblem(table.name, None, "it has no rows; add some, or remove the file")
         )
     names = [block.block for block in blocks]
-    return City(blocks, _batches(table, names, folder.source("blocks.csv")))
+    return City(blocks, _batches(table, names, source.name_of("blocks.csv")))
 
 
-def blocks_in(folder: Folder) -> list[Block]:
+def blocks_in(source: TableSource) -> list[Block]:
     # Densities are not used here, but they may settle what a duration of 1,234 means.
     optional = (*_OPTIONAL, "density")
-    return _blocks(folder, folder.table("blocks.csv", ("block", "duration"), optional, MAX_BLOCKS))
+    return _blocks(source, source.table("blocks.csv", ("block", "duration"), optional, MAX_BLOCKS))
 
 
-def _blocks(folder: Folder, table: Table) -> list[Block]:
-    folder.check_currency(table, "floor")
+def _blocks(source: TableSource, table: Table) -> list[Block]:
+    source.check_currency(table, "floor")
     columns = zip(
         table.keys("block"),
         table.numbers("duration"),
@@ -64,10 +59,10 @@ def _blocks(folder: Folder, table: Table) -> list[Block]:
     return [Block(*row) for row in columns]
 
 
-def _batches(table: Table, blocks: list[str], source: str) -> list[Batch]:
+def _batches(table: Table, blocks: list[str], listing: str) -> list[Batch]:
     labels, densities = table.names("batch"), table.numbers("density")
     rows: dict[str, dict[int, int]] = {}
-    for index, block in enumerate(table.references("block", blocks, source)):
+    for index, block in enumerate(table.references("block", blocks, listing)):
         if block < 0 or not labels[index]:
             continue
         first = rows.setdefault(labels[index], {}).setdefault(block, index)
@@ -88,24 +83,32 @@ def _batches(table: Table, blocks: list[str], source: str) -> list[Batch]:
 
 
 def write_city(city: City, folder: Path) -> None:
+    tables = city_tables(city)
+    if "density.csv" not in tables:
+        (folder / "density.csv").unlink(missing_ok=True)
+    write_tables(folder, tables)
+
+
+def city_tables(city: City) -> dict[str, TableContent]:
+    """By file name, with only the tables and columns that the city needs."""
+    tables = {}
     columns: dict[str, list[Cell]] = {
         "block": [block.block for block in city.blocks],
         "duration": [block.duration for block in city.blocks],
     }
     if [batch.label for batch in city.batches] == [ONLY_BATCH]:
         columns["density"] = list(city.batches[0].densities)
-        (folder / "density.csv").unlink(missing_ok=True)
     else:
         rows = (
             (batch.label, block.block, density)
             for batch in city.batches
             for block, density in zip(city.blocks, batch.densities, strict=True)
         )
-        write_table(folder / "density.csv", DENSITY_COLUMNS, rows)
+        tables["density.csv"] = TableContent(DENSITY_COLUMNS, rows)
     for column in ("lat", "lon", "name"):
         cells = [getattr(block, column) for block in city.blocks]
         if any(cell not in (None, "") for cell in cells):
             columns[column] = cells
     if any(floors := [block.floor for block in city.blocks]):
         columns["floor"] = list(floors)
-    write_table(folder / "blocks.csv", list(columns), zip(*columns.values(), strict=True))
+    return {"blocks.csv": TableContent.of(columns), **tables}

@@ -5,28 +5,31 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import get_args
 
 from curbcast.base.text import quoted
 from curbcast.model.budgets import BudgetKind, Budgets
-from curbcast.model.campaigns import Campaign
+from curbcast.model.campaigns import Area, Campaign
 from curbcast.model.city import City
 from curbcast.model.company import ANY_NUMBER, CURVES, FLAT, Company, choke_problem, with_campaigns
 from curbcast.model.fields import HIGHEST_CHOKE, LOWEST_CHOKE
 from curbcast.model.labels import day_of
 from curbcast.protocol import limits
+from curbcast.scenario.campaigns.areas import write_area
 from curbcast.scenario.campaigns.reading import campaigns_in
-from curbcast.scenario.campaigns.writing import write_campaigns
+from curbcast.scenario.campaigns.writing import campaign_table
 from curbcast.scenario.folder import Folder
 from curbcast.scenario.ignored import warn_of_ignored
+from curbcast.scenario.source import TableSource
 from curbcast.tables.columns import LARGEST
 from curbcast.tables.spelling import closest
 from curbcast.tables.table import Table
-from curbcast.tables.writing import Cell, write_table
+from curbcast.tables.writing import Cell, TableContent, write_tables
 
 DEMAND_COLUMNS = ("company", "block", "value", "scale")
-_BUDGET_COLUMNS: tuple[str, ...] = get_args(BudgetKind)
+BUDGET_COLUMNS: tuple[str, ...] = get_args(BudgetKind)
 
 # Half a message, so that densities and prices fit beside the names.
 _MAX_NAME_BYTES = limits.MAX_MESSAGE_BYTES // 2
@@ -36,28 +39,28 @@ def read_companies(folder: Path, city: City) -> list[Company]:
     return companies_in(Folder(folder), city)
 
 
-def companies_in(folder: Folder, city: City) -> list[Company]:
+def companies_in(source: TableSource, city: City) -> list[Company]:
     """A city with no batches is a live one, whose labels and densities are not yet known."""
-    has_campaigns = folder.has_optional("campaigns.csv")
+    has_campaigns = source.has_optional("campaigns.csv")
     required = ("company",) if has_campaigns else ("company", "max_blocks")
-    optional = [c for c in ("max_blocks", "host", "curve", *_BUDGET_COLUMNS) if c not in required]
-    table = folder.table("companies.csv", required, optional)
+    optional = [c for c in ("max_blocks", "host", "curve", *BUDGET_COLUMNS) if c not in required]
+    table = source.table("companies.csv", required, optional)
     warn_of_ignored(table)
     columns = (
         table.keys("company"),
         _max_blocks(table),
         table.texts("host"),
         _curves(table),
-        _budgets(table, folder, city),
+        _budgets(table, source, city),
     )
     companies = [
         Company(name, max_blocks, [], [], [], host, curve, budgets)
         for name, max_blocks, host, curve, budgets in zip(*columns, strict=True)
     ]
-    if not has_campaigns or folder.has_optional("demand.csv"):
-        _add_demand(folder, companies, city)
+    if not has_campaigns or source.has_optional("demand.csv"):
+        _add_demand(source, companies, city)
     if has_campaigns:
-        _add_campaigns(folder, companies, city)
+        _add_campaigns(source, companies, city)
     for index, curve in enumerate(table.texts("curve")):
         if companies[index].campaigns and curve.lower() not in ("", FLAT):
             table.warn(index, f"curve {quoted(curve)} is ignored, as campaigns are always flat")
@@ -84,16 +87,17 @@ def _max_blocks(table: Table) -> list[int]:
     return [0 if math.isnan(n) else min(int(n), ANY_NUMBER) for n in numbers]
 
 
-def _budgets(table: Table, folder: Folder, city: City) -> list[Budgets]:
-    for column in _BUDGET_COLUMNS:
-        folder.check_currency(table, column)
-    every = list(map(Budgets, *(table.optional_numbers(c, 0, LARGEST) for c in _BUDGET_COLUMNS)))
+def _budgets(table: Table, source: TableSource, city: City) -> list[Budgets]:
+    for column in BUDGET_COLUMNS:
+        source.check_currency(table, column)
+    every = list(map(Budgets, *(table.optional_numbers(c, 0, LARGEST) for c in BUDGET_COLUMNS)))
     undated = next((batch.label for batch in city.batches if day_of(batch.label) is None), None)
     for index, budgets in enumerate(every):
         if undated is not None and budgets.daily_budget is not None:
             cause = (
                 f"daily_budget needs each batch's day, and batch {quoted(undated)} names none; "
-                "label the batches in density.csv like 2026-03-12T08:00, or use budget"
+                f"label the batches in {source.name_of('density.csv')} like 2026-03-12T08:00, "
+                "or use budget"
             )
             table.report(index, "daily_budget", cause, "untimed")
     return every
@@ -112,18 +116,18 @@ def _curves(table: Table) -> list[str]:
     return curves
 
 
-def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
-    table = folder.table("demand.csv", DEMAND_COLUMNS)
+def _add_demand(source: TableSource, companies: list[Company], city: City) -> None:
+    table = source.table("demand.csv", DEMAND_COLUMNS)
     warn_of_ignored(table)
     if any(company.budgets for company in companies):
-        folder.check_currency(table, "value")
+        source.check_currency(table, "value")
     names = [company.name for company in companies]
     blocks = [block.block for block in city.blocks]
     extremes = _density_extremes(city)
     first: list[dict[int, int]] = [{} for _ in companies]  # each company's row, by block
     rows = zip(
-        table.references("company", names, folder.source("companies.csv")),
-        table.references("block", blocks, folder.source("blocks.csv")),
+        table.references("company", names, source.name_of("companies.csv")),
+        table.references("block", blocks, source.name_of("blocks.csv")),
         table.numbers("value"),
         table.numbers("scale"),
         strict=True,
@@ -148,18 +152,18 @@ def _add_demand(folder: Folder, companies: list[Company], city: City) -> None:
         company.scales.append(scale)
 
 
-def _add_campaigns(folder: Folder, companies: list[Company], city: City) -> None:
-    table, campaigns = campaigns_in(folder, city)
+def _add_campaigns(source: TableSource, companies: list[Company], city: City) -> None:
+    table, campaigns = campaigns_in(source, city)
     names = [company.name for company in companies]
-    owners = table.references("company", names, folder.source("companies.csv"))
+    owners = table.references("company", names, source.name_of("companies.csv"))
     extremes = dict(zip((b.block for b in city.blocks), _density_extremes(city), strict=True))
     owned: dict[int, list[Campaign]] = {}
     for index, (i, campaign) in enumerate(zip(owners, campaigns, strict=True)):
         if i < 0:
             continue
         if companies[i].blocks and i not in owned:
-            source = folder.source("demand.csv")
-            cause = f"{quoted(names[i])} also has rows in {source}; keep it in one of the files"
+            other = source.name_of("demand.csv")
+            cause = f"{quoted(names[i])} also has rows in {other}; keep it in one of the files"
             table.report(index, "company", cause, "both")
         if block := _unpriceable(campaign, extremes):
             table.report(index, "cpm", choke_problem(block, of_campaign=True))
@@ -186,6 +190,13 @@ def _density_extremes(city: City) -> list[set[float]]:
 
 
 def write_companies(companies: list[Company], folder: Path) -> None:
+    write_tables(folder, company_tables(companies, lambda area: write_area(area, folder)))
+
+
+def company_tables(
+    companies: list[Company], area_cell: Callable[[Area], str]
+) -> dict[str, TableContent]:
+    """By file name, with only the tables and columns that the companies need."""
     columns: dict[str, list[Cell]] = {
         "company": [company.name for company in companies],
         "max_blocks": [None if c.max_blocks == ANY_NUMBER else c.max_blocks for c in companies],
@@ -193,17 +204,18 @@ def write_companies(companies: list[Company], folder: Path) -> None:
     if any(company.host for company in companies):
         columns["host"] = [company.host for company in companies]
     if any(company.curve != CURVES[0] and not company.campaigns for company in companies):
-        columns["curve"] = [company.curve for company in companies]
-    for column in _BUDGET_COLUMNS:
+        columns["curve"] = [None if company.campaigns else company.curve for company in companies]
+    for column in BUDGET_COLUMNS:
         caps = [getattr(company.budgets, column) for company in companies]
         if any(cap is not None for cap in caps):
             columns[column] = caps
-    write_table(folder / "companies.csv", list(columns), zip(*columns.values(), strict=True))
+    tables = {"companies.csv": TableContent.of(columns)}
     if any(company.campaigns for company in companies):
-        write_campaigns(companies, folder)
+        tables["campaigns.csv"] = campaign_table(companies, area_cell)
     if not companies or not all(company.campaigns for company in companies):
         demand = ((company.name, *row) for company in companies for row in company.demand_rows())
-        write_table(folder / "demand.csv", DEMAND_COLUMNS, demand)
+        tables["demand.csv"] = TableContent(DEMAND_COLUMNS, demand)
+    return tables
 
 
 def folder_names(names: list[str]) -> dict[str, str]:

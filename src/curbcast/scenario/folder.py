@@ -6,11 +6,14 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
+from curbcast.model.campaigns import Area
+from curbcast.scenario.campaigns.areas import inside, read_area
+from curbcast.scenario.source import TableSource
 from curbcast.tables.encoding import agreed_names, foreign_cells
 from curbcast.tables.limits import MAX_FILE_BYTES, MAX_ROWS
 from curbcast.tables.locating import find_table, has_table, spellings
-from curbcast.tables.numbers import currency, same_currency
 from curbcast.tables.problems import FIRST, InputProblem, InputProblems, MissingFile, warn
 from curbcast.tables.sheet import open_file
 from curbcast.tables.spelling import closest
@@ -22,21 +25,21 @@ COMPANY_FILES = ("companies.csv", "demand.csv", "campaigns.csv")
 SCENARIO_FILES = (*CITY_FILES, *COMPANY_FILES)
 
 
-class Folder:
+class Folder(TableSource):
     """Only `files` are opened. Those in a code page are taken to share it."""
 
     def __init__(
         self, path: Path, files: Sequence[str] = SCENARIO_FILES, problems: InputProblems = FIRST
     ) -> None:
-        self.path, self.problems, self._files = path, problems, files
+        super().__init__(problems)
+        self.path = path
+        self._files = files
         self._known = cache(self._names)
-        self._currency: tuple[str, str] | None = None  # the first one seen, and where
 
     def has(self, file: str) -> bool:
         return has_table(self.path / file)
 
-    def source(self, file: str) -> str:
-        """The name that `file` has here."""
+    def name_of(self, file: str) -> str:
         return next((printable(path.name) for path in spellings(self.path / file)), file)
 
     def table(
@@ -46,6 +49,7 @@ class Folder:
         optional: Sequence[str] = (),
         max_rows: int = MAX_ROWS,
     ) -> Table:
+        self._require_folder()
         table = Table(printable(self.path / file), [], {}, self.problems)
         with self.problems.catching():
             if not self.has(file):
@@ -61,19 +65,14 @@ class Folder:
                 max_rows=max_rows,
             )
         if required[0] not in table.columns:
-            self.problems.unread.add(self.source(file))
+            self.problems.unread.add(self.name_of(file))
         return table
 
-    def check_currency(self, table: Table, column: str) -> None:
-        """Holds a column of money against the earlier ones. `Table` compares its own cells."""
-        signs = enumerate(map(currency, table.columns.get(column, ())))
-        index, sign = next(((index, sign) for index, sign in signs if sign), (0, ""))
-        if sign and self._currency is None:
-            self._currency = sign, f"{column} in {Path(table.name).name}"
-        elif sign and self._currency and not same_currency(sign, self._currency[0]):
-            usual, where = self._currency
-            cause = f"{column} is in {sign}, and {where} is in {usual}; use one currency"
-            table.report(index, column, cause, "currency")
+    def file_row(self, row: int) -> int:
+        return row
+
+    def area(self, cell: str) -> Area:
+        return read_area(inside(self.path, cell))
 
     def has_optional(self, file: str) -> bool:
         """Like `has`, with a warning where a file of nearly that name is there instead."""
@@ -93,6 +92,14 @@ class Folder:
                 stems.pop(Path(other).stem, None)
         close = closest(stem, stems, 0.75)
         return stems[close] if close else None
+
+    def _require_folder(self) -> None:
+        if self.path.is_dir():
+            return
+        shown = printable(self.path)
+        if self.path.exists():
+            raise BadInput(f"{shown} is a file; give the folder that holds blocks.csv")
+        raise BadInput(f"{shown}: there is no such folder")
 
     def _remedy(self, file: str, columns: Sequence[str]) -> str:
         if close := self.near_miss(file):

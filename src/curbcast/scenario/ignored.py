@@ -3,7 +3,7 @@
 import re
 
 from curbcast.base.text import quoted
-from curbcast.tables.problems import warn
+from curbcast.tables.problems import located, warn
 from curbcast.tables.spelling import heading
 from curbcast.tables.table import Table
 
@@ -27,7 +27,7 @@ def warn_of_ignored(table: Table, *, conditions: bool = False) -> None:
     """With `conditions`, also of a column that seems to say when or where."""
     for row, cell in table.ignored:
         words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", cell[:100]).lower()
-        ignored = f"{table.name}, row {row}: the column {quoted(cell)} is ignored"
+        ignored = f"{located(table.name, row)}: the column {quoted(cell)} is ignored"
         if _MONEY_STEMS.search(heading(words)) or _MONEY_WORDS.search(words):
             warn(f"{ignored}, and limits nothing; {_BUDGETS}")
         elif conditions and _CONDITION_WORDS.search(words):

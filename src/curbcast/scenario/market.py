@@ -13,6 +13,7 @@ from curbcast.model.market import Market
 from curbcast.scenario.city import city_in, write_city
 from curbcast.scenario.companies import companies_in, write_companies
 from curbcast.scenario.folder import Folder
+from curbcast.scenario.source import TableSource
 from curbcast.tables.locating import set_aside, spellings
 
 CITY_TABLES = ("blocks", "density")
@@ -39,9 +40,12 @@ def replacing_tables(folder: Path, tables: tuple[str, ...]) -> Iterator[Path]:
 
 def load(folder: str | PathLike[str]) -> Market:
     """Read and check a scenario folder."""
-    tables = Folder(Path(folder))
-    city = city_in(tables)
-    return Market(city, companies_in(tables, city))
+    return market_in(Folder(Path(folder)))
+
+
+def market_in(source: TableSource) -> Market:
+    city = city_in(source)
+    return Market(city, companies_in(source, city))
 
 
 def save(market: Market, folder: Path, *, overwrite: bool) -> None:

@@ -46,7 +46,7 @@ class Table:
     columns: dict[str, list[str]]
     problems: InputProblems = FIRST
     lone_dot_is_decimal: bool = True
-    typed: bool = False  # from a workbook
+    typed: bool = False  # from a workbook or a program
     earlier: Sequence[str] = ()  # numbers from rows of the file that are not here
     ignored: Sequence[tuple[int, str]] = ()  # unknown headings with their row, not yet warned of
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from curbcast.base.text import listed, quoted
-from curbcast.tables.problems import InputProblem, InputProblems, warn
+from curbcast.tables.problems import InputProblem, InputProblems, located, warn
 from curbcast.tables.sheet import Sheet
 from curbcast.tables.spelling import closest, heading
 
@@ -36,7 +36,7 @@ def places(
             cause = f"is missing; {f'if {quoted(close)} is meant, rename it' if close else add}"
         elif close := _near(column, spare):
             warn(
-                f"{sheet.name}, row {row}: the column {quoted(close)} is ignored; "
+                f"{located(sheet.name, row)}: the column {quoted(close)} is ignored; "
                 f"if {column} is meant, rename it"
             )
             spare.remove(close)

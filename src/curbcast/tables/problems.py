@@ -18,6 +18,11 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def located(table: str, row: int | None) -> str:
+    """The header of a program's table is in no row."""
+    return f"{table}, row {row}" if row else table
+
+
 class InputProblem(BadInput):
     """A fault in a file. `cause` names the column, if there is one, and ends with the remedy."""
 
@@ -26,7 +31,7 @@ class InputProblem(BadInput):
         self.file, self.row, self.cause, self.column = file, row, cause, column
 
     def __str__(self) -> str:
-        return f"{self.file}{f', row {self.row}' if self.row else ''}: {self.cause}"
+        return f"{located(self.file, self.row)}: {self.cause}"
 
 
 class MissingFile(InputProblem):

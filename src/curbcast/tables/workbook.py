@@ -26,7 +26,7 @@ class Typed(str):
 
 
 class Unusable(str):
-    """A cell that holds an error, or a formula that nothing has calculated."""
+    """A cell that holds neither text nor a number, such as an error or an uncalculated formula."""
 
     cause: str
 
@@ -98,11 +98,11 @@ class Workbook:
 def _result(cell: Any, saved: Any) -> str:
     if cell.data_type == "f" and saved.value is None and saved.data_type != "str":
         formula = cell.value if isinstance(cell.value, str) else "="
-        return _unusable(formula, "a formula with no saved result; save it from a spreadsheet")
+        return unusable(formula, "a formula with no saved result; save it from a spreadsheet")
     return _text(saved)
 
 
-def _unusable(text: str, cause: str) -> Unusable:
+def unusable(text: str, cause: str) -> Unusable:
     cell = Unusable(text)
     cell.cause = cause
     return cell
@@ -113,7 +113,7 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if cell.data_type == "e":
-        return _unusable(str(value), "a spreadsheet's error; correct the cell")
+        return unusable(str(value), "a spreadsheet's error; correct the cell")
     if isinstance(value, str):
         return re.sub("_x00(0[9AD]|5F)_", lambda m: chr(int(m[1], 16)), value).strip()
     if isinstance(value, bool):
@@ -139,9 +139,13 @@ def _number(value: float, pattern: str) -> Typed:
 def _moment(value: datetime | time | timedelta, pattern: str) -> str:
     """ISO 8601, with seconds only where there are any."""
     if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+        return clock_text(value)
     text = value.isoformat()
     if text.endswith("T00:00:00") and "h" not in pattern.lower():
         return text[:10]
     return text.removesuffix(":00")
+
+
+def clock_text(since_midnight: timedelta) -> str:
+    minutes, seconds = divmod(round(since_midnight.total_seconds()), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")

@@ -1,9 +1,10 @@
 """Writing CSV in which users' text stays text, also in a spreadsheet."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from curbcast.base.files import writing
 
@@ -15,8 +16,31 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _REMEMBERED_NAMES = 2**14  # the same companies and blocks come in row after row
 
 
+class TableContent(NamedTuple):
+    """`rows` can be gone through once."""
+
+    header: Sequence[str]
+    rows: Iterable[Iterable[Cell]]
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Sequence[Cell]]) -> "TableContent":
+        return cls(list(columns), zip(*columns.values(), strict=True))
+
+    def columns(self) -> dict[str, list[Cell]]:
+        columns: dict[str, list[Cell]] = {title: [] for title in self.header}
+        for row in self.rows:
+            for column, cell in zip(columns.values(), row, strict=True):
+                column.append(cell)
+        return columns
+
+
 def unescape(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_ACTIVE) else cell
+
+
+def shielded(text: str) -> str:
+    """The cell that `unescape` turns into `text`."""
+    return text if unescape(text) == text else "'" + text
 
 
 @lru_cache(maxsize=_REMEMBERED_NAMES)
@@ -39,3 +63,8 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Cell]
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         file.write(csv_line(header))
         file.writelines(map(csv_line, rows))
+
+
+def write_tables(folder: Path, tables: Mapping[str, TableContent]) -> None:
+    for file, content in tables.items():
+        write_table(folder / file, content.header, content.rows)

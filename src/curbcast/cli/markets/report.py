@@ -9,10 +9,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.text import printable
 from curbcast.cli.display import warn
-from curbcast.output.folder import REPORT
+from curbcast.output.folder import REPORT, folder_of, report_path
 
 app = typer.Typer()
 
@@ -29,23 +28,13 @@ def report(
     from curbcast.replay.reading import read_run
     from curbcast.report.page import write_report
 
-    if out is None:
-        out = (source if source.is_dir() else source.parent) / REPORT
-    elif out.is_dir():
-        out /= REPORT
-    elif out.suffix.lower() not in (".html", ".htm"):
-        raise BadInput(f"--out is {printable(out)}; give a name that ends in .html")
+    page = report_path(out, "--out") if out else folder_of(source) / REPORT
     run = read_run(source)
-    write_report(run, out)
-    for warning in run.warnings:
-        warn(warning)
-    if run.damage is None and not run.city.finished:
-        warn("the run has not finished; the report shows the batches committed so far")
-    print(f"The report is {printable(out)}")
-    if run.damage is not None:
-        raise CheckFailed(f"{run.damage}; the report shows the batches committed before it")
-    if run.unbalanced:
-        raise CheckFailed("the bookings do not add up to the revenue; the report says where")
+    write_report(run, page)
+    for doubt in run.doubts("the report"):
+        warn(doubt)
+    print(f"The report is {printable(page)}")
+    run.require_sound("the report")
 
 
 def preload_report() -> None:

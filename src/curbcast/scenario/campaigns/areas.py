@@ -1,4 +1,4 @@
-"""GeoJSON files of polygons (RFC 7946), which must lie inside the scenario's folder."""
+"""Polygons as GeoJSON (RFC 7946)."""
 
 import hashlib
 import json
@@ -18,13 +18,18 @@ from curbcast.tables.sheet import open_file
 _AGAIN = "export the polygons again as GeoJSON"
 
 
-def read_area(folder: Path, cell: str) -> Area:
+def read_area(path: Path) -> Area:
     """Raises `Unreadable`."""
     try:
-        with open_file(_inside(folder, cell)) as file:
+        with open_file(path) as file:
             data = file.read(MAX_AREA_BYTES + 1)
     except InputProblem as problem:
         raise Unreadable(f"which cannot be read: {problem.cause}") from None
+    return parse_area(data)
+
+
+def parse_area(data: bytes) -> Area:
+    """Raises `Unreadable`."""
     if len(data) > MAX_AREA_BYTES:
         limit = f"{MAX_AREA_BYTES // 2**20} MiB"
         raise Unreadable(f"which is larger than the limit of {limit}; simplify its polygons")
@@ -43,16 +48,21 @@ def read_area(folder: Path, cell: str) -> Area:
     return Area(polygons)
 
 
+def area_text(area: Area) -> str:
+    return json.dumps({"type": "MultiPolygon", "coordinates": area.polygons})
+
+
 def write_area(area: Area, folder: Path) -> str:
     """Returns the file's name. That comes from its content, so it replaces no other file."""
-    data = json.dumps({"type": "MultiPolygon", "coordinates": area.polygons}).encode()
+    data = area_text(area).encode()
     path = folder / f"area-{hashlib.sha256(data).hexdigest()[:12]}.geojson"
     with writing(path):
         path.write_bytes(data)
     return path.name
 
 
-def _inside(folder: Path, cell: str) -> Path:
+def inside(folder: Path, cell: str) -> Path:
+    """The file that a cell names. Raises `Unreadable` unless it lies in the folder."""
     typed = PureWindowsPath(cell)  # takes either kind of slash
     if not (typed.anchor or ".." in typed.parts or "\0" in cell):
         path = Path(os.path.realpath(folder.joinpath(*typed.parts)))

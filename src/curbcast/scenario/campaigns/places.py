@@ -2,26 +2,26 @@
 
 import re
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 from curbcast.base.text import quoted
 from curbcast.model.campaigns import Area, Circle, Location
 from curbcast.model.city import Block
-from curbcast.scenario.campaigns.areas import read_area
 from curbcast.scenario.campaigns.geometry import BlockMap
 from curbcast.scenario.campaigns.units import METRES, measures
 from curbcast.scenario.campaigns.words import Unreadable
-from curbcast.scenario.folder import Folder
+from curbcast.scenario.source import TableSource
 from curbcast.tables.table import Table
+from curbcast.tables.writing import shielded
 
 
 def places_in(
-    table: Table, folder: Folder, blocks: list[Block]
+    table: Table, source: TableSource, blocks: list[Block]
 ) -> list[tuple[Location, frozenset[str]]]:
     """Each row's place, and the blocks in it. Rows with the same place share them."""
     names = [block.block for block in blocks]
-    source = folder.source("blocks.csv")
-    places = map(Location, _lists(table, names, source), _circles(table), _areas(table, folder))
+    listing = source.name_of("blocks.csv")
+    places = map(Location, _lists(table, names, listing), _circles(table), _areas(table, source))
     block_map, everywhere = BlockMap(blocks), frozenset(names)
     unplaced = {block.block for block in blocks if block.lat is None or block.lon is None}
     held: dict[object, frozenset[str]] = {}
@@ -31,7 +31,7 @@ def places_in(
         needing = "area" if place.area else "radius" if place.circle else None
         if needing and unplaced and (lacking := next((n for n in candidates if n in unplaced), "")):
             cause = f"needs each block's position, and {quoted(lacking)} has no lat and lon"
-            table.report(index, needing, f"{needing} {cause}; add them to {source}", "unplaced")
+            table.report(index, needing, f"{needing} {cause}; add them to {listing}", "unplaced")
         key = (place.blocks, place.circle, id(place.area))
         if key not in held:
             held[key] = everywhere.intersection(*block_map.conditions(place).values())
@@ -39,16 +39,16 @@ def places_in(
     return found
 
 
-def _lists(table: Table, names: list[str], source: str) -> list[tuple[str, ...]]:
+def _lists(table: Table, names: list[str], listing: str) -> list[tuple[str, ...]]:
     known, cells = set(names), table.texts("blocks")
     parts = [(index, name) for index, cell in enumerate(cells) for name in _names(cell, known)]
     one_a_row = replace(
         table,
         rows=[table.rows[index] for index, _ in parts],
-        columns={"blocks": [name for _, name in parts]},
+        columns={"blocks": [shielded(name) for _, name in parts]},
     )
     lists: list[dict[str, None]] = [{} for _ in cells]
-    for (index, _), j in zip(parts, one_a_row.references("blocks", names, source), strict=True):
+    for (index, _), j in zip(parts, one_a_row.references("blocks", names, listing), strict=True):
         if j >= 0:
             lists[index][names[j]] = None
     return list(map(tuple, lists))
@@ -79,8 +79,8 @@ def _circles(table: Table) -> list[Circle | None]:
     return circles
 
 
-def _areas(table: Table, folder: Folder) -> list[Area | None]:
-    read = cache(partial(read_area, folder.path))
+def _areas(table: Table, source: TableSource) -> list[Area | None]:
+    read = cache(source.area)
     areas: list[Area | None] = []
     for index, cell in enumerate(table.texts("area")):
         try:

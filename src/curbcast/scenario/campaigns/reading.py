@@ -8,8 +8,8 @@ from curbcast.scenario.campaigns.idle import Reach
 from curbcast.scenario.campaigns.places import places_in
 from curbcast.scenario.campaigns.times import times_in
 from curbcast.scenario.campaigns.units import PERCENT, SECONDS, measures
-from curbcast.scenario.folder import Folder
 from curbcast.scenario.ignored import warn_of_ignored
+from curbcast.scenario.source import TableSource
 from curbcast.tables.limits import MAX_CAMPAIGNS
 from curbcast.tables.problems import LISTED, warn
 from curbcast.tables.table import Table
@@ -23,36 +23,36 @@ OPTIONAL = (
 )
 
 
-def campaigns_in(folder: Folder, city: City) -> tuple[Table, list[Campaign]]:
+def campaigns_in(source: TableSource, city: City) -> tuple[Table, list[Campaign]]:
     """The table, and a campaign for each of its rows."""
-    table = folder.table("campaigns.csv", REQUIRED, OPTIONAL, MAX_CAMPAIGNS)
+    table = source.table("campaigns.csv", REQUIRED, OPTIONAL, MAX_CAMPAIGNS)
     warn_of_ignored(table, conditions=True)
-    folder.check_currency(table, "cpm")
+    source.check_currency(table, "cpm")
     rows = zip(
-        _names(table),
+        _names(table, source),
         table.numbers("cpm"),
         _spots(table),
         _shares(table),
         times_in(table, [batch.label for batch in city.batches]),
-        places_in(table, folder, city.blocks),
+        places_in(table, source, city.blocks),
         strict=True,
     )
     campaigns = [
         Campaign(name, cpm, blocks, spot, share, times, place)
         for name, cpm, spot, share, times, (place, blocks) in rows
     ]
-    if city.blocks and not folder.problems.listed:  # a misread cell would be blamed twice
+    if city.blocks and not source.problems.listed:  # a misread cell would be blamed twice
         _warn_of_idle(table, campaigns, Reach(city))
     return table, campaigns
 
 
-def _names(table: Table) -> list[str]:
+def _names(table: Table, source: TableSource) -> list[str]:
     names = table.texts("campaign")
     for index, name in enumerate(names):
         if len(name) > MAX_NAME:
             cause = f"campaign is longer than {MAX_NAME} characters; shorten it"
             table.report(index, "campaign", cause)
-    return [name or str(row) for name, row in zip(names, table.rows, strict=True)]
+    return [name or str(source.file_row(row)) for name, row in zip(names, table.rows, strict=True)]
 
 
 def _spots(table: Table) -> list[float]:

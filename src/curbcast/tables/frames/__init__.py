@@ -1,0 +1,1 @@
+"""Tables that a program gives: lists of dicts, dicts of columns, and data frames."""
