@@ -38,10 +38,14 @@ _EXTREME = (
 
 
 class Answer(NamedTuple):
-    """`fault` is for the strategy's author, and is empty if there was none."""
+    """`fault` is for the strategy's author, and is empty if there was none.
+
+    `error` is what `respond` raised, if that was the fault.
+    """
 
     reply: Reply | Decline
     fault: str = ""
+    error: BaseException | None = None
 
 
 class HookFailure(NamedTuple):
@@ -161,7 +165,9 @@ class Responder:
             return Answer(Decline(request.negotiation, request.request, "it was superseded"))
         except (StrategyFault, CannotAnswer) as fault:
             text = f"the strategy sits out batch {quoted(request.batch)}: {printable(fault)}"
-            return Answer(Decline(request.negotiation, request.request, REASON), text)
+            return Answer(
+                Decline(request.negotiation, request.request, REASON), text, fault.__cause__
+            )
         return Answer(Reply(request.negotiation, request.request, times, spots=spots))
 
     def _spots(self, request: Request) -> list[float]:
@@ -171,6 +177,7 @@ class Responder:
         return spots_of(self._campaigns.curves(request))
 
     def _time(self, block: str, density: float, price: float) -> float:
+        raised = None
         try:
             returned = self._respond(block, density, price)
             if 0 <= (seconds := _number(returned)) < math.inf:
@@ -181,11 +188,12 @@ class Responder:
             )
             arithmetic = math.isinf(seconds) or (seconds != seconds and isinstance(returned, float))
         except BaseException as error:  # sys.exit too
+            raised = error
             cause, arithmetic = f"raised {described(error)}", isinstance(error, ArithmeticError)
         low, high = _ORDINARY_PRICES
         hint = _EXTREME if arithmetic and not low < price < high else ""
         call = f"respond(block={quoted(block)}, density={density!r}, price={price!r})"
-        raise StrategyFault(f"{call} {cause}{hint}")
+        raise StrategyFault(f"{call} {cause}{hint}") from raised
 
 
 def _number(returned: Any) -> float:

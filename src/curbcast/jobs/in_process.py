@@ -103,6 +103,7 @@ class InProcessMarket:
                     died=partial(self._died, company.name),
                     watch=watch,
                     raise_errors=raise_errors,
+                    reply_timeout=settings.reply_timeout,
                 )
                 self._stack.callback(follower.close)
             started = r.Started(secrets.token_hex(16), VERSION, settings, market.city.blocks, names)

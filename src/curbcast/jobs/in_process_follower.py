@@ -1,18 +1,30 @@
-"""Runs the follower's state machine in the caller's thread, for `in_process.py`."""
+"""Runs the follower's state machine in the caller's thread, for `in_process.py`.
+
+A strategy has its own thread, as in any follower, and each job of it is waited for. One that takes
+longer than the reply timeout is left running, and the machines go on as they would without its
+answer. Each later question waits that long again.
+"""
 
 import math
 import secrets
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import TIMEOUT_MAX
+from typing import Any, TypeVar
 
+from curbcast.base.errors import BadInput
 from curbcast.base.progress import Note, Watcher
 from curbcast.base.text import quoted
 from curbcast.follower import machine
 from curbcast.follower.account import CompanyAccount
 from curbcast.follower.strategy.interface import Strategy
-from curbcast.follower.strategy.responder import Responder
+from curbcast.follower.strategy.responder import Answer, HookFailure, Responder
 from curbcast.model.company import Company
 from curbcast.protocol import codec
 from curbcast.protocol import messages as m
+
+T = TypeVar("T")
 
 
 class InProcessFollower:
@@ -28,6 +40,7 @@ class InProcessFollower:
         died: Callable[[str], None],
         watch: Watcher,
         raise_errors: bool,
+        reply_timeout: float,
     ) -> None:
         self._name = company.name
         self._send = send
@@ -39,6 +52,9 @@ class InProcessFollower:
         self._machine = machine.FollowerMachine(
             instance, company, math.inf, signing_keys, has_strategy=strategy is not None
         )
+        self._reply_timeout = min(reply_timeout, TIMEOUT_MAX)
+        self._jobs: deque[tuple[Future[Any], Callable[[Any], None]]] = deque()
+        self._waited_for = -1  # the latest request's number; a repeat is not waited for again
         self._exited = False
         self.joining = False
 
@@ -49,6 +65,7 @@ class InProcessFollower:
 
     def edit(self, company: Company) -> None:
         self.handle(machine.Edited(company))
+        self._collect(self._reply_timeout)
 
     def receive(self, frame: bytes) -> None:
         try:
@@ -58,7 +75,12 @@ class InProcessFollower:
             return
         if isinstance(message, m.Welcome | m.Refusal):
             self.joining = False
+        jobs = len(self._jobs)
         self.handle(message)
+        is_new = isinstance(message, m.Request) and message.request > self._waited_for
+        if isinstance(message, m.Request):
+            self._waited_for = message.request
+        self._collect(self._reply_timeout if is_new or len(self._jobs) > jobs else 0.0)
 
     def handle(self, event: machine.Event) -> None:
         if not self._exited:
@@ -74,14 +96,16 @@ class InProcessFollower:
             case machine.SendToLeader(message):
                 self.joining |= isinstance(message, m.Join)
                 self._send(codec.encode(message))
+            case machine.Compute(request) if self._responder is not None:
+                answer = self._responder.ask(request, lambda: self._machine.superseded)
+                self._expect(answer, self._answered)
             case machine.Compute(request):
-                self.handle(machine.Computed(self._answer(request)))
+                reply = self._machine.demand.reply(request)
+                if isinstance(reply, m.Decline):
+                    self._warn(f"cannot answer: {reply.reason}")
+                self.handle(machine.Computed(reply))
             case machine.Notify(news) if self._responder is not None:
-                for failed in self._responder.notify(news).result():
-                    if self._raise_errors:
-                        raise failed.error
-                    self._warn(failed.text)
-                self.handle(machine.Notified())
+                self._expect(self._responder.notify(news), self._notified)
             case machine.LookUp():
                 self.handle(machine.LookedUp(CompanyAccount()))
             case machine.Say(text, warning=True):
@@ -92,16 +116,33 @@ class InProcessFollower:
                 if failure is not None:
                     self._died(failure)
 
-    def _answer(self, request: m.Request) -> m.Reply | m.Decline:
-        if self._responder is None:
-            reply = self._machine.demand.reply(request)
-            if isinstance(reply, m.Decline):
-                self._warn(f"cannot answer: {reply.reason}")
-            return reply
-        answer = self._responder.ask(request).result()
+    def _expect(self, job: Future[T], then: Callable[[T], None]) -> None:
+        self._jobs.append((job, then))
+
+    def _collect(self, seconds: float) -> None:
+        """Take the outcomes of the strategy's jobs in turn, waiting so long for each."""
+        while self._jobs and wait([self._jobs[0][0]], seconds).done:
+            job, then = self._jobs.popleft()
+            then(job.result())
+
+    def _answered(self, answer: Answer) -> None:
         if answer.fault:
-            self._warn(answer.fault)
-        return answer.reply
+            self._failed(answer.fault, answer.error)
+        self.handle(machine.Computed(answer.reply))
+
+    def _notified(self, failures: list[HookFailure]) -> None:
+        for failure in failures:
+            self._failed(failure.text, failure.error)
+        self.handle(machine.Notified())
+
+    def _failed(self, text: str, error: BaseException | None) -> None:
+        if not self._raise_errors:
+            self._warn(text)
+        elif error is None:
+            raise BadInput(f"{quoted(self._name)}: {text}")
+        else:
+            error.add_note(f"{quoted(self._name)}: {text}")
+            raise error
 
     def _warn(self, text: str) -> None:
         self._watch(Note(f"{quoted(self._name)}: {text}", warning=True))
