@@ -24,7 +24,7 @@ class Opening(NamedTuple):
     batch: str
 
 
-class Outcome(NamedTuple):
+class Purchased(NamedTuple):
     batch: str
     bookings: list[Booking]
 
@@ -35,7 +35,7 @@ class Payments(NamedTuple):
     by_kind: dict[BudgetKind, Fraction]
 
 
-News = Opening | Outcome | Payments | Company
+News = Opening | Purchased | Payments | Company
 
 
 class Briefing:
@@ -69,7 +69,7 @@ class Briefing:
             Booking(commit.batch, company, s.block, s.price, s.time, s.price * s.time, s.start)
             for s in commit.bookings
         ]
-        return [*self._paid(commit.batch, account), Outcome(commit.batch, bookings)]
+        return [*self._paid(commit.batch, account), Purchased(commit.batch, bookings)]
 
     def _open(self, batch: str) -> list[News]:
         if batch in self._opened:

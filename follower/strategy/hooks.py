@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from difflib import SequenceMatcher
+from typing import Any
 
 from curbcast.follower.strategy.faults import StrategyFault, defined_at, described
 
@@ -16,7 +17,7 @@ def hooks_of(strategy: object) -> dict[str, Callable[..., object]]:
     hooks = {}
     for name, parameters in _PARAMETERS.items():
         try:
-            hook = getattr(strategy, name, None)
+            hook: Any = getattr(strategy, name, None)
         except BaseException as error:
             raise StrategyFault(f"its {name} raised {described(error)}") from None
         if is_plain(hook, *parameters):

@@ -63,7 +63,7 @@ class Profile:
         """What is left of each budget that it has, by column, in the batch at hand and its day."""
         standing = self._current()
         return {
-            period.kind: float(max(Fraction(budget) - standing.paid.get(period.kind, 0), 0))
+            period.kind: max(float(Fraction(budget) - standing.paid.get(period.kind, 0)), 0.0)
             for period, budget in standing.company.budgets.caps("").items()
         }
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
-from curbcast.follower.briefing import News, Opening, Outcome, Payments
+from curbcast.follower.briefing import News, Opening, Payments, Purchased
 from curbcast.follower.demand import CannotAnswer, Demand, named_seconds, spots_of
 from curbcast.follower.strategy.faults import StrategyFault, defined_at, described
 from curbcast.follower.strategy.hooks import accepts, hooks_of, is_plain, misspellings
@@ -124,7 +124,7 @@ class Responder:
             match item:
                 case Opening(batch):
                     failures += self._call("on_batch", batch)
-                case Outcome(batch, bookings):
+                case Purchased(batch, bookings):
                     failures += self._call("on_commit", batch, bookings)
                 case Payments(by_kind):
                     self._standing.paid = by_kind

@@ -1,7 +1,7 @@
 """The referee's ear on what one life of a follower tells its strategy."""
 
 from curbcast.follower import machine as f
-from curbcast.follower.briefing import Opening, Outcome
+from curbcast.follower.briefing import Opening, Purchased
 from curbcast.protocol import messages as m
 from simulation.world import require
 
@@ -35,7 +35,7 @@ class HookReferee:
         if isinstance(item, Opening):
             require(item.batch not in self._opened, "hooks", f"{item.batch} opened twice")
             self._opened.add(item.batch)
-        elif isinstance(item, Outcome):
+        elif isinstance(item, Purchased):
             require(self._untold, "hooks", f"{item.batch} was told twice, or is not stored")
             commit = self._untold.pop(0)
             slots = [
