@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 from msgspec import Struct
@@ -32,6 +33,8 @@ def function_lines(name, function):
 
 
 def lines_of(name, thing):
+    if isinstance(thing, staticmethod):
+        thing = thing.__func__
     if inspect.isfunction(thing):
         yield from function_lines(name, thing)
         return
@@ -68,3 +71,19 @@ def test_the_public_api_is_the_pinned_one():
 def test_the_manual_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in (*curbcast.__all__, *testing.__all__) if name not in page] == []
+
+
+def test_the_manuals_experiments_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    opening, *others = re.findall("```python\n(.*?)```", page.split("## Functions")[0], re.S)
+    names = {}
+    exec(opening, names)
+    result = names["result"]
+    assert len([line for line in opening.splitlines() if line]) <= 10
+    assert not any(batch.excluded for batch in result.batches)
+    # The batches are alike, so only what the company learns can move the revenue.
+    assert result.batches[-1].revenue < 0.9 * result.batches[0].revenue
+    for example in others:
+        exec(example, names)
+    assert (tmp_path / "report.html").exists()

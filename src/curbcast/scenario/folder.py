@@ -8,8 +8,6 @@ from pathlib import Path
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
-from curbcast.model.campaigns import Area
-from curbcast.scenario.campaigns.areas import inside, read_area
 from curbcast.scenario.source import TableSource
 from curbcast.tables.encoding import agreed_names, foreign_cells
 from curbcast.tables.limits import MAX_FILE_BYTES, MAX_ROWS
@@ -71,8 +69,8 @@ class Folder(TableSource):
     def file_row(self, row: int) -> int:
         return row
 
-    def area(self, cell: str) -> Area:
-        return read_area(inside(self.path, cell))
+    def boundary(self) -> Path:
+        return self.path
 
     def has_optional(self, file: str) -> bool:
         """Like `has`, with a warning where a file of nearly that name is there instead."""

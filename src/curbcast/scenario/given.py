@@ -6,9 +6,8 @@ from typing import Any
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
-from curbcast.model.campaigns import Area
 from curbcast.model.market import Market
-from curbcast.scenario.campaigns.areas import area_text, parse_area, read_area
+from curbcast.scenario.campaigns.areas import area_text
 from curbcast.scenario.city import city_tables
 from curbcast.scenario.companies import BUDGET_COLUMNS, company_tables
 from curbcast.scenario.market import CITY_TABLES, COMPANY_TABLES, market_in
@@ -57,9 +56,8 @@ class GivenTables(TableSource):
     def file_row(self, row: int) -> int:
         return row + 1  # below the header
 
-    def area(self, cell: str) -> Area:
-        """A program may name any file, where a scenario's folder may name only its own."""
-        return parse_area(cell.encode()) if cell.startswith("{") else read_area(Path(cell))
+    def boundary(self) -> None:
+        return None
 
 
 def from_tables(tables: Mapping[str, object]) -> Market:

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 
-from curbcast.model.campaigns import Area
 from curbcast.tables.limits import MAX_ROWS
 from curbcast.tables.numbers import currency, same_currency
 from curbcast.tables.problems import FIRST, InputProblems
@@ -41,8 +40,8 @@ class TableSource(ABC):
         """The number that a table's row has, or would have, in a file."""
 
     @abstractmethod
-    def area(self, cell: str) -> Area:
-        """The polygons that a campaign's `area` stands for. Raises `Unreadable`."""
+    def boundary(self) -> Path | None:
+        """The folder in which a file that a cell names must lie. A program may name any file."""
 
     def check_currency(self, table: Table, column: str) -> None:
         """Holds a column of money against the earlier ones. `Table` compares its own cells."""

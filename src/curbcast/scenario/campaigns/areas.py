@@ -18,18 +18,20 @@ from curbcast.tables.sheet import open_file
 _AGAIN = "export the polygons again as GeoJSON"
 
 
-def read_area(path: Path) -> Area:
-    """Raises `Unreadable`."""
+def read_area(boundary: Path | None, cell: str) -> Area:
+    """From a file within `boundary`. With none, from any file or GeoJSON. Raises `Unreadable`."""
+    if boundary is None and cell.startswith("{"):
+        return _parsed(cell.encode())
+    path = Path(cell) if boundary is None else _inside(boundary, cell)
     try:
         with open_file(path) as file:
             data = file.read(MAX_AREA_BYTES + 1)
     except InputProblem as problem:
         raise Unreadable(f"which cannot be read: {problem.cause}") from None
-    return parse_area(data)
+    return _parsed(data)
 
 
-def parse_area(data: bytes) -> Area:
-    """Raises `Unreadable`."""
+def _parsed(data: bytes) -> Area:
     if len(data) > MAX_AREA_BYTES:
         limit = f"{MAX_AREA_BYTES // 2**20} MiB"
         raise Unreadable(f"which is larger than the limit of {limit}; simplify its polygons")
@@ -61,8 +63,7 @@ def write_area(area: Area, folder: Path) -> str:
     return path.name
 
 
-def inside(folder: Path, cell: str) -> Path:
-    """The file that a cell names. Raises `Unreadable` unless it lies in the folder."""
+def _inside(folder: Path, cell: str) -> Path:
     typed = PureWindowsPath(cell)  # takes either kind of slash
     if not (typed.anchor or ".." in typed.parts or "\0" in cell):
         path = Path(os.path.realpath(folder.joinpath(*typed.parts)))

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from curbcast.base.text import quoted
 from curbcast.model.campaigns import Area, Circle, Location
 from curbcast.model.city import Block
+from curbcast.scenario.campaigns.areas import read_area
 from curbcast.scenario.campaigns.geometry import BlockMap
 from curbcast.scenario.campaigns.units import METRES, measures
 from curbcast.scenario.campaigns.words import Unreadable
@@ -80,7 +81,7 @@ def _circles(table: Table) -> list[Circle | None]:
 
 
 def _areas(table: Table, source: TableSource) -> list[Area | None]:
-    read = cache(source.area)
+    read = cache(partial(read_area, source.boundary()))
     areas: list[Area | None] = []
     for index, cell in enumerate(table.texts("area")):
         try:
