@@ -18,6 +18,13 @@ _BEST_RESPONSES: dict[str, Callable[[float, float, list[float]], list[float]]] =
     "quadratic": lambda w, c, prices: [w * (1 - p / (2 * c)) if p < 2 * c else 0.0 for p in prices],
     FLAT: lambda w, c, prices: [w if p <= c else 0.0 for p in prices],
 }
+# As a share of the value, from the time in widths. The best responses above maximise these.
+_SATISFACTIONS: dict[str, Callable[[float], float]] = {
+    "exponential": lambda u: -math.expm1(-u),
+    "log": math.log1p,
+    "quadratic": lambda u: u * (2 - u) if u < 1 else 1.0,
+    FLAT: lambda u: min(u, 1.0),
+}
 
 
 class CannotAnswer(Exception):
@@ -44,6 +51,10 @@ class Curve(NamedTuple):
             return times
         lowest = self.choke * (1 - INDIFFERENCE)
         return [min(t, named) if p >= lowest else t for p, t in zip(prices, times, strict=True)]
+
+    def satisfaction(self, time: float) -> float:
+        """What `time` seconds are worth to the company, in money."""
+        return self.choke * self.width * _SATISFACTIONS[self.shape](time / self.width)
 
 
 class Demand:

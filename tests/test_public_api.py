@@ -9,7 +9,8 @@ from msgspec import Struct
 from support.commands import ROOT, every_command
 
 import curbcast
-from curbcast import testing
+from curbcast import env, testing
+from curbcast.env.environment import MarketEnv
 from curbcast.model import results
 from curbcast.model.budgets import Budgets
 from curbcast.model.city import Batch, Block, City
@@ -18,7 +19,7 @@ from curbcast.protocol import messages
 
 PINNED = Path(__file__).with_name("public_api.txt")
 # Reached through public objects, and never imported.
-MEMBERS = [City, Company, Block, Batch]
+MEMBERS = [City, Company, Block, Batch, MarketEnv]
 MEMBERS += [results.Account, results.Check, results.Exclusion, results.Moment]
 MEMBERS += [Budgets, results.BudgetUse, results.PeriodResult]
 
@@ -49,7 +50,7 @@ def lines_of(name, thing):
 
 
 def surface():
-    for module in (curbcast, testing):
+    for module in (curbcast, env, testing):
         for name in module.__all__:
             yield from lines_of(f"{module.__name__}.{name}", getattr(module, name))
     for kind in MEMBERS:
@@ -70,7 +71,8 @@ def test_the_public_api_is_the_pinned_one():
 
 def test_the_manual_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in (*curbcast.__all__, *testing.__all__) if name not in page] == []
+    names = (*curbcast.__all__, *env.__all__, *testing.__all__)
+    assert [name for name in names if name not in page] == []
 
 
 def test_the_manuals_experiments_run(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from curbcast.base.errors import BadInput, CheckFailed, CurbcastError, RunFailed
 from curbcast.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from curbcast import env as env
     from curbcast.api import negotiate, solve
     from curbcast.follower.strategy.interface import Profile, Strategy
     from curbcast.model.market import Market
@@ -56,10 +57,12 @@ _LAZY = {
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
 
     def __getattr__(name: str) -> object:
+        if name == "env":
+            return import_module(f"{__name__}.env")
         for module, names in _LAZY.items():
             if name in names:
                 return getattr(import_module(f"{__name__}.{module}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*globals(), *__all__, "env"})

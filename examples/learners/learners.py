@@ -1,0 +1,149 @@
+"""Bandit learners find out that understating their values pays under posted prices.
+
+python learners.py --days 125 --plot learners.png
+"""
+
+import argparse
+import math
+import random
+from statistics import fmean
+
+from matplotlib.figure import Figure
+
+import curbcast
+from curbcast.testing import profile
+
+HOURS = 24  # batches a day
+FACTORS = (1.0, 0.8, 0.6, 0.4, 0.2)  # the bandit's arms: the share of its values that it states
+EXPLORATION = 0.1  # the share of batches in which it tries any arm
+STEP_SIZE = 0.1  # constant, since its rivals learn too and old rewards go stale
+VALUES = {"acme": (90, 40), "bolt": (70, 55), "cora": (60, 75)}  # in each of the blocks
+BLOCKS = {"north": 12, "docks": 8}  # and their mean densities
+SCALE = 600
+FLOOR = 0.1  # the least price a second; with none, the deepest lie would be best
+
+
+class Bandit:
+    """An epsilon-greedy learner. It starts honest, and sees only its own bookings."""
+
+    def __init__(self, company: curbcast.Profile) -> None:
+        self.company = company
+        self.random = random.Random(company.name)
+        self.estimates: dict[float, float] = {}  # of the utility, for each arm that it has tried
+        self.densities: dict[str, float] = {}
+        self.factors: list[float] = []  # one for each batch so far
+        self.utilities: list[float] = []
+
+    def on_batch(self, batch: str) -> None:
+        if self.random.random() < EXPLORATION:
+            self.factors.append(self.random.choice(FACTORS))
+        else:
+            self.factors.append(max(self.estimates, key=self.estimates.get, default=1.0))
+
+    def respond(self, block: str, density: float, price: float) -> float:
+        self.densities[block] = density
+        # Scaling the value down is the same as scaling the price up.
+        return self.company.best_response(block, density, price / self.factors[-1])
+
+    def on_commit(self, batch: str, bookings: list) -> None:
+        values = self.company.values
+        gained = sum(utility(values[b.block], self.densities[b.block], b) for b in bookings)
+        self.utilities.append(gained)
+        factor = self.factors[-1]
+        estimate = self.estimates.get(factor, gained)
+        self.estimates[factor] = estimate + STEP_SIZE * (gained - estimate)
+
+
+class Honest(Bandit):
+    """Keeps the same books, and always states its true values."""
+
+    def on_batch(self, batch: str) -> None:
+        self.factors.append(1.0)
+
+
+def utility(value: float, density: float, booking) -> float:
+    """What a booking is truly worth on the exponential curve, less what it costs."""
+    return value * (1 - math.exp(-density * booking.time / SCALE)) - booking.price * booking.time
+
+
+def market_of(days: int) -> curbcast.Market:
+    """Three companies and two blocks. The traffic rises and falls, alike on every day."""
+    density = [
+        {"batch": f"{hour:02}:00", "block": block, "density": mean * rush(hour)}
+        for hour in range(days * HOURS)
+        for block, mean in BLOCKS.items()
+    ]
+    demand = [
+        {"company": company, "block": block, "value": value, "scale": SCALE}
+        for company, values in VALUES.items()
+        for block, value in zip(BLOCKS, values, strict=True)
+    ]
+    return curbcast.Market.from_tables(
+        blocks=[{"block": block, "duration": 300, "floor": FLOOR} for block in BLOCKS],
+        companies=[{"company": company, "max_blocks": 2} for company in VALUES],
+        demand=demand,
+        density=density,
+    )
+
+
+def rush(hour: int) -> float:
+    return 1 - 0.2 * math.cos(2 * math.pi * hour / HOURS)
+
+
+def negotiate(days: int, kind: type[Bandit]) -> tuple[list[float], dict[str, Bandit]]:
+    """The seller's revenue in each batch, and the learners with their histories."""
+    market = market_of(days)
+    learners = {name: kind(profile(market, name)) for name in VALUES}
+    result = curbcast.negotiate(
+        market, processes=False, strategies=learners, raise_errors=True, gap=1e-3
+    )
+    return [batch.revenue for batch in result.batches], learners
+
+
+def daily(hourly: list[float]) -> list[float]:
+    return [sum(hourly[start : start + HOURS]) for start in range(0, len(hourly), HOURS)]
+
+
+def plot(revenues: list[float], honest: float, learners: dict[str, Bandit], path: str) -> None:
+    figure = Figure(figsize=(7, 5.5), layout="constrained")
+    seller, companies = figure.subplots(2, sharex=True)
+    days = range(1, len(revenues) + 1)
+    seller.axhline(honest, color="grey", linestyle="--", label="honest companies")
+    seller.plot(days, revenues, color="black", label="learning companies")
+    seller.set(title="Learning to understate, under posted prices", ylim=(0, 1.1 * honest))
+    seller.set(ylabel="seller's revenue a day")
+    seller.legend(loc="lower left", ncols=2)
+    for name, learner in learners.items():
+        companies.plot(days, [total / HOURS for total in daily(learner.factors)], label=name)
+    companies.set(xlabel=f"day, of {HOURS} batches", ylabel="share of value stated", ylim=(0, 1.05))
+    companies.legend(loc="lower left", ncols=len(learners))
+    figure.savefig(path, dpi=120)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Bandit learners under posted prices.")
+    parser.add_argument("--days", type=int, default=125, help=f"of {HOURS} batches each")
+    parser.add_argument("--plot", default="learners.png", help="the picture to write")
+    options = parser.parse_args()
+    if options.days < 1:
+        parser.error("--days must be 1 or more")
+
+    honest_hours, honest = negotiate(1, Honest)  # every day is alike, so one will do
+    hours, learners = negotiate(options.days, Bandit)
+    plot(daily(hours), sum(honest_hours), learners, options.plot)
+
+    late = HOURS * max(options.days // 5, 1)
+    kept = fmean(hours[-late:]) / fmean(honest_hours)
+    print(f"Over the last {late} of {len(hours)} batches, against honesty:")
+    print(f"the seller earns {kept:.0%}")
+    gains = []
+    for name, learner in learners.items():
+        gains.append(fmean(learner.utilities[-late:]) / fmean(honest[name].utilities))
+        stated = fmean(learner.factors[-late:])
+        print(f"{name} states {stated:.0%} of its values, and gains {gains[-1]:.0%}")
+    if kept >= 1 or min(gains) <= 1:
+        raise SystemExit("understating has not paid for every company")
+
+
+if __name__ == "__main__":
+    main()

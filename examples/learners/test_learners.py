@@ -1,0 +1,21 @@
+"""A short version of the experiment."""
+
+from statistics import fmean
+
+from learners import HOURS, Bandit, Honest, daily, negotiate, plot
+
+DAYS = 10
+LATE = 2 * HOURS
+
+
+def test_learners_come_to_understate_and_gain_at_the_seller_s_cost(tmp_path):
+    honest_hours, honest = negotiate(1, Honest)
+    hours, learners = negotiate(DAYS, Bandit)
+    assert fmean(hours[-LATE:]) < 0.7 * fmean(honest_hours)
+    for name, learner in learners.items():
+        assert len(learner.utilities) == DAYS * HOURS
+        assert learner.factors[0] == 1
+        assert fmean(learner.factors[-LATE:]) < 0.7
+        assert fmean(learner.utilities[-LATE:]) > 1.1 * fmean(honest[name].utilities)
+    plot(daily(hours), sum(honest_hours), learners, tmp_path / "plot.png")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
