@@ -147,7 +147,9 @@ def test_budgets_hold_whatever_is_stated(kind, span, factors):
     steps = episode(env, [HONEST | {"acme": factor} for factor in factors])
     paid = [math.fsum(b.payment for b in bookings_of([step], "acme")) for step in steps]
     periods = [math.fsum(paid[start : start + span]) for start in range(0, 6, span)]
-    assert 19 < max(periods) <= 20
+    assert 10 < max(periods) <= 20
+    if all(factors):  # or what the leader saved for a later batch may go unspent
+        assert max(periods) == pytest.approx(20, rel=1e-3)
     assert steps[-1][0]["acme"]["spent"] == pytest.approx([sum(paid)])
 
 
