@@ -1,6 +1,6 @@
 """Bandit learners find out that understating their values pays under posted prices.
 
-python learners.py --days 125 --plot learners.png
+python learners.py --days 100 --plot learners.png
 """
 
 import argparse
@@ -14,17 +14,17 @@ import curbcast
 from curbcast.testing import profile
 
 HOURS = 24  # batches a day
-FACTORS = (1.0, 0.8, 0.6, 0.4, 0.2)  # the bandit's arms: the share of its values that it states
-EXPLORATION = 0.1  # the share of batches in which it tries any arm
+FACTORS = [k / 10 for k in range(1, 11)]  # the arms: the share of its values that it states
+EXPLORATION = 0.1  # the share of batches in which it tries an arm next to its best
 STEP_SIZE = 0.1  # constant, since its rivals learn too and old rewards go stale
 VALUES = {"acme": (90, 40), "bolt": (70, 55), "cora": (60, 75)}  # in each of the blocks
 BLOCKS = {"north": 12, "docks": 8}  # and their mean densities
 SCALE = 600
-FLOOR = 0.1  # the least price a second; with none, the deepest lie would be best
+FLOOR = 0.1  # the least price a second, which a deep lie falls under
 
 
 class Bandit:
-    """An epsilon-greedy learner. It starts honest, and sees only its own bookings."""
+    """A cautious epsilon-greedy learner. It starts honest, and sees only its own bookings."""
 
     def __init__(self, company: curbcast.Profile) -> None:
         self.company = company
@@ -35,10 +35,11 @@ class Bandit:
         self.utilities: list[float] = []
 
     def on_batch(self, batch: str) -> None:
-        if self.random.random() < EXPLORATION:
-            self.factors.append(self.random.choice(FACTORS))
-        else:
-            self.factors.append(max(self.estimates, key=self.estimates.get, default=1.0))
+        factor = max(self.estimates, key=self.estimates.get, default=1.0)
+        if self.estimates and self.random.random() < EXPLORATION:
+            arm = FACTORS.index(factor)
+            factor = self.random.choice(FACTORS[max(arm - 1, 0) : arm] + FACTORS[arm + 1 : arm + 2])
+        self.factors.append(factor)
 
     def respond(self, block: str, density: float, price: float) -> float:
         self.densities[block] = density
@@ -122,7 +123,7 @@ def plot(revenues: list[float], honest: float, learners: dict[str, Bandit], path
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Bandit learners under posted prices.")
-    parser.add_argument("--days", type=int, default=125, help=f"of {HOURS} batches each")
+    parser.add_argument("--days", type=int, default=100, help=f"of {HOURS} batches each")
     parser.add_argument("--plot", default="learners.png", help="the picture to write")
     options = parser.parse_args()
     if options.days < 1:
