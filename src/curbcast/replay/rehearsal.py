@@ -85,9 +85,11 @@ class Rehearsal:
     def _answer(self, request: m.Request) -> m.Reply | m.Decline:
         if self._responder is None:
             return self._machine.demand.reply(request)
-        reply, fault = self._responder.ask(request).result()
+        answer = self._responder.ask(request).result()
+        if not answer.fault:
+            return answer.reply
         # Nothing here reaches a leader, so the author gets the whole cause.
-        return m.Decline(request.negotiation, request.request, fault) if fault else reply
+        return m.Decline(request.negotiation, request.request, answer.fault)
 
     def _compare_join(self, then: r.Joined) -> None:
         now, self.joined = self._sent(machine.Connected()), True
