@@ -32,7 +32,10 @@ def polars_frame(result: Result, table: ResultTable) -> "polars.DataFrame":
     import polars
 
     columns = _columns(result, table).items()
-    return polars.DataFrame([polars.Series(name, values, kind) for name, (kind, values) in columns])
+    return polars.DataFrame(
+        {name: column.values for name, column in columns},
+        schema={name: column.kind for name, column in columns},
+    )
 
 
 def pandas_frame(result: Result, table: ResultTable) -> "pandas.DataFrame":

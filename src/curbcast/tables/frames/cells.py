@@ -45,7 +45,7 @@ def cells_of(values: Iterable[object], column: str) -> list[str]:
 def plain(value: Any) -> Any:
     """A NumPy array or scalar, or a series, as Python's own list or value."""
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
-        unit, _ = np.datetime_data(value.dtype)
+        unit, _ = np.datetime_data(value.dtype.str)
         if unit in ("ns", "ps", "fs", "as"):  # these would become bare integers
             value = value.astype(f"{value.dtype.kind}8[us]")
     for method in ("tolist", "to_list", "to_pylist"):
