@@ -72,10 +72,8 @@ class Curves:
         return np.where(shadow < self.choke, self.width * best, 0.0)
 
     def _each(self, question: str, figures: Floats) -> Floats:
-        answers: Floats
         if self.kind is None:
-            answers = getattr(FORMULAS[EXPONENTIAL], question)(figures)
-            return answers
+            return np.asarray(getattr(FORMULAS[EXPONENTIAL], question)(figures))
         answers = np.empty(len(figures))
         for which, shape in self._shapes:
             answers[which] = getattr(shape, question)(figures[which])
