@@ -34,12 +34,16 @@ class _Number(Typed):
 
 def cells_of(values: Iterable[object], column: str) -> list[str]:
     """A missing value gives an empty cell, and one with no meaning in `column` an `Unusable`."""
-    if column != "area":
-        return [_cell(value, column) for value in values]
     rows = list(values)
-    areas = {id(value): value for value in rows}  # rows often share one large polygon
-    cells = {key: _area(value) for key, value in areas.items()}
-    return [cells[id(value)] for value in rows]
+    if column == "area":
+        areas = {id(value): value for value in rows}  # rows often share one large polygon
+        texts = {key: _area(value) for key, value in areas.items()}
+        return [texts[id(value)] for value in rows]
+    # Names repeat. Only these types are looked up, since True equals 1 and zones compare equal.
+    if set(map(type, rows)) <= {str, int}:
+        cells = {value: _cell(value, column) for value in set(rows)}
+        return [cells[value] for value in rows]
+    return [_cell(value, column) for value in rows]
 
 
 def plain(value: Any) -> Any:
@@ -84,7 +88,11 @@ def _cell(value: Any, column: str) -> str:
 
 
 def _number(value: Any) -> str:
-    if isinstance(value, Integral) and int(value).bit_length() <= _FLOAT_BITS:
+    if (
+        not isinstance(value, float)
+        and isinstance(value, Integral)
+        and int(value).bit_length() <= _FLOAT_BITS
+    ):
         return _Number(int(value))
     try:
         number = float(value)
