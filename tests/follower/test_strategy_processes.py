@@ -140,9 +140,11 @@ def test_a_follower_whose_strategy_hangs_ends_with_the_market(scenario, here):
     site = make_site(scenario, here / "site")
     lead = ("leader", site / "leader", "--out", here / "out", "--reply-timeout", 1, *QUICK)
     with ExitStack() as stack:
+        # One answers, or the leader would find no company there and sell nothing.
+        hangs = ("--strategy", "mine:Hangs")
         followers = [
-            stack.enter_context(started("follower", each, "--strategy", "mine:Hangs", cwd=here))
-            for each in (site / "companies").iterdir()
+            stack.enter_context(started("follower", each, *(hangs if k else ()), cwd=here))
+            for k, each in enumerate((site / "companies").iterdir())
         ]
         curbcast(*lead)
         assert [each.wait(30) for each in followers] == [0, 0, 0]

@@ -24,7 +24,7 @@ def run_of(records, folder):
 
 def test_a_log_gives_the_result_that_its_leader_wrote():
     # The log has the run's settings, which a result.json of that release lacks.
-    assert replace(read_run(LOG).result, settings=None) == read_result(SAMPLE)
+    assert replace(read_run(LOG).result, settings=None, earlier_settings=[]) == read_result(SAMPLE)
 
 
 @pytest.mark.parametrize(

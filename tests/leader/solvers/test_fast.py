@@ -18,7 +18,7 @@ from support.solving import problem_of, solved
 from curbcast.leader.audit.auditor import audit
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.methods.fast import pricing
-from curbcast.leader.solvers.methods.fast.block_kernel import Effort
+from curbcast.leader.solvers.methods.fast.block_kernel import NodeLimit
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.search import Control
 from curbcast.protocol import records as r
@@ -110,7 +110,7 @@ def test_the_bound_at_any_duals_is_the_enumerated_one_and_holds_when_cut_short(s
     assert pricing.company_dual_bound(problem, company_duals, 0.0) == pytest.approx(truth, rel=1e-9)
     scaled, unit = problem.scaled()
     hurried = pricing.Pricer(KernelLayout(scaled))
-    hurried.effort = Effort(0)
+    hurried.effort = NodeLimit(0)
     priced = hurried.price(company_duals / unit)
     assert priced.bound.value - priced.looseness <= truth / unit * (1 + 1e-9)
     assert priced.bound.value >= truth / unit * (1 - 1e-9)

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from support.oracle import BUYERS, Case, block_revenue
 from support.solving import problem_of
 
-from curbcast.leader.solvers.methods.fast.block_kernel import Effort
+from curbcast.leader.solvers.methods.fast.block_kernel import NodeLimit
 from curbcast.leader.solvers.methods.fast.layout import KernelLayout
 from curbcast.leader.solvers.methods.fast.pricing import EFFORTS, Pricer
 
@@ -53,7 +53,12 @@ def test_a_bound_at_the_best_duals_holds_at_any_effort(curve, spread):
     least, duals = least_bound(case)
     scaled, unit = problem_of(case).scaled()
     pricer = Pricer(KernelLayout(scaled))
-    for pricer.effort in (Effort(0), Effort(0, least=1.0), Effort(30, least=1e-3), *EFFORTS):
+    for pricer.effort in (
+        NodeLimit(0),
+        NodeLimit(0, least=1.0),
+        NodeLimit(30, least=1e-3),
+        *EFFORTS,
+    ):
         priced = pricer.price(duals / unit)
         assert priced.bound.value * unit >= least * (1 - 1e-7)
         assert (priced.bound.value - priced.looseness) * unit <= least * (1 + 1e-7)
@@ -63,7 +68,7 @@ def test_sizes_bound_a_block_of_too_many_near_equal_companies_to_search():
     case = alike(0, 80, 4, 1e-6)
     scaled, unit = problem_of(case).scaled()
     pricer = Pricer(KernelLayout(scaled))
-    pricer.effort = Effort(1000, least=1.0)  # whose margin alone would double the bound
+    pricer.effort = NodeLimit(1000, least=1.0)  # whose margin alone would double the bound
     priced = pricer.price(np.full(80, 0.1))
     as_if_equal = sum(
         max(block_revenue((case.buyer((0, j)),) * k, duration) - 0.1 * unit * k for k in range(30))

@@ -24,7 +24,7 @@ The steps, for each block:
 The invariant. A set that is passed over earns no more than `threshold`, or is dominated by one that
 is visited. So the larger of the threshold and the best profit bounds every set.
 
-The end. The tree is finite, but near-equal companies make it huge. Each time its `Effort` is spent,
+The end. The tree is finite, but near-equal companies make it huge. Each time its `NodeLimit` is spent,
 the search widens the margin by which a set must beat the others, which prunes more. A hard block
 thus ends early, with a looser bound that still holds. It also gets a second bound, `_size_ceiling`,
 which is nearly exact where the companies want about the same time, and ends the search once it is
@@ -67,7 +67,7 @@ _RANK_DAMPING = 1e-2  # of the block dual; keeps a tiny pair with a dual of 0 fr
 _PRICED_OUT = 1.001  # of the choke price; on a straight edge a company buys at that price itself
 
 
-class Effort(NamedTuple):
+class NodeLimit(NamedTuple):
     """Each time a block's search has spent `nodes`, its margin widens by `growth` times itself.
 
     It widens by at least `least`, a share of the root's bound. The defaults start finely, and yet
@@ -91,7 +91,7 @@ class Subproblems(NamedTuple):
     company_dual: Floats
     group: Ints
     slack: float
-    effort: Effort
+    effort: NodeLimit
 
 
 class BestSets(NamedTuple):

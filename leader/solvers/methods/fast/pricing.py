@@ -17,7 +17,7 @@ import numpy as np
 from curbcast.leader.solvers.arrays import Floats, Mask
 from curbcast.leader.solvers.methods.fast.block_kernel import (
     BestSets,
-    Effort,
+    NodeLimit,
     Subproblems,
     search_blocks,
 )
@@ -27,8 +27,13 @@ from curbcast.leader.solvers.problem import Bound, Problem
 # A hard block takes about 0.5 ms at the first, and 1.5 ms at the second. The first starts with a
 # margin that the default gap can afford, and widens it gently, so as not to overshoot. A logged
 # bound was proven at one of these, which the check repeats, so none may be dropped.
-EFFORTS = (Effort(2000, least=1e-5, growth=0.2), Effort(10_000), Effort(80_000), Effort(640_000))
-_CHECKING_EFFORT = Effort(5_000_000)  # since rounding can send a search another way
+EFFORTS = (
+    NodeLimit(2000, least=1e-5, growth=0.2),
+    NodeLimit(10_000),
+    NodeLimit(80_000),
+    NodeLimit(640_000),
+)
+_CHECKING_EFFORT = NodeLimit(5_000_000)  # since rounding can send a search another way
 # The clock is read between tasks, so a task is short, yet long enough to be worth a thread.
 _NODES_A_TASK = 1_280_000  # an effort's nodes, times the blocks
 _PAIRS_A_TASK = 4000

@@ -25,7 +25,7 @@ import numpy as np
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.methods.fast.heuristics.annealing_kernel import (
     Charges,
-    Cuts,
+    CutTable,
     sweep,
     tabulate,
 )
@@ -105,7 +105,7 @@ class Annealing:
     ) -> Floats:
         """Sweep, but not once under `reserve` seconds are left. Returns the mean of the duals."""
         spacing = np.maximum(np.sqrt(temperature * draft.revenue), _LEAST_SPACING)
-        cuts = Cuts(
+        cuts = CutTable(
             duals=np.maximum(draft.dual + np.outer(_CUT_OFFSETS, spacing), 0.0),
             surplus=np.empty((len(_CUT_OFFSETS), self._layout.pairs), np.float32),
         )

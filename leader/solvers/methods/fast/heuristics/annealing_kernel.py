@@ -24,7 +24,7 @@ _CLEARINGS = 2  # in one move, so that weak cuts cannot make it slow
 _DROP_NONE, _DROP_TWO, _ADD_TWO = 0.1, 0.4, 0.3  # how often a move does so
 
 
-class Cuts(NamedTuple):
+class CutTable(NamedTuple):
     duals: Floats  # cut x block
     surplus: Singles  # cut x pair
 
@@ -48,7 +48,7 @@ class _Visit(NamedTuple):
 
 
 @kernel
-def tabulate(draft: Draft, cuts: Cuts) -> None:
+def tabulate(draft: Draft, cuts: CutTable) -> None:
     """Make `cuts.surplus` agree with `cuts.duals`."""
     for cut in range(len(cuts.duals)):
         for pair, j in enumerate(draft.block):
@@ -56,7 +56,7 @@ def tabulate(draft: Draft, cuts: Cuts) -> None:
 
 
 @kernel
-def sweep(draft: Draft, cuts: Cuts, charges: Charges, temperature: float, seed: int) -> None:
+def sweep(draft: Draft, cuts: CutTable, charges: Charges, temperature: float, seed: int) -> None:
     """Visit every block once."""
     room = len(charges.dual) + 1
     visit = _Visit(
@@ -103,7 +103,13 @@ def _enter(draft: Draft, charges: Charges, visit: _Visit, j: int) -> int:
 
 @routine
 def _move(
-    draft: Draft, cuts: Cuts, charges: Charges, visit: _Visit, j: int, size: int, temperature: float
+    draft: Draft,
+    cuts: CutTable,
+    charges: Charges,
+    visit: _Visit,
+    j: int,
+    size: int,
+    temperature: float,
 ) -> bool:
     """Try one move by Metropolis's rule, and say whether it was made."""
     first, members = draft.starts[j], visit.members
@@ -151,7 +157,7 @@ def _move(
 
 
 @routine
-def _screen(cuts: Cuts, visit: _Visit, members: Ints, j: int, first: int, places: int) -> float:
+def _screen(cuts: CutTable, visit: _Visit, members: Ints, j: int, first: int, places: int) -> float:
     """Fill `visit.bound` for these members. Returns their lowest cut with nobody added."""
     bound, alone = visit.bound, np.inf
     for place in range(places):
