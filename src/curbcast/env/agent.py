@@ -4,7 +4,7 @@ It is given its own rows and bookings and the public city, so it cannot show a r
 """
 
 import math
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from gymnasium import spaces
@@ -23,7 +23,7 @@ NO_CAP = -1.0  # infinity would poison a neural network
 _BUDGET_KINDS = get_args(BudgetKind)
 
 
-def observation_space(blocks: int) -> spaces.Dict:
+def observation_space(blocks: int) -> spaces.Space[Any]:
     def box(size: int, low: float = 0.0) -> spaces.Box:
         return spaces.Box(low, math.inf, (size,), np.float64)
 
