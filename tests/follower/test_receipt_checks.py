@@ -46,6 +46,6 @@ def test_other_bookings_under_a_held_number_are_not_acknowledged():
     machine = welcomed()
     for number in (1, 2):
         machine.handle(commit(number))
-    assert machine.handle(commit(1)) == [f.SendToLeader(m.Ack("n", 2))]
+    assert machine.handle(commit(1)) == [f.SendToLeader(m.Ack("n", 2, commit(2).receipt))]
     (ending,) = machine.handle(commit(1, price=9.0))
     assert "commit 1, of batch 'hour-1', differs" in ending.failure

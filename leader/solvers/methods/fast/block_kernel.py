@@ -24,7 +24,7 @@ The steps, for each block:
 The invariant. A set that is passed over earns no more than `threshold`, or is dominated by one that
 is visited. So the larger of the threshold and the best profit bounds every set.
 
-The end. The tree is finite, but near-equal companies make it huge. Each time its `NodeLimit` is spent,
+The end. The tree is finite, but near-equal companies make it huge. At each `NodeLimit`
 the search widens the margin by which a set must beat the others, which prunes more. A hard block
 thus ends early, with a looser bound that still holds. It also gets a second bound, `_size_ceiling`,
 which is nearly exact where the companies want about the same time, and ends the search once it is
