@@ -27,6 +27,7 @@ _COMMENTS = {
     "reply_timeout": "Seconds that a company may take to reply, or it sits out the batch.",
     "join_timeout": "Seconds to wait for the roster to join, also after a resume.",
     "trust_fits": "If false, no bound rests on a fitted curve. That takes up to 15 rounds, not 5.",
+    "mechanism": "How time is sold: posted (prices) or auction. A resume cannot change it.",
     "effort": "Multiplies the quotes and search that a batch may spend on curves with no formula.",
 }
 

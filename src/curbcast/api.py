@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from curbcast.base.errors import BadInput
 from curbcast.base.progress import ignore
-from curbcast.base.settings import Method, Settings
+from curbcast.base.settings import MechanismName, Method, Settings
 from curbcast.deploy.strategies import log_warnings
 from curbcast.follower.strategy.interface import Strategy
 from curbcast.jobs.running import negotiate_into, solve_into
@@ -23,6 +23,7 @@ def solve(
     market: Market,
     *,
     out: str | PathLike[str] | None = None,
+    mechanism: MechanismName = "posted",
     method: Method = "auto",
     gap: float = _DEFAULT.gap,
     time_limit: float = _DEFAULT.time_limit,
@@ -30,7 +31,13 @@ def solve(
     overwrite: bool = False,
 ) -> Result:
     """Solve every batch in this process from the known curves, and write to `out` if given."""
-    settings = Settings(method=method, gap=float(gap), time_limit=float(time_limit), seed=int(seed))
+    settings = Settings(
+        mechanism=mechanism,
+        method=method,
+        gap=float(gap),
+        time_limit=float(time_limit),
+        seed=int(seed),
+    )
     folder = None if out is None else Path(out)
     return solve_into(market, folder, settings, ignore, overwrite=overwrite)
 
@@ -39,6 +46,7 @@ def negotiate(
     market: Market,
     *,
     out: str | PathLike[str] | None = None,
+    mechanism: MechanismName = "posted",
     method: Method = "auto",
     gap: float = _DEFAULT.gap,
     time_limit: float = _DEFAULT.time_limit,
@@ -62,6 +70,7 @@ def negotiate(
     `raise_errors` lets its exception through.
     """
     settings = Settings(
+        mechanism=mechanism,
         method=method,
         gap=float(gap),
         time_limit=float(time_limit),

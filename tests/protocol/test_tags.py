@@ -31,12 +31,12 @@ PINNED = {
     ),
     "record=started": "negotiation software settings blocks companies",
     "record=started.settings": (
-        "method gap time_limit seed reply_timeout join_timeout trust_fits effort"
+        "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism"
     ),
     "record=started.blocks": "block duration lat lon name floor",
     "record=resumed": "software settings request",
     "record=resumed.settings": (
-        "method gap time_limit seed reply_timeout join_timeout trust_fits effort"
+        "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism"
     ),
     "record=roster": "companies",
     "record=joined": "company instance max_blocks blocks budgets",
@@ -61,7 +61,7 @@ PINNED = {
     "record=committed": "number result bookings spots seal",
     "record=committed.result": (
         "batch method revenue verdict iterations upper_bound bound_source gap company_utility "
-        "excluded seconds rounds companies checks baselines trace budgets"
+        "excluded seconds rounds companies checks baselines trace budgets welfare lying_gain"
     ),
     "record=committed.result.verdict": "equilibrium feasible refuted",
     "record=committed.result.bound_source": "certificate solver",
@@ -73,7 +73,7 @@ PINNED = {
     "record=refuted": "result",
     "record=refuted.result": (
         "batch method revenue verdict iterations upper_bound bound_source gap company_utility "
-        "excluded seconds rounds companies checks baselines trace budgets"
+        "excluded seconds rounds companies checks baselines trace budgets welfare lying_gain"
     ),
     "record=refuted.result.verdict": "equilibrium feasible refuted",
     "record=refuted.result.bound_source": "certificate solver",

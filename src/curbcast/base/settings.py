@@ -8,6 +8,9 @@ from msgspec import Struct
 from curbcast.base.errors import BadInput
 
 Method = Literal["auto", "gbd", "gbd-paper", "fast", "heuristic", "random"]
+MechanismName = Literal["posted", "auction"]
+# Honesty is best only where each sale is proven optimal, which these methods do not do.
+_UNPROVEN = ("gbd-paper", "heuristic", "random")
 # What becomes of a live batch whose air time has passed.
 Expired = Literal["sell", "skip"]
 MAX_EFFORT = 1000  # more than the rounds of a batch can carry
@@ -32,10 +35,19 @@ class Settings(Struct, frozen=True, kw_only=True):
     join_timeout: float = 60.0
     trust_fits: bool = True
     effort: float = 1.0
+    mechanism: str = "posted"
 
     def checked(self) -> "Settings":
         if self.method not in get_args(Method):
             raise BadInput(f"method {self.method!r} is not one of {', '.join(get_args(Method))}")
+        if self.mechanism not in get_args(MechanismName):
+            known = ", ".join(get_args(MechanismName))
+            raise BadInput(f"mechanism {self.mechanism!r} is not one of {known}")
+        if self.mechanism == "auction" and self.method in _UNPROVEN:
+            raise BadInput(
+                f"method {self.method!r} proves no optimum, so in an auction honesty would not be "
+                "the best strategy; use auto, gbd or fast"
+            )
         if not 0 <= self.gap < 1:
             raise BadInput(f"gap is {self.gap}; give a fraction from 0 to below 1, such as 1e-4")
         if not 0 <= self.seed < 2**63:

@@ -22,6 +22,7 @@ Strategies = Annotated[
     ),
 ]
 
+MECHANISM = Option(metavar="posted|auction", help="Posted prices, or a truthful auction.")
 METHOD = Option(metavar="NAME", help=f"One of {', '.join(get_args(settings.Method))}.")
 GAP = Option(help="The relative gap that counts as an equilibrium.")
 TIME_LIMIT = Option(metavar="SECONDS", help="Solving time for each batch.")

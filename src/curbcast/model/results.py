@@ -80,6 +80,11 @@ class BudgetUse(Struct, frozen=True):
 
 
 class BatchResult(Struct, frozen=True, kw_only=True):
+    """Only an auction has `welfare`, to which its bound, gap and verdict then refer.
+
+    Its `lying_gain` is the most that any company could gain by any lie.
+    """
+
     batch: str
     method: str
     revenue: float
@@ -97,6 +102,8 @@ class BatchResult(Struct, frozen=True, kw_only=True):
     baselines: dict[str, float] = {}
     trace: list[Moment] = []
     budgets: list[BudgetUse] = []  # those that it counts against, as they stood after it
+    welfare: float | None = None
+    lying_gain: float | None = None
 
 
 class PeriodResult(Struct, frozen=True, kw_only=True):

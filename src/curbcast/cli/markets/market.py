@@ -26,6 +26,7 @@ app = typer.Typer()
 def run(
     scenario: o.Scenario,
     out: o.Out,
+    mechanism: Annotated[str, o.MECHANISM] = o.DEFAULT.mechanism,
     method: Annotated[str, o.METHOD] = o.DEFAULT.method,
     gap: Annotated[float, o.GAP] = o.DEFAULT.gap,
     time_limit: Annotated[float, o.TIME_LIMIT] = o.DEFAULT.time_limit,
@@ -41,6 +42,7 @@ def run(
 ) -> None:
     """Negotiate every batch between a leader and one process per company."""
     settings = Settings(
+        mechanism=mechanism,
         method=method,
         gap=gap,
         time_limit=time_limit,
@@ -70,6 +72,7 @@ def run(
 def solve(
     scenario: o.Scenario,
     out: o.Out,
+    mechanism: Annotated[str, o.MECHANISM] = o.DEFAULT.mechanism,
     method: Annotated[str, o.METHOD] = o.DEFAULT.method,
     gap: Annotated[float, o.GAP] = o.DEFAULT.gap,
     time_limit: Annotated[float, o.TIME_LIMIT] = o.DEFAULT.time_limit,
@@ -78,7 +81,9 @@ def solve(
     json: o.Json = False,
 ) -> None:
     """Solve every batch in one process from the known curves, with no negotiation."""
-    settings = Settings(method=method, gap=gap, time_limit=time_limit, seed=seed).checked()
+    settings = Settings(
+        mechanism=mechanism, method=method, gap=gap, time_limit=time_limit, seed=seed
+    ).checked()
     market = markets.load(scenario)
     with watching(len(market.city.batches)) as watch:
         interruptible(lambda: solve_into(market, out, settings, watch, overwrite=overwrite))

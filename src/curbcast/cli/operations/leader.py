@@ -29,6 +29,7 @@ def leader(
     ] = False,
     lead: Annotated[float, o.LEAD] = 300.0,
     expired: Annotated[str | None, o.EXPIRED] = None,
+    mechanism: Annotated[str | None, o.MECHANISM] = None,
     method: Annotated[str | None, o.METHOD] = None,
     gap: Annotated[float | None, o.GAP] = None,
     time_limit: Annotated[float | None, o.TIME_LIMIT] = None,
@@ -52,6 +53,7 @@ def leader(
     if not 0 <= lead < math.inf:
         raise BadInput(f"--lead is {lead}; give 0 or more seconds")
     settings = o.given(
+        mechanism=mechanism,
         method=method,
         gap=gap,
         time_limit=time_limit,
