@@ -55,7 +55,13 @@ class MarketNews:
         match record:
             case r.Committed(_, result):
                 self._watch(
-                    Settled(result.batch, result.revenue, result.upper_bound, result.verdict)
+                    Settled(
+                        result.batch,
+                        result.revenue,
+                        result.upper_bound,
+                        result.verdict,
+                        result.welfare,
+                    )
                 )
             case r.Opened(batch) | r.Forecasting(batch):
                 self.batch = batch.label

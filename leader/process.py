@@ -123,7 +123,10 @@ class Leader:
             bookmark=lambda: self._output.bookmark().encoded(),
         )
         self._driver = Driver(self._machine, LoggedBooks(journal, witnesses), host)
-        output = partial(Output, out, ledger.settings.gap, "replies", blocks)
+        self._mechanism = ledger.settings.mechanism
+        output = partial(
+            Output, out, ledger.settings.gap, "replies", blocks, mechanism=self._mechanism
+        )
         self._output: OutputFolder = OutputFolder(out, journal, output)
         journal.offer_checkpoint(ledger, host.bookmark)
         if ledger.negotiation != started.negotiation and not ledger.closed:
@@ -188,8 +191,8 @@ class Leader:
             case r.Joined(company) if self._config.status:
                 self._watch(Note(f"{quoted(company)} has joined"))
 
-    def _report_bounds(self, revenue: float, upper_bound: float) -> None:
-        self._report(Bounds(self._news.batch, revenue, upper_bound))
+    def _report_bounds(self, best: float, upper_bound: float) -> None:
+        self._report(Bounds.of(self._mechanism, self._news.batch, best, upper_bound))
 
     def _report(self, progress: Progress) -> None:
         """Called in the solver's thread."""

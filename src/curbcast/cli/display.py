@@ -15,7 +15,7 @@ from curbcast.base.errors import CurbcastError, RunFailed
 from curbcast.base.progress import Bounds, Listening, Note, Progress, Settled, Watcher
 from curbcast.base.streams import exit_now
 from curbcast.base.text import printable
-from curbcast.model.results import relative_gap
+from curbcast.model.results import objective, relative_gap
 
 INTERRUPTED = 130  # the shell's status for SIGINT
 BATCHES_KEPT = "interrupted; committed batches are kept"
@@ -48,10 +48,11 @@ def describe(news: Progress) -> str:
             return f"listening on {printable(address)}"
         case Note(text, warning):
             return ("warning: " if warning else "") + printable(text)
-    gap = relative_gap(news.revenue, news.upper_bound)
-    figures = f"revenue {news.revenue:.7g}, bound {news.upper_bound:.7g}, gap {gap:.2g}"
+    gap = relative_gap(objective(news.revenue or 0.0, news.welfare), news.upper_bound)
+    named = {"revenue": news.revenue, "welfare": news.welfare, "bound": news.upper_bound}
+    figures = ", ".join(f"{name} {value:.7g}" for name, value in named.items() if value is not None)
     state = news.verdict if isinstance(news, Settled) else "solving"
-    return f"batch {printable(news.batch)}: {figures}, {state}"
+    return f"batch {printable(news.batch)}: {figures}, gap {gap:.2g}, {state}"
 
 
 def lines(format_: Callable[[Progress], str] = describe) -> Watcher:

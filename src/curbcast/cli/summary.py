@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from curbcast.base.text import counted, printable
-from curbcast.model.results import BASES, Account, BatchResult, Result
+from curbcast.model.results import BASES, Account, BatchResult, Result, lying_limit
 from curbcast.output.budgets import KINDS, WHY_FEASIBLE, BudgetLine, budget_lines
 from curbcast.output.folder import REPORT, RESULT
 from curbcast.output.reader import read_result
@@ -18,7 +18,7 @@ def show_result(folder: Path, *, json: bool) -> None:
         sys.stdout.buffer.write((folder / RESULT).read_bytes())
         return
     result = read_result(folder, bookings=False)
-    print_table(("revenue", "upper bound", "gap", "verdict"), [_headline(result)], right=(0, 1, 2))
+    _show_headline(result)
     print_table(("company", "spend", "utility"), _companies(result), right=(1, 2))
     if result.budgets:
         _show_budgets(budget_lines(result))
@@ -52,9 +52,18 @@ def bound_sources(title: str, count: int, trusted: int) -> str:
     )
 
 
-def _headline(result: Result) -> tuple[str, ...]:
-    figures = (f"{result.revenue:,.7g}", f"{result.upper_bound:,.7g}", f"{result.gap:.2g}")
-    return *figures, result.verdict
+def lying_line(lying_gain: float | None) -> str:
+    return f"Sold by auction. What a company could gain by lying is {lying_limit(lying_gain)}."
+
+
+def _show_headline(result: Result) -> None:
+    amounts = {"revenue": result.revenue}
+    if result.welfare is None:
+        amounts["upper bound"] = result.upper_bound
+    else:
+        amounts |= {"welfare": result.welfare, "bound on welfare": result.upper_bound}
+    row = (*(f"{each:,.7g}" for each in amounts.values()), f"{result.gap:.2g}", result.verdict)
+    print_table((*amounts, "gap", "verdict"), [row], right=tuple(range(len(amounts) + 1)))
 
 
 def _show_budgets(lines: list[BudgetLine]) -> None:
@@ -118,7 +127,8 @@ def _remarks(result: Result) -> list[str]:
     batches = result.batches
     bases = sorted({account.basis for batch in batches for account in batch.companies})
     trusted = sum(batch.bound_source == "solver" for batch in batches)
-    remarks = [bound_sources("Bounds", len(batches), trusted)]
+    remarks = [] if result.welfare is None else [lying_line(result.lying_gain)]
+    remarks.append(bound_sources("Bounds", len(batches), trusted))
     if periods := result.periods:
         trusted = sum(period.bound_source == "solver" for period in periods)
         remarks.append(bound_sources("Periods' bounds", len(periods), trusted))

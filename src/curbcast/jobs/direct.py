@@ -36,7 +36,9 @@ def solve_batches(
             for later in source.look_ahead(batch, reach).batches:
                 pacing.add_forecast(known.of(later))
         demand = known.of(batch)
-        task = task_for(demand.pairs, settings, _control(batch.label, watch), warm_start)
+        task = task_for(
+            demand.pairs, settings, _control(batch.label, settings.mechanism, watch), warm_start
+        )
         evidence = _evidence(demand, pacing, task)
         warm_start = WarmStart(demand.pairs.companies, evidence.solution.bound)
         result, bookings = settle(evidence, settings.gap, "known", {}, rounds=0)
@@ -51,9 +53,10 @@ def solve_batches(
                 pacing.end_period(proved)
 
 
-def _control(label: str, watch: Watcher) -> Control:
+def _control(label: str, mechanism: str, watch: Watcher) -> Control:
     return Control(
-        lambda revenue, bound: watch(Bounds(label, revenue, bound)), lambda text: watch(Note(text))
+        lambda best, bound: watch(Bounds.of(mechanism, label, best, bound)),
+        lambda text: watch(Note(text)),
     )
 
 

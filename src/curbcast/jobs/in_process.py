@@ -141,7 +141,9 @@ class InProcessMarket:
     def result(self) -> Result:
         """Of the batches so far."""
         settings = self._ledger.settings
-        whole = market_result(self._results, self._bookings.copy(), settings.gap, "replies")
+        whole = market_result(
+            self._results, self._bookings.copy(), settings.gap, "replies", settings.mechanism
+        )
         return replace(whole, settings=settings)
 
     def close(self) -> None:
@@ -162,7 +164,10 @@ class InProcessMarket:
         journal = Journal(file, time.time, self._stack.enter_context(open_cache(out)), signer)
         witnesses = Witnesses(journal, Memory(None, str(out)))
         ledger = journal.begin(started, self._source, witnesses.vet)
-        output = partial(Output, out, started.settings.gap, "replies", started.blocks)
+        settings = started.settings
+        output = partial(
+            Output, out, settings.gap, "replies", started.blocks, mechanism=settings.mechanism
+        )
         self._output = OutputFolder(out, journal, output)
         return ledger, LoggedBooks(journal, witnesses)
 

@@ -43,7 +43,9 @@ def solve_into(
     output = None
     if out is not None:
         claim_folder(out, overwrite=overwrite)
-        output = Output(out, settings.gap, "curves", market.city.blocks)
+        output = Output(
+            out, settings.gap, "curves", market.city.blocks, mechanism=settings.mechanism
+        )
         output.use_settings(settings)
     results: list[BatchResult | PeriodResult] = []
     bookings = []
@@ -60,10 +62,18 @@ def solve_into(
             case r.Committed(_, result, booked):
                 results.append(result)
                 bookings += booked
-                watch(Settled(result.batch, result.revenue, result.upper_bound, result.verdict))
+                watch(
+                    Settled(
+                        result.batch,
+                        result.revenue,
+                        result.upper_bound,
+                        result.verdict,
+                        result.welfare,
+                    )
+                )
             case r.Proved(period):
                 results.append(period)
-    whole = market_result(results, bookings, settings.gap, "curves")
+    whole = market_result(results, bookings, settings.gap, "curves", settings.mechanism)
     if output is not None:
         output.keep(r.Closed(len(whole.batches)))
     return replace(whole, settings=settings)

@@ -57,7 +57,7 @@ class Account(Struct, frozen=True):
 
 
 class Moment(Struct, frozen=True, array_like=True):
-    """The best revenue and the lowest bound after `seconds` of solving."""
+    """The best revenue, or an auction's best welfare, and the lowest bound after `seconds`."""
 
     seconds: float
     revenue: float
@@ -134,7 +134,11 @@ class EarlierSettings(Struct, frozen=True):
 
 
 class Result(Struct, frozen=True, kw_only=True):
-    """`settings` is None for a result that was written before they were recorded."""
+    """`settings` is None for a result that was written before they were recorded.
+
+    An auction has `welfare` and `lying_gain`, the sums of its batches'. Its `upper_bound`, `gap`
+    and `verdict` refer to that welfare.
+    """
 
     revenue: float
     requested_gap: float
@@ -149,6 +153,8 @@ class Result(Struct, frozen=True, kw_only=True):
     periods: list[PeriodResult] = []
     settings: Settings | None = None
     earlier_settings: list[EarlierSettings] = []
+    welfare: float | None = None
+    lying_gain: float | None = None
 
     def to_polars(self, table: ResultTable = "bookings") -> "polars.DataFrame":
         """A table as a frame. `companies` has a row for each company in each batch."""
@@ -163,24 +169,48 @@ class Result(Struct, frozen=True, kw_only=True):
         return pandas_frame(self, table)
 
     def __repr__(self) -> str:
+        figures = takings(self.revenue, self.welfare)
         return (
-            f"<Result: {self.verdict}, revenue {self.revenue:,.7g}, gap {self.gap:.2g}, "
+            f"<Result: {self.verdict}, {figures}, gap {self.gap:.2g}, "
             f"{counted(len(self.batches), 'batch')}, {counted(len(self.bookings), 'booking')}>"
         )
 
     def _repr_html_(self) -> str:
         buyers = dict.fromkeys(booking.company for booking in self.bookings)
         excluded = dict.fromkeys(each.company for batch in self.batches for each in batch.excluded)
+        bound = f"{self.upper_bound:,.7g}, a gap of {self.gap:.2g}"
+        proof = {"Upper bound": bound}
+        if self.welfare is not None:
+            proof = {
+                "Mechanism": self.mechanism,
+                "Welfare": f"{self.welfare:,.7g}",
+                "Bound on welfare": bound,
+                "Gain from lying": lying_limit(self.lying_gain),
+            }
         facts = {
             "Verdict": f"{self.verdict}, from {self.evidence}",
             "Revenue": f"{self.revenue:,.7g}",
-            "Upper bound": f"{self.upper_bound:,.7g}, a gap of {self.gap:.2g}",
+            **proof,
             "Batches": some([batch.batch for batch in self.batches]),
             "Bookings": f"{len(self.bookings):,}",
             "Buyers": some(list(buyers)),
             "Excluded": some(list(excluded)),
         }
         return html_summary("Result", facts)
+
+
+def objective(revenue: float, welfare: float | None) -> float:
+    """What a sale maximises, and so what its bound, gap and verdict refer to."""
+    return revenue if welfare is None else welfare
+
+
+def takings(revenue: float, welfare: float | None) -> str:
+    """In words, with the objective last, so that its bound or gap can follow."""
+    return f"revenue {revenue:,.7g}" + ("" if welfare is None else f", welfare {welfare:,.7g}")
+
+
+def lying_limit(lying_gain: float | None) -> str:
+    return "not bounded" if lying_gain is None else f"at most {lying_gain:,.4g}"
 
 
 def relative_gap(revenue: float, upper_bound: float) -> float:

@@ -13,15 +13,22 @@ from curbcast.model.results import (
     PeriodResult,
     Result,
     Verdict,
+    objective,
     relative_gap,
 )
 
 
 class MarketTotals(Struct):
-    """A batch counts with its own bound until the proof of its period gives a lower one."""
+    """A batch counts with its own bound until the proof of its period gives a lower one.
+
+    `lying_gain` is None once a batch has no bound on it.
+    """
 
     _requested_gap: float
+    mechanism: str = "posted"
     revenue: float = 0.0
+    _welfare: float = 0.0
+    lying_gain: float | None = 0.0
     _upper_bound: float = 0.0
     _widest_gap: float = 0.0
     _verdicts: set[Verdict] = set()
@@ -35,15 +42,28 @@ class MarketTotals(Struct):
             self.revenue += result.revenue
             self._upper_bound += result.upper_bound
             self._widest_gap = max(self._widest_gap, result.gap)
+            self._welfare += result.welfare or 0.0
+            if self.lying_gain is None or result.lying_gain is None:
+                self.lying_gain = None
+            else:
+                self.lying_gain += result.lying_gain
+
+    @property
+    def welfare(self) -> float | None:
+        return None if self.mechanism == "posted" else self._welfare
+
+    @property
+    def _reached(self) -> float:
+        return objective(self.revenue, self.welfare)
 
     @property
     def upper_bound(self) -> float:
-        return max(self._upper_bound, self.revenue)  # the sums may round differently
+        return max(self._upper_bound, self._reached)  # the sums may round differently
 
     @property
     def gap(self) -> float:
         """It is at most a mean of the batches' gaps, so only rounding could exceed the widest."""
-        return min(relative_gap(self.revenue, self.upper_bound), self._widest_gap)
+        return min(relative_gap(self._reached, self.upper_bound), self._widest_gap)
 
     @property
     def verdict(self) -> Verdict:
@@ -54,7 +74,10 @@ class MarketTotals(Struct):
 
     def fields(self) -> dict[str, Any]:
         """As `Result` and `result.json` name them."""
-        return {name: getattr(self, name) for name in ("revenue", "upper_bound", "gap", "verdict")}
+        names = ["revenue", "upper_bound", "gap", "verdict"]
+        if self.welfare is not None:
+            names += ["welfare", "lying_gain"]
+        return {name: getattr(self, name) for name in names}
 
 
 def budget_key(use: BudgetUse) -> tuple[str, str, str]:
@@ -67,9 +90,10 @@ def market_result(
     bookings: list[Booking],
     requested_gap: float,
     evidence: Literal["replies", "curves"],
+    mechanism: str = "posted",
 ) -> Result:
     """A budget stands as the last batch under it left it, with the multiplier of its proof."""
-    totals = MarketTotals(requested_gap)
+    totals = MarketTotals(requested_gap, mechanism)
     batches, periods = [], []
     budgets: dict[tuple[str, str, str], BudgetUse] = {}
     for result in results:
@@ -86,6 +110,7 @@ def market_result(
     return Result(
         requested_gap=requested_gap,
         evidence=evidence,
+        mechanism=mechanism,
         batches=batches,
         bookings=bookings,
         budgets=list(budgets.values()),

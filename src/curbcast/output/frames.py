@@ -57,7 +57,10 @@ def _columns(result: Result, table: ResultTable) -> dict[str, _FrameColumn]:
             return _fields(Booking, result.bookings)
         case "batches":
             excluded = _FrameColumn(int, [len(batch.excluded) for batch in result.batches])
-            return _fields(BatchResult, result.batches) | {"excluded": excluded}
+            columns = _fields(BatchResult, result.batches) | {"excluded": excluded}
+            if result.welfare is None:
+                del columns["welfare"], columns["lying_gain"]
+            return columns
         case "companies":
             sold = [batch for batch in result.batches if batch.verdict != "refuted"]
             labels = [batch.batch for batch in sold for _ in batch.companies]

@@ -80,10 +80,15 @@ class ResultState(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 class ResultFile:
     def __init__(
-        self, path: Path, gap: float, evidence: str, state: ResultState | None = None
+        self,
+        path: Path,
+        gap: float,
+        evidence: str,
+        state: ResultState | None = None,
+        mechanism: str = "posted",
     ) -> None:
         self._path = path
-        self._totals = MarketTotals(gap)
+        self._totals = MarketTotals(gap, mechanism)
         self._settings: Settings | None = None
         self._earlier: list[EarlierSettings] = []
         # Where the figures of each budget that may still change end, from the array's start.
@@ -92,7 +97,7 @@ class ResultFile:
             self._go_back_to(state)
             return
         known = _members(
-            format=RESULT_FORMAT, requested_gap=gap, evidence=evidence, mechanism="posted"
+            format=RESULT_FORMAT, requested_gap=gap, evidence=evidence, mechanism=mechanism
         )
         text = f"{{\n{known}".encode() + _BEFORE_BUDGETS
         self._budgets = _Array(len(text))

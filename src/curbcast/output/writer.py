@@ -58,6 +58,8 @@ class Output:
         evidence: Literal["replies", "curves"],
         blocks: list[Block],
         bookmark: Bookmark | None = None,
+        *,
+        mechanism: str = "posted",
     ) -> None:
         """The files are cut back to the `bookmark`, or else begun anew."""
         self._allocations = folder / ALLOCATIONS
@@ -73,7 +75,7 @@ class Output:
             return
         with writing(self._allocations):
             self._allocations.write_bytes(csv_line(Booking.__struct_fields__).encode())
-        self._result = ResultFile(folder / RESULT, gap, evidence)
+        self._result = ResultFile(folder / RESULT, gap, evidence, mechanism=mechanism)
         with writing(self._city):
             self._city.write_bytes(city_file.encoded(city_file.Head(city_file.FORMAT, blocks)))
 

@@ -62,7 +62,7 @@ class Replay:
                 self._transcript.keep(step.logged)
                 match step.logged.record:
                     case r.Started(settings=settings):
-                        self.totals = ReplayTotals(settings.gap)
+                        self.totals = ReplayTotals(settings.gap, settings.mechanism)
                     case r.Solved() as solved if solved.company_duals:
                         dispatch.prepared("fast", self._note)
                     case r.Committed(result=result) | r.Proved(result=result):

@@ -24,8 +24,14 @@ class Transcript:
         if self._output is not None:
             self._output.keep(logged.record, logged.time)
         match logged.record:
-            case r.Started() as started if self._folder is not None:
-                self._output = Output(self._folder, started.settings.gap, "replies", started.blocks)
+            case r.Started(settings=settings) as started if self._folder is not None:
+                self._output = Output(
+                    self._folder,
+                    settings.gap,
+                    "replies",
+                    started.blocks,
+                    mechanism=settings.mechanism,
+                )
                 self._output.keep(started)
             case r.Refuted(result):
                 self.refuted = result
@@ -73,4 +79,6 @@ def _in_range(record: r.Record) -> bool:
     if not isinstance(record, r.Committed):
         return True
     paid = sum(booking.payment for booking in record.bookings)
-    return math.isfinite(record.result.revenue + record.result.upper_bound + paid)
+    result = record.result
+    auctioned = (result.welfare or 0.0) + (result.lying_gain or 0.0)
+    return math.isfinite(result.revenue + result.upper_bound + paid + auctioned)

@@ -13,8 +13,8 @@ from curbcast.base.files import File
 from curbcast.base.tasks import interruptible
 from curbcast.base.text import counted, printable, quoted
 from curbcast.cli import options as o
-from curbcast.cli.summary import bound_sources, print_table
-from curbcast.model.results import BatchResult, PeriodResult, relative_gap
+from curbcast.cli.summary import bound_sources, lying_line, print_table
+from curbcast.model.results import BatchResult, PeriodResult, relative_gap, takings
 from curbcast.output.budgets import WHY_FEASIBLE
 from curbcast.protocol import records as r
 
@@ -138,8 +138,9 @@ def _period_lines(result: PeriodResult) -> str:
 
 
 def _proof(result: BatchResult | PeriodResult) -> str:
+    welfare = result.welfare if isinstance(result, BatchResult) else None
     return (
-        f"{result.verdict}, revenue {result.revenue:,.7g}, "
+        f"{result.verdict}, {takings(result.revenue, welfare)}, "
         f"bound {result.upper_bound:,.7g} {_SOURCES[result.bound_source]}"
     )
 
@@ -168,7 +169,10 @@ def _show_totals(recorded: "Replay") -> None:
         print(bound_sources("Periods' bounds", totals.periods, totals.trusted_periods))
     if totals.batches:
         proof = f"bound {totals.upper_bound:,.7g}, gap {totals.gap:.2g}"
-        print(f"The whole market: {totals.verdict}, {proof}.")
+        welfare = "" if totals.welfare is None else f"welfare {totals.welfare:,.7g}, "
+        print(f"The whole market: {totals.verdict}, {welfare}{proof}.")
+        if totals.welfare is not None:
+            print(lying_line(totals.lying_gain))
     if totals.paced:
         print(WHY_FEASIBLE)
     print(f"Last hash: {recorded.reader.hash.hex()}")
