@@ -45,7 +45,7 @@ class _Jumps:
 
     def __init__(self, problem: Problem) -> None:
         flat = problem.curves.flat
-        bids = problem.curves.choke[flat]
+        bids = problem.first_slope[flat]
         sides = np.append(bids * _UNDER_BID, bids)
         self._duals = np.unique(keyed(np.tile(problem.block[flat], 2), sides))
         self._blocks = np.arange(problem.blocks)
@@ -101,5 +101,5 @@ def clear(
     # The blend of the bracket's two ends that fills the block exactly.
     blend = np.clip(-under / np.maximum(over - under, TINY), 0.0, 1.0)
     times = blend[part.block] * part.times(low) + (1 - blend[part.block]) * part.times(high)
-    revenue = float(np.sum(weight * times * part.curves.price(times)))
+    revenue = float(np.sum(weight * part.revenue(times)))
     return Clearing(pairs, times, blend * low + (1 - blend) * high, revenue)

@@ -12,7 +12,7 @@ import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask
 from curbcast.leader.solvers.hulls import Hulls
-from curbcast.leader.solvers.shapes import FORMULAS, Shape
+from curbcast.leader.solvers.shapes import FORMULAS, LEAST_SHADOW, Shape
 
 # A `kind` is a place in FORMULAS, or else FIRST_HULL plus the number of a hull.
 EXPONENTIAL, LOG, QUADRATIC, FLAT, FIRST_HULL = range(5)
@@ -49,6 +49,11 @@ class Curves:
         """Those whose price does not settle their time."""
         return np.asarray(self.kinds == FLAT)
 
+    @cached_property
+    def hulled(self) -> Mask:
+        """Those with no formula. A hull is of the objective itself, with its floor built in."""
+        return np.asarray(self.kinds >= FIRST_HULL)
+
     @property
     def value(self) -> Floats:
         """What the heuristic ranks by."""
@@ -70,6 +75,20 @@ class Curves:
         """The time that maximises (price - shadow) x time."""
         best = self._each("best_time", np.minimum(shadow, self.choke) / self.choke)
         return np.where(shadow < self.choke, self.width * best, 0.0)
+
+    def welfare(self, time: Floats, floor: Floats) -> Floats:
+        """Satisfaction less floor x time."""
+        welfare = self.satisfaction(time) - floor * time
+        if self.hulls is None:
+            return welfare
+        return np.where(self.hulled, time * self.price(time), welfare)
+
+    def efficient_time(self, shadow: Floats, floor: Floats) -> Floats:
+        """The time that maximises welfare - shadow x time: the best response to their sum."""
+        ratio = np.maximum((shadow + floor) / self.choke, LEAST_SHADOW)
+        wanted = self.width * self._each("time", 1 / ratio)
+        time = np.where(shadow < self.choke - floor, wanted, 0.0)
+        return time if self.hulls is None else np.where(self.hulled, self.best_time(shadow), time)
 
     def _each(self, question: str, figures: Floats) -> Floats:
         if self.kind is None:

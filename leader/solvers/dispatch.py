@@ -11,6 +11,9 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 from types import ModuleType
 
+import numpy as np
+
+from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.offers import by_formula
 from curbcast.leader.solvers.problem import Bound, Problem, Solution, Trace
@@ -29,7 +32,8 @@ _AIM = 0.95
 class Task:
     """`start` is the bound of the batch before, whose duals are a first guess.
 
-    `gap` is relative to the bound, and `time_limit` in seconds.
+    `gap` is relative to the bound, and `time_limit` in seconds. `incumbent` is a feasible
+    assignment to begin with. It says that `start` is of nearly this very problem.
     """
 
     method: str = "auto"
@@ -38,6 +42,7 @@ class Task:
     seed: int = 0
     control: Control = field(default_factory=Control)
     start: Bound | None = None
+    incumbent: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,8 @@ def plan(problem: Problem, task: Task) -> MethodResult:
         problem.take(usable), _AIM * task.gap, task.time_limit, task.seed, task.control, task.start
     )
     if len(usable):
+        if task.incumbent is not None:
+            search.resume(np.flatnonzero(np.isin(usable, task.incumbent)))
         module.run(search)
     best = search.best.unscaled(problem, usable[search.best.pairs], search.unit)
     bound = search.final_bound().times(search.unit)

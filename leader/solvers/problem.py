@@ -19,6 +19,9 @@ class Problem:
 
     `duration` (seconds) and `floor` (money a second) are by block, and `max_blocks` by company.
     `most_time` is by pair. It stands in for the floors where the curves' prices are not real ones.
+
+    With `welfare`, the objective is satisfaction less floor x time. That is concave in time too,
+    so the methods need not know: wherever they say "revenue" or "earn", they mean the objective.
     """
 
     company: Ints
@@ -28,6 +31,7 @@ class Problem:
     max_blocks: Ints
     floor: Floats | None = None
     most_time: Floats | None = None
+    welfare: bool = False
 
     @property
     def pairs(self) -> int:
@@ -46,15 +50,36 @@ class Problem:
             most_time=None if self.most_time is None else self.most_time[pairs],
         )
 
+    def for_welfare(self) -> "Problem":
+        """The same market, sold for welfare. Any hulls must be of welfare already."""
+        return replace(self, welfare=True)
+
+    def without(self, company: int) -> "Problem":
+        """The same pairs, where this company may have no block."""
+        others = np.arange(len(self.max_blocks)) != company
+        return replace(self, max_blocks=self.max_blocks * others)
+
     def weighted(self, weights: Floats) -> "Problem":
         """Each pair's revenue times its weight, above 0. Floors allow the same times as before."""
         curves = replace(self.curves, choke=self.curves.choke * weights)
         return replace(self, curves=curves, floor=None, most_time=self.cap)
 
     @cached_property
+    def cost(self) -> Floats:
+        """What the objective charges each pair for a second, beyond what its curve holds."""
+        if self.floor is None or not self.welfare:
+            return np.zeros(self.pairs)
+        return np.where(self.curves.hulled, 0.0, self.floor[self.block])
+
+    @property
+    def first_slope(self) -> Floats:
+        """What each pair's first second earns. At a higher shadow price it gets no time."""
+        return self.curves.choke - self.cost
+
+    @cached_property
     def cap(self) -> Floats:
         """The most time that it can pay to sell to each pair."""
-        cap = np.minimum(self.curves.best_time(np.zeros(self.pairs)), self.duration[self.block])
+        cap = np.minimum(self._best_time(np.zeros(self.pairs)), self.duration[self.block])
         if self.most_time is not None:
             cap = np.minimum(cap, self.most_time)
         if self.floor is None:
@@ -74,12 +99,14 @@ class Problem:
         return np.flatnonzero((self.peak > 0) & (self.max_blocks[self.company] > 0))
 
     def revenue(self, times: Floats) -> Floats:
-        """What each pair pays for its time."""
+        """What each pair pays for its time, or else its welfare."""
+        if self.welfare:
+            return self.curves.welfare(times, self.cost)
         return times * self.curves.price(times)
 
     def times(self, block_duals: Floats) -> Floats:
         """The best time for each pair, if all of block j's time costs `block_duals[j]`."""
-        return np.minimum(self.curves.best_time(self._shadow(block_duals)), self.cap)
+        return np.minimum(self._best_time(self._shadow(block_duals)), self.cap)
 
     def surplus(self, block_duals: Floats) -> Floats:
         """phi: the most that each pair earns above the cost of the time that it uses."""
@@ -114,8 +141,15 @@ class Problem:
 
     def respond_to(self, shadow: Floats) -> tuple[Floats, Floats]:
         """As `respond`, with a shadow price of a second for each pair."""
-        times = np.minimum(self.curves.best_time(shadow), self.cap)
+        times = np.minimum(self._best_time(shadow), self.cap)
+        if self.welfare:
+            return times, np.maximum(self.revenue(times) - times * shadow, 0.0)
         return times, np.maximum(times * (self.curves.price(times) - shadow), 0.0)
+
+    def _best_time(self, shadow: Floats) -> Floats:
+        if self.welfare:
+            return self.curves.efficient_time(shadow, self.cost)
+        return self.curves.best_time(shadow)
 
     def _shadow(self, block_duals: Floats) -> Floats:
         """The shadow price of a second, for each pair."""

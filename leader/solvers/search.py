@@ -61,6 +61,7 @@ class Search(Allowance):
         self.gap = gap
         self.start = None if start is None else start.times(1 / self.unit)
         self.iterations = 0
+        self.resumed = False
         no_duals = np.zeros(problem.blocks)
         self.best = Clearing(np.zeros(0, np.intp), np.zeros(0), no_duals, 0.0)
         peak = self.problem.peak
@@ -82,6 +83,11 @@ class Search(Allowance):
             self.best = clearing
             self._changed()
         return clearing
+
+    def resume(self, pairs: Ints) -> None:
+        """Begin with this assignment, and let methods trust the duals of `start`."""
+        self.resumed = True
+        self.attempt(pairs)
 
     def prove(self, bound: Bound) -> None:
         """Keep a valid bound, in scaled money, if it is the lowest so far."""

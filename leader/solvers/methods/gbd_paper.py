@@ -16,7 +16,7 @@ from curbcast.leader.solvers.search import Search
 
 
 def cut_at(problem: Problem, pairs: Ints, block_duals: Floats) -> Cuts:
-    slope = np.maximum(problem.curves.choke - block_duals[problem.block], 0.0)
+    slope = np.maximum(problem.first_slope - block_duals[problem.block], 0.0)
     slope[pairs] = 0.0
     return Cuts(np.array([block_duals.sum() + problem.surplus(block_duals)[pairs].sum()]), slope)
 

@@ -2,7 +2,8 @@
 
 For exponential curves, in q = price / choke, it maximises the sum of value x entr(q), where each
 block's times -width x log(q) fit in it, and q lies from the floor's share up to 1. A flat curve is
-linear, and any other enters by its tangents. Only the duals of the blocks' capacities are used.
+linear, and any other enters by its tangents, as does the exponential's welfare. Only the duals of
+the blocks' capacities are used.
 """
 
 import warnings
@@ -27,7 +28,7 @@ def conic_duals(problem: Problem, pairs: Ints, seconds: float) -> Floats | None:
     if not len(pairs):
         return np.zeros(problem.blocks)
     used = np.unique(problem.block[pairs])
-    exponential = problem.curves.kinds[pairs] == EXPONENTIAL
+    exponential = (problem.curves.kinds[pairs] == EXPONENTIAL) & (not problem.welfare)
     flat = problem.curves.flat[pairs]
     models = ((_exponential, exponential), (_linear, flat), (_by_tangents, ~exponential & ~flat))
     revenue = load = 0
@@ -66,7 +67,7 @@ def _exponential(problem: Problem) -> tuple[Any, Any, list[Any]]:
 
 def _linear(problem: Problem) -> tuple[Any, Any, list[Any]]:
     times = cp.Variable(problem.pairs, nonneg=True)
-    return problem.curves.choke @ times, times, [times <= problem.cap]
+    return problem.first_slope @ times, times, [times <= problem.cap]
 
 
 def _by_tangents(problem: Problem) -> tuple[Any, Any, list[Any]]:

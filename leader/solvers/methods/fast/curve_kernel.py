@@ -8,9 +8,10 @@ from curbcast.leader.solvers.methods.fast.compiling import routine
 from curbcast.leader.solvers.problem import Problem
 from curbcast.leader.solvers.shapes import LEAST_SHADOW, lambert
 
-# The columns of a pair's row. The last three are left out where all curves are exponential.
-# FIRST and END delimit the rows of a hull's corners.
-WIDTH, CHOKE, CAP, PEAK, KIND, FIRST, END = range(7)
+# The columns of a pair's row. Those from KIND on are left out for the revenue of exponentials.
+# FIRST and END delimit the rows of a hull's corners. Only welfare has COST, which is the floor, and
+# its CHOKE is net of that.
+WIDTH, CHOKE, CAP, PEAK, KIND, FIRST, END, COST = range(8)
 TIME, REVENUE, SLOPE = range(3)  # the columns of a corner's row
 _PRECISION = 1e-13  # of a revenue; below the margin at which the block search calls a tie
 _NEARLY_FULL = 1e-6  # of a block; this near the root, Newton's estimate of the error is sound
@@ -22,21 +23,46 @@ _lambert = routine(lambert)
 def curve_rows(problem: Problem) -> Floats:
     """A row for each pair of a scaled problem, and after them one for each corner of a hull."""
     curves, hulls = problem.curves, problem.curves.hulls
-    rows = np.column_stack((curves.width, curves.choke, problem.cap, problem.peak))
-    if curves.kind is None:
+    rows = np.column_stack((curves.width, problem.first_slope, problem.cap, problem.peak))
+    if curves.kind is None and not problem.welfare:
         return rows
-    rows = np.column_stack((rows, np.minimum(curves.kind, FIRST_HULL), np.zeros((len(rows), 2))))
+    rows = np.column_stack((rows, np.minimum(curves.kinds, FIRST_HULL), np.zeros((len(rows), 2))))
+    if problem.welfare:
+        rows = np.column_stack((rows, problem.cost))
     if hulls is None:
         return rows
-    own = np.flatnonzero(curves.kind >= FIRST_HULL)
-    hull = curves.kind[own] - FIRST_HULL
+    own = np.flatnonzero(curves.hulled)
+    hull = curves.kinds[own] - FIRST_HULL
     rows[own, FIRST], rows[own, END] = (len(rows) + hulls.starts[hull + k] for k in (0, 1))
     corners = np.zeros((len(hulls.pair), rows.shape[1]))
     corners[:, : SLOPE + 1] = np.column_stack((hulls.time, hulls.revenue, hulls.slope))
     return np.vstack((rows, corners))
 
 
+@routine
+def _respond_for_welfare(curves: Floats, pair: int, dual: float) -> tuple[float, float, float]:
+    """The best response to the price dual + floor. A flat curve or a hull needs nothing new."""
+    width, cap = curves[pair, WIDTH], curves[pair, CAP]
+    choke = curves[pair, CHOKE] + curves[pair, COST]
+    price = max((dual + curves[pair, COST]) / choke, LEAST_SHADOW)
+    discount = (curves[pair, CHOKE] - dual) / choke  # 1 - price, with all its digits
+    if curves[pair, KIND] == EXPONENTIAL:
+        time, fall = np.log1p(discount / price), 1 / price
+        surplus = discount - price * time
+    elif curves[pair, KIND] == LOG:
+        time, fall = discount / price, 1 / price / price
+        surplus = np.log1p(time) - discount
+    else:
+        time, fall = discount, 1.0
+        surplus = time * time / 2
+    if width * time < cap:
+        return width * time, width * choke * surplus, fall * width / choke
+    return cap, max(curves[pair, PEAK] - dual * cap, 0.0), 0.0
+
+
 def _respond_otherwise(curves: Floats, pair: int, dual: float) -> tuple[float, float, float]:
+    if curves.shape[1] > COST and curves[pair, KIND] < FLAT:
+        return _respond_for_welfare(curves, pair, dual)
     width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
     shadow = max(dual / choke, LEAST_SHADOW)
     if curves[pair, KIND] == LOG:
@@ -70,7 +96,7 @@ def respond(curves: Floats, pair: int, dual: float) -> tuple[float, float, float
     width, choke, cap = curves[pair, WIDTH], curves[pair, CHOKE], curves[pair, CAP]
     if dual >= choke:
         return 0.0, 0.0, 0.0
-    if curves.shape[1] > KIND and curves[pair, KIND] != EXPONENTIAL:
+    if curves.shape[1] > KIND and (curves[pair, KIND] != EXPONENTIAL or curves.shape[1] > COST):
         return _otherwise(curves, pair, dual)
     if dual > LEAST_SHADOW * choke:
         share = _lambert(np.e * dual / choke)  # the dual's share of the best price

@@ -126,7 +126,7 @@ def company_dual_bound(problem: Problem, company_duals: Floats, claimed: float) 
 
     `problem` is not scaled, and all figures are in its money.
     """
-    scaled, unit = problem.scaled()
+    scaled, unit = problem.take(problem.max_blocks[problem.company] > 0).scaled()
     layout = KernelLayout(scaled, apart=company_duals)
     by_group = np.zeros(layout.groups)
     by_group[layout.group_of] = company_duals / unit
