@@ -1,6 +1,7 @@
-"""Bandit learners find out that understating their values pays under posted prices.
+"""Bandit learners find out that understating their values pays, but not in an auction.
 
 python learners.py --days 100 --plot learners.png
+python learners.py --days 30 --mechanism auction
 """
 
 import argparse
@@ -21,6 +22,8 @@ VALUES = {"acme": (90, 40), "bolt": (70, 55), "cora": (60, 75)}  # in each of th
 BLOCKS = {"north": 12, "docks": 8}  # and their mean densities
 SCALE = 600
 FLOOR = 0.1  # the least price a second, which a deep lie falls under
+MECHANISMS = {"posted": "under posted prices", "auction": "in an auction"}
+NO_BETTER = 1.01  # of its honest utility: what a lie may seem to gain, since batches stop at a gap
 
 
 class Bandit:
@@ -91,12 +94,19 @@ def rush(hour: int) -> float:
     return 1 - 0.2 * math.cos(2 * math.pi * hour / HOURS)
 
 
-def negotiate(days: int, kind: type[Bandit]) -> tuple[list[float], dict[str, Bandit]]:
+def negotiate(
+    days: int, kind: type[Bandit], mechanism: str = "posted"
+) -> tuple[list[float], dict[str, Bandit]]:
     """The seller's revenue in each batch, and the learners with their histories."""
     market = market_of(days)
     learners = {name: kind(profile(market, name)) for name in VALUES}
     result = curbcast.negotiate(
-        market, processes=False, strategies=learners, raise_errors=True, gap=1e-3
+        market,
+        mechanism=mechanism,
+        processes=False,
+        strategies=learners,
+        raise_errors=True,
+        gap=1e-3,
     )
     return [batch.revenue for batch in result.batches], learners
 
@@ -105,13 +115,19 @@ def daily(hourly: list[float]) -> list[float]:
     return [sum(hourly[start : start + HOURS]) for start in range(0, len(hourly), HOURS)]
 
 
-def plot(revenues: list[float], honest: float, learners: dict[str, Bandit], path: str) -> None:
+def plot(
+    revenues: list[float],
+    honest: float,
+    learners: dict[str, Bandit],
+    path: str,
+    mechanism: str = "posted",
+) -> None:
     figure = Figure(figsize=(7, 5.5), layout="constrained")
     seller, companies = figure.subplots(2, sharex=True)
     days = range(1, len(revenues) + 1)
     seller.axhline(honest, color="grey", linestyle="--", label="honest companies")
     seller.plot(days, revenues, color="black", label="learning companies")
-    seller.set(title="Learning to understate, under posted prices", ylim=(0, 1.1 * honest))
+    seller.set(title=f"Learning what to state, {MECHANISMS[mechanism]}", ylim=(0, 1.1 * honest))
     seller.set(ylabel="seller's revenue a day")
     seller.legend(loc="lower left", ncols=2)
     for name, learner in learners.items():
@@ -122,16 +138,18 @@ def plot(revenues: list[float], honest: float, learners: dict[str, Bandit], path
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Bandit learners under posted prices.")
+    parser = argparse.ArgumentParser(description="Bandit learners that may understate.")
+    parser.add_argument("--mechanism", choices=MECHANISMS, default="posted")
     parser.add_argument("--days", type=int, default=100, help=f"of {HOURS} batches each")
     parser.add_argument("--plot", default="learners.png", help="the picture to write")
     options = parser.parse_args()
     if options.days < 1:
         parser.error("--days must be 1 or more")
 
-    honest_hours, honest = negotiate(1, Honest)  # every day is alike, so one will do
-    hours, learners = negotiate(options.days, Bandit)
-    plot(daily(hours), sum(honest_hours), learners, options.plot)
+    mechanism = options.mechanism
+    honest_hours, honest = negotiate(1, Honest, mechanism)  # every day is alike, so one will do
+    hours, learners = negotiate(options.days, Bandit, mechanism)
+    plot(daily(hours), sum(honest_hours), learners, options.plot, mechanism)
 
     late = HOURS * max(options.days // 5, 1)
     kept = fmean(hours[-late:]) / fmean(honest_hours)
@@ -142,7 +160,9 @@ def main() -> None:
         gains.append(fmean(learner.utilities[-late:]) / fmean(honest[name].utilities))
         stated = fmean(learner.factors[-late:])
         print(f"{name} states {stated:.0%} of its values, and gains {gains[-1]:.0%}")
-    if kept >= 1 or min(gains) <= 1:
+    if mechanism == "auction" and max(gains) > NO_BETTER:
+        raise SystemExit("a company is better off than under honesty")
+    if mechanism == "posted" and (kept >= 1 or min(gains) <= 1):
         raise SystemExit("understating has not paid for every company")
 
 

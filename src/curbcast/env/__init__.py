@@ -19,7 +19,7 @@ def parallel_env(
 
     An episode is the market's batches, `repeat` times over. An action is the factor by which a
     company states its values, from 0 to `max_factor`. `settings` are those of `negotiate`, such as
-    `method` and `gap`. Raises `ImportError` if PettingZoo is not installed.
+    `mechanism`, `method` and `gap`. Raises `ImportError` if PettingZoo is not installed.
     """
     if find_spec("pettingzoo") is None:
         raise ImportError(

@@ -11,7 +11,7 @@ const nameOf = (j) => CITY.blocks[j].name || CITY.blocks[j].block;
 
 // A value of null is drawn grey.
 const MEASURES = {
-  revenue: { name: "Revenue", unit: "currency", show: amount, of: (t, j) => t.payment[j] || null },
+  revenue: { name: "Revenue", unit: "currency", show: amount, of: (t, j) => (t.time[j] ? t.payment[j] : t.payment[j] || null) },
   price: {
     name: "Price",
     unit: "currency per second",

@@ -108,7 +108,7 @@ function drawCompanies(plot) {
 }
 
 function drawBounds(plot) {
-  const { traces, asked } = DATA.bounds;
+  const { traces, asked, of } = DATA.bounds;
   const { moments } = traces.find((trace) => trace.batch === Number(byId("trace").value));
   const quick = moments.at(-1)[0] < 1;
   const x = moments.map(([seconds]) => (quick ? 1000 * seconds : seconds));
@@ -136,12 +136,12 @@ function drawBounds(plot) {
     plot,
     [
       line(moments.map((moment) => moment[2]), "bound", "Upper bound"),
-      line(moments.map((moment) => moment[1]), "revenue", "Best revenue"),
+      line(moments.map((moment) => moment[1]), "revenue", `Best ${of.toLowerCase()}`),
       line(gaps, "gap", "Gap", { yaxis: "y2", text: gaps.map(gapText), hovertemplate: "Gap: %{text}<extra></extra>" }),
     ],
     {
       xaxis: axis(`Solving time (${quick ? "ms" : "s"})`, { range: [-0.02 * x.at(-1), 1.03 * x.at(-1) || 1], anchor: "y2" }),
-      yaxis: axis("Revenue (currency)", { domain: [0.44, 1], range: [Math.max(0, low - air), high + air] }),
+      yaxis: axis(`${of} (currency)`, { domain: [0.44, 1], range: [Math.max(0, low - air), high + air] }),
       yaxis2: axis("Gap (% of bound)", {
         type: "log",
         domain: [0, 0.36],

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from curbcast.model.results import BatchResult, BudgetUse, PeriodResult
+from curbcast.model.results import BatchResult, BudgetUse, PeriodResult, objective
 from curbcast.output.budgets import KINDS, BudgetLine, share_spent
 from curbcast.output.run import Run
 from curbcast.report import places
@@ -173,7 +173,7 @@ def bounds(run: Run, labels: Labels, limits: Limits) -> dict[str, Any]:
         batch = batches[k]
         moments = [(m.seconds, m.revenue, m.upper_bound) for m in batch.trace]
         end = max([batch.seconds, *(moment[0] for moment in moments)])
-        moments.append((end, batch.revenue, batch.upper_bound))
+        moments.append((end, objective(batch.revenue, batch.welfare), batch.upper_bound))
         traces.append(
             {
                 "batch": k,
@@ -182,4 +182,5 @@ def bounds(run: Run, labels: Labels, limits: Limits) -> dict[str, Any]:
             }
         )
     first = [alone[j] for j in widest(searched, 1)]
-    return {"traces": traces, "first": first, "asked": run.result.requested_gap}
+    bounded = "Revenue" if run.result.welfare is None else "Welfare"
+    return {"traces": traces, "first": first, "asked": run.result.requested_gap, "of": bounded}

@@ -77,9 +77,13 @@ def verdict(run: Run) -> Verdict:
         return Verdict("doubt", "Not proven", "feasible", f"The bookings hold, but {doubt}.")
     if run.result.verdict == "feasible":
         where = f" in {found['feasible']:,} of {len(batches):,} batches" if len(batches) > 1 else ""
-        meaning = f"The bookings hold, but more might be earned{where}."
+        doubt = "more might be earned" if run.result.welfare is None else "welfare could be higher"
+        meaning = f"The bookings hold, but {doubt}{where}."
         return Verdict("doubt", "Not proven", "feasible", meaning)
     among = ", exclusions aside" if any(batch.excluded for batch in batches) else ""
+    if run.result.welfare is not None:
+        meaning = f"Welfare is within {within} of the most that any assignment gives{among}."
+        return Verdict("good", "Proven", "equilibrium", meaning)
     subject = "Revenue" if len(batches) == 1 else "Every batch"
     if run.result.budgets or found["feasible"]:
         subject = "The whole market"
