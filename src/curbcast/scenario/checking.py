@@ -28,11 +28,11 @@ class Findings:
         return len(self.problems) + sum(count for *_, count in self.unlisted)
 
 
-def check(path: Path) -> Findings:
+def check(path: Path, mechanism: str = "posted") -> Findings:
     problems = InputProblems(keep=True)
     folder = Folder(path, SCENARIO_FILES, problems)
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        market = market_in(folder)
+        market = market_in(folder, mechanism)
     doubts = [str(each.message) for each in caught or () if each.category is InputWarning]
     files = list(dict.fromkeys(problem.file for problem in problems.listed))
     return Findings(

@@ -39,7 +39,7 @@ def read_companies(folder: Path, city: City) -> list[Company]:
     return companies_in(Folder(folder), city)
 
 
-def companies_in(source: TableSource, city: City) -> list[Company]:
+def companies_in(source: TableSource, city: City, mechanism: str = "posted") -> list[Company]:
     """A city with no batches is a live one, whose labels and densities are not yet known."""
     has_campaigns = source.has_optional("campaigns.csv")
     required = ("company",) if has_campaigns else ("company", "max_blocks")
@@ -57,6 +57,8 @@ def companies_in(source: TableSource, city: City) -> list[Company]:
         Company(name, max_blocks, [], [], [], host, curve, budgets)
         for name, max_blocks, host, curve, budgets in zip(*columns, strict=True)
     ]
+    if mechanism == "auction":
+        _refuse_budgets(table, companies)
     if not has_campaigns or source.has_optional("demand.csv"):
         _add_demand(source, companies, city)
     if has_campaigns:
@@ -101,6 +103,17 @@ def _budgets(table: Table, source: TableSource, city: City) -> list[Budgets]:
             )
             table.report(index, "daily_budget", cause, "untimed")
     return every
+
+
+def _refuse_budgets(table: Table, companies: list[Company]) -> None:
+    for index, company in enumerate(companies):
+        for column in BUDGET_COLUMNS:
+            if getattr(company.budgets, column) is not None:
+                cause = (
+                    f"{quoted(company.name)} has a {column}, with which honesty would not be its "
+                    "best strategy in an auction; empty the cell, or sell at posted prices"
+                )
+                table.report(index, column, cause, "auction")
 
 
 def _curves(table: Table) -> list[str]:

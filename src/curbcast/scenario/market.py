@@ -43,9 +43,9 @@ def load(folder: str | PathLike[str]) -> Market:
     return market_in(Folder(Path(folder)))
 
 
-def market_in(source: TableSource) -> Market:
+def market_in(source: TableSource, mechanism: str = "posted") -> Market:
     city = city_in(source)
-    return Market(city, companies_in(source, city))
+    return Market(city, companies_in(source, city, mechanism))
 
 
 def save(market: Market, folder: Path, *, overwrite: bool) -> None:

@@ -3,10 +3,12 @@
 import json as jsons
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from curbcast.base.errors import BadInput
+from curbcast.base.settings import Settings
 from curbcast.base.text import counted, printable, quoted
 from curbcast.cli import options as o
 from curbcast.deploy.site.addresses import host_problem
@@ -18,9 +20,14 @@ app = typer.Typer()
 
 
 @app.command(epilog="Example: curbcast check examples/paper")
-def check(scenario: o.Scenario, json: o.Json = False) -> None:
+def check(
+    scenario: o.Scenario,
+    json: o.Json = False,
+    mechanism: Annotated[str, o.MECHANISM] = o.DEFAULT.mechanism,
+) -> None:
     """List all of a scenario's problems at once. Exits with 2 if a run would refuse it."""
-    found = _with_hosts(checking.check(scenario))
+    Settings(mechanism=mechanism).checked()
+    found = _with_hosts(checking.check(scenario, mechanism))
     for line in [_as_json(found)] if json else map(printable, _lines(found)):
         typer.echo(line)
     if found.problems:
