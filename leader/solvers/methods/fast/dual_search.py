@@ -53,6 +53,8 @@ _MANY_RIVALS = 2  # a booking; markets drawn pair by pair have under 1, and type
 _FEW_PAIRS = 16  # a block; pricing is quick among so few, whatever the ties
 _ROUGH_GAP = 2e-3  # smoothing is rounded here already, so that a good result comes early
 _ANNEALED_STEP = 1e-3  # of a first step: annealing leaves the duals that much nearer
+_NEAR_LOSS = 0.03  # of the bound: the loss of a company that adds less hardly moves others' duals
+_NEAR_STEP = 0.2  # of a first step, from such duals
 
 # Subgradient steps.
 _MAX_STEPS = 40
@@ -100,7 +102,7 @@ class DualSearch:
     def run(self) -> None:
         search, layout = self._search, self._layout
         taken = np.zeros(layout.pairs, np.bool_)
-        taken[heuristic.assignment(search.problem)] = True
+        taken[search.best.pairs if search.resumed else heuristic.assignment(search.problem)] = True
         self._local_search.attempt(taken[layout.original], sweeps=_FIRST_SWEEPS)
         if search.over:
             return
@@ -123,8 +125,10 @@ class DualSearch:
 
     def _start_by_subgradients(self) -> Floats:
         """Set the centre, and return how far each dual may be from its best."""
-        duals = self._first_duals()
-        steps = self._subgradient_steps(self._layout.by_group(duals), self._first_steps(duals))
+        near = self._near_start()
+        duals = self._first_duals() if near is None else near.company_duals
+        steps = self._first_steps(duals) * (1.0 if near is None else _NEAR_STEP)
+        steps = self._subgradient_steps(self._layout.by_group(duals), steps)
         self._local_search.attempt(self._centre.sets[:, 0])
         return steps
 
@@ -149,6 +153,13 @@ class DualSearch:
             if search.bound.value - search.best.revenue >= _PROGRESS * gap_before:
                 break
         return _ANNEALED_STEP * self._first_steps(annealing.company_duals)
+
+    def _near_start(self) -> Bound | None:
+        """The bound that the search was resumed from, if its company duals nearly solve this."""
+        search, start = self._search, self._search.start
+        if not search.resumed or start is None or not len(start.company_duals):
+            return None
+        return start if search.best.revenue > (1 - _NEAR_LOSS) * start.value else None
 
     def _first_duals(self) -> Floats:
         """By company. What its last block adds is about what one more would be worth."""
