@@ -106,9 +106,7 @@ class DualSearch:
         self._local_search.attempt(taken[layout.original], sweeps=_FIRST_SWEEPS)
         if search.over:
             return
-        crowded = layout.pairs > _FEW_PAIRS * layout.blocks
-        tied = crowded and self._local_search.rivals() > _MANY_RIVALS
-        steps = self._start_by_annealing() if tied else self._start_by_subgradients()
+        steps = self._start_by_annealing() if self._tied() else self._start_by_subgradients()
         if search.over:
             return
         pool = ColumnPool(layout)
@@ -122,6 +120,16 @@ class DualSearch:
             self._enumerate_columns(pool)
             gap_before = gap
             box = _RETRY_GROWTH * box
+
+    def _tied(self) -> bool:
+        """Whether many pairs nearly tie. They did in a solve that ended with no company duals."""
+        search, layout = self._search, self._layout
+        if layout.pairs <= _FEW_PAIRS * layout.blocks:
+            return False
+        start = search.start if search.resumed else None
+        if start is not None and start.block_duals.any() and not len(start.company_duals):
+            return True
+        return self._local_search.rivals() > _MANY_RIVALS
 
     def _start_by_subgradients(self) -> Floats:
         """Set the centre, and return how far each dual may be from its best."""
