@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import NamedTuple
 
+from curbcast.follower.worth import confirmation, covers, too_dear
 from curbcast.model.campaigns import Untimed, highest_bidder, running
 from curbcast.model.company import FLAT, Company, choke_problem
 from curbcast.model.fields import HIGHEST_CHOKE, INDIFFERENCE, LOWEST_CHOKE
@@ -74,6 +75,8 @@ class Demand:
             return Decline(request.negotiation, request.request, str(error)[: limits.MAX_REASON])
         times = _times(curves, request)
         if isinstance(request, Offer):
+            if request.payment is not None and not covers(_worth(curves, request), request):
+                return too_dear(request)
             return Reply(request.negotiation, request.request, times, spots=spots_of(curves))
         return Reply(request.negotiation, request.request, times, jumps=_jumps(curves))
 
@@ -121,7 +124,14 @@ def spots_of(curves: list[Curve | None]) -> list[float]:
     return spots if any(spots) else []
 
 
+def _worth(curves: list[Curve | None], award: Offer) -> float:
+    awarded = zip(curves, award.seconds, strict=True)
+    return math.fsum(curve.satisfaction(seconds) for curve, seconds in awarded if curve)
+
+
 def _times(curves: list[Curve | None], request: Request) -> list[list[float]]:
+    if isinstance(request, Offer) and request.payment is not None:
+        return confirmation(request)
     asked = zip(curves, request.prices, named_seconds(request), strict=True)
     return [
         curve.times(prices, named) if curve else [0.0] * len(prices)

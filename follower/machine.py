@@ -19,6 +19,7 @@ from curbcast.protocol import messages as m
 from curbcast.protocol.clock import Tick
 from curbcast.protocol.receipts import receipt_fault
 
+MECHANISMS = ("posted", "auction")
 JOIN_SECONDS = 2.0
 LONGEST_SILENCE = 80.0
 WRONG_KEY_SECONDS = 10.0
@@ -424,7 +425,7 @@ class FollowerMachine:
         instance = f"{self._instance}.{self._revision}" if self._revision else self._instance
         terms = (company.max_blocks, company.blocks, company.budgets)
         spent = self._guard.account.stated() if self.receipt else None
-        return SendToLeader(m.Join(instance, self._attempt, *terms, self.receipt, spent))
+        return SendToLeader(m.Join(instance, self._attempt, *terms, self.receipt, spent, MECHANISMS))
 
     def _hung_up(self) -> list[Action]:
         """A leader that dies in a handshake looks the same, so once proves nothing."""

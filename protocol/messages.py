@@ -1,5 +1,6 @@
 """Every message on the wire. The types are the schema that the codec enforces."""
 
+import math
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -10,6 +11,9 @@ from curbcast.protocol import limits
 
 Reason = Annotated[str, Meta(max_length=limits.MAX_REASON)]
 Digest = Annotated[bytes, Meta(min_length=32, max_length=32)]  # SHA-256
+
+_MAX_MECHANISMS = 16  # room for those of later versions
+_PAYMENT_ROUNDING = 1e-9  # relative; a sum depends on its order
 
 _PER_BLOCK = Meta(max_length=limits.MAX_INTEREST)
 Blocks = Annotated[list[Name], _PER_BLOCK]
@@ -46,6 +50,7 @@ class Join(Message, frozen=True):
     """`instance` names the process, and `attempt` counts the sockets that it has opened.
 
     `receipt` is the latest that the company holds. `spent` counts only once a log has lost commits.
+    `mechanisms` are those that the follower can take part in.
     """
 
     instance: Name
@@ -55,6 +60,7 @@ class Join(Message, frozen=True):
     budgets: Budgets = NO_BUDGETS
     receipt: Receipt | None = None
     spent: Spent | None = None
+    mechanisms: Annotated[tuple[Name, ...], Meta(max_length=_MAX_MECHANISMS)] = ("posted",)
 
 
 class Welcome(Message, frozen=True):
@@ -113,15 +119,29 @@ class Offer(Request, frozen=True):
     `seconds` is empty, or has for each block the time that a company is asked to take where it
     would take any part, and 0 elsewhere. `number` is the one that the batch's commit will have, or
     0 if the leader does not say.
+
+    With a `payment` it is an auction's award: all of `seconds` for that sum, or nothing. The prices
+    then only spread the payment over the blocks, and may be 0.
     """
 
+    prices: Annotated[list[Amounts], _PER_BLOCK]
     seconds: Amounts = []
     number: Count = 0
+    payment: Amount | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.seconds and len(self.seconds) != len(self.blocks):
             raise ValueError("blocks and seconds differ in length")
+        if self.payment is None:
+            if any(0 in row for row in self.prices):
+                raise ValueError("a price is 0, which only an award may have")
+            return
+        if list(map(len, self.prices)) != [1] * len(self.seconds):
+            raise ValueError("an award has not one price and one time a block")
+        spread = sum(row[0] * time for row, time in zip(self.prices, self.seconds, strict=True))
+        if not math.isclose(spread, self.payment, rel_tol=_PAYMENT_ROUNDING):
+            raise ValueError("the prices of an award do not add up to its payment")
 
 
 class Reply(Message, frozen=True):
@@ -147,7 +167,7 @@ class Decline(Message, frozen=True):
 
 class Slot(Struct, frozen=True):
     block: Name
-    price: Positive
+    price: Amount
     time: Positive
     start: Amount
 

@@ -187,16 +187,36 @@ class Planned(Entry, frozen=True):
     master_bound: Amount | None
 
 
+class Counterfactual(Struct, frozen=True):
+    """The best sale without `company`, and the bound on its welfare.
+
+    It is the main sale without that company's pairs, in which `pairs` have `times` instead.
+    """
+
+    company: Name
+    pairs: list[Count]
+    times: list[Amount]
+    certificate: Certificate
+
+
+class Rivalry(Struct, frozen=True):
+    """What an auction's payments rest on: a counterfactual for each winner, in order."""
+
+    without: list[Counterfactual]
+    timed_out: bool
+
+
 class Solved(Entry, frozen=True, kw_only=True):
     """The solver's decision. `pairs` number the batch's pairs, by company and then by block.
 
     The duals, which are the bound's certificate, are stored under the keys of format 1.
     `times` is empty, or has the seconds that each pair's offer names, with 0 for none.
+    With a `rivalry` the offers are awards, and the bound is on welfare.
     """
 
     method: str
     pairs: list[Count]
-    prices: list[Positive]
+    prices: list[Amount]
     revenue: Amount
     upper_bound: Amount
     bound_source: BoundSource
@@ -208,6 +228,7 @@ class Solved(Entry, frozen=True, kw_only=True):
     trace: list[Moment] = []
     times: list[Amount] = []
     cap_duals: list[CapDual] = []
+    rivalry: Rivalry | None = None
 
 
 class Committed(Entry, frozen=True):

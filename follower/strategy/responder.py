@@ -22,6 +22,7 @@ from curbcast.follower.strategy.hooks import accepts, hooks_of, is_plain, misspe
 from curbcast.follower.strategy.interface import QUESTION, STANDING, Profile, Question, Strategy
 from curbcast.follower.strategy.loading import load_class
 from curbcast.follower.strategy.price_range import PriceRange
+from curbcast.follower.worth import confirmation, replies_cover, too_dear
 from curbcast.model.company import Company
 from curbcast.protocol.messages import Decline, Offer, Reply, Request
 
@@ -157,9 +158,17 @@ class Responder:
             own = partial(self._profile.best_response, block, density)
             return self._range.times(prices, partial(time, block, density), own)
 
+        def quoted_time(block: str, density: float, price: float) -> float:
+            return times_in(block, density, [price], 0.0)[0]
+
         asked = (request.blocks, request.densities, request.prices, named_seconds(request))
         try:
-            times = list(map(times_in, *asked))
+            if not isinstance(request, Offer) or request.payment is None:
+                times = list(map(times_in, *asked))
+            elif replies_cover(quoted_time, request):
+                times = confirmation(request)
+            else:
+                return Answer(too_dear(request))
             spots = self._spots(request)
         except _Unwanted:
             return Answer(Decline(request.negotiation, request.request, "it was superseded"))

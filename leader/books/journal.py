@@ -124,6 +124,11 @@ class Journal:
         self._vouch(ledger.commits)
         vet(ledger)
         sold = (self.sale(number).batch for number in range(ledger.commits, 0, -1))
+        if (begun := ledger.settings.mechanism) != started.settings.mechanism:
+            raise BadInput(
+                f"this negotiation began with the mechanism {begun}, which a resume cannot change; "
+                f'set mechanism = "{begun}" in leader.toml, or start anew in another output folder'
+            )
         source.resume(ledger.cursor, sold, self._active_at)
         if not ledger.closed:
             # One result has one requested gap.

@@ -46,6 +46,10 @@ class Suspicions:
             reason = f"it wants more than it was quoted for, and more than its {budget}"
             self.contradictions.setdefault(company, reason)
 
+    def unconfirmed(self, replies: Quotes) -> None:
+        for k, pair in enumerate(replies.pair.tolist()):
+            self._blame(pair, "it did not confirm the time that it won", _reply(replies, k))
+
     def _blame(self, pair: int, fault: str, replies: str) -> None:
         reason = f"{fault}: {self._where(pair)} it wants {replies}"
         self.contradictions.setdefault(self._pairs.company_of(pair), reason)

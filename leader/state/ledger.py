@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 from curbcast.base.text import quoted
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, WarmStart
+from curbcast.leader.mechanisms import MECHANISMS
 from curbcast.leader.state.batch import Illegal, OpenBatch, require
 from curbcast.leader.state.cursor import Cursor
 from curbcast.leader.state.pacing import Pacing
-from curbcast.model.budgets import BudgetKind, longest_kind
+from curbcast.model.budgets import BudgetKind, Budgets, longest_kind
 from curbcast.model.city import Batch
 from curbcast.protocol import records as r
 from curbcast.protocol.messages import Spent
@@ -20,6 +21,8 @@ class Ledger:
     def __init__(self, started: r.Started) -> None:
         self.negotiation, self.settings = started.negotiation, started.settings
         require(0 <= self.settings.gap < 1, "its requested gap is not a fraction")
+        require(self.settings.mechanism in MECHANISMS, "its mechanism is unknown to this version")
+        self.mechanism = MECHANISMS[self.settings.mechanism]
         self.blocks = Blocks(started.blocks)
         require(len(self.blocks.index) == len(started.blocks), "a block stands twice")
         self.roster = dict.fromkeys(started.companies)
@@ -44,6 +47,8 @@ class Ledger:
                 raise Illegal("the negotiation has started already")
             case r.Resumed():
                 require(record.settings.gap == self.settings.gap, "it changes the requested gap")
+                same = record.settings.mechanism == self.settings.mechanism
+                require(same, "it changes the mechanism")
                 self.settings, self.batch = record.settings, None
                 self.request = record.request or self.starts * _REQUESTS_A_START
                 self.starts += 1
@@ -118,9 +123,13 @@ class Ledger:
             return f"the market has no block {quoted(unknown)}"
         return "it lists a block twice" if len(set(blocks)) < len(blocks) else None
 
+    def unfit_budgets(self, budgets: Budgets) -> str | None:
+        """Why a company cannot join with these budgets, if it cannot."""
+        return self.settings.budget_problem if budgets else None
+
     def _join(self, record: r.Joined) -> None:
         require(record.company in self.roster, f"{quoted(record.company)} is not on the roster")
-        if (problem := self.unfit_interest(record.blocks)) is not None:
+        if problem := self.unfit_interest(record.blocks) or self.unfit_budgets(record.budgets):
             raise Illegal(problem)
         blocks = self.blocks.indices(record.blocks)
         self.interests[record.company] = Interest(
@@ -134,7 +143,7 @@ class Ledger:
         interests = {name: self.interests[name] for name in self.roster if name in self.interests}
         pairs = Pairs(self.blocks, batch, interests)
         balances = {} if forecast else self.pacing.balances(pairs)
-        self.batch = OpenBatch(pairs, self.settings.trust_fits, balances, forecast=forecast)
+        self.batch = OpenBatch(pairs, self.settings.trust_fits, balances, self.mechanism, forecast=forecast)
         # They keep their pairs, so that a forecast is numbered as its batch will be.
         for name in interests.keys() - set(companies):
             self.batch.excluded[name] = "it was not asked"

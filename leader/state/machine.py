@@ -115,7 +115,10 @@ class LeaderMachine:
     def _received(self, company: str, link: bytes, message: m.FromFollower) -> None:
         sessions, peer = self.sessions, self.sessions.peers[company]
         if isinstance(message, m.Join):
-            sessions.join(company, link, message)
+            if sessions.turn_away(company, link, message) is None:
+                sessions.join(company, link, message)
+            elif peer.death is not None:
+                self._miss(company, peer.death)
             return
         if link != peer.link:
             return

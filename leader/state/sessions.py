@@ -87,6 +87,18 @@ class Sessions:
         elif join.attempt >= peer.challenge.join.attempt:
             peer.challenge = Challenge(link, join, peer.challenge.ping, peer.challenge.since)
 
+    def turn_away(self, company: str, link: bytes, join: m.Join) -> str | None:
+        """Refuse a follower that the mechanism cannot take, and say why. Nobody waits for it."""
+        peer, mechanism = self.peers[company], self._ledger.settings.mechanism
+        problem = self._ledger.unfit_budgets(join.budgets)
+        if mechanism not in join.mechanisms:
+            problem = f"the market sells by {mechanism}, for which this follower is too old; upgrade it"
+        if problem is not None:
+            self.refuse(company, link, problem)
+            if peer.link in (None, link):
+                peer.link, peer.death = None, f"it was refused: {problem}"
+        return problem
+
     def pong(self, company: str, number: int) -> None:
         peer = self.peers[company]
         if peer.challenge is not None and number >= peer.challenge.ping:

@@ -90,6 +90,8 @@ def _with_floats_packed(record: object) -> tuple[object, list[bytes]]:
     """A request or reply with its floats packed and last, and those. Others stay as they are."""
     if isinstance(record, r.Asked):
         message = _fields(record.message)
+        if message.get("payment") is None:
+            message.pop("payment", None)
         # Densities are measured, so they have few digits.
         message["densities"] = Ext(_DECIMALS, msgspec.json.encode(message["densities"]))
         message["blocks"] = Ext(_NAMES, _pack_names(tuple(message["blocks"])))

@@ -37,6 +37,13 @@ class Settings(Struct, frozen=True, kw_only=True):
     effort: float = 1.0
     mechanism: str = "posted"
 
+    @property
+    def budget_problem(self) -> str | None:
+        """Why no company may have a budget, if none may."""
+        if self.mechanism == "posted":
+            return None
+        return "an auction takes no budgets, since honesty would not be the best strategy"
+
     def checked(self) -> "Settings":
         if self.method not in get_args(Method):
             raise BadInput(f"method {self.method!r} is not one of {', '.join(get_args(Method))}")

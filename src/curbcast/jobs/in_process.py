@@ -26,6 +26,7 @@ from curbcast.base.version import VERSION
 from curbcast.deploy.site.signing_files import write_signing_keys
 from curbcast.deploy.strategies import require_companies
 from curbcast.follower.strategy.interface import Strategy
+from curbcast.jobs.admission import require_sellable
 from curbcast.jobs.in_process_follower import InProcessFollower
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.books.checkpoints import open_cache
@@ -76,7 +77,7 @@ class InProcessMarket:
     ) -> None:
         names = [company.name for company in market.companies]
         strategies = strategies or {}
-        settings.checked()
+        require_sellable(market, settings)
         require_companies(strategies, names)
         self._news = MarketNews(watch)
         self._control = Control(note=lambda text: watch(Note(text)))
@@ -131,7 +132,8 @@ class InProcessMarket:
     def edit(self, company: Company) -> None:
         """Replace the terms of the company of that name, as if its files had been edited."""
         require_companies([company.name], self._followers)
-        if (problem := self._ledger.unfit_interest(company.blocks)) is not None:
+        problem = self._ledger.unfit_interest(company.blocks)
+        if problem := problem or self._ledger.unfit_budgets(company.budgets):
             raise BadInput(f"{quoted(company.name)}: {problem}")
         follower = self._followers[company.name]
         self._pass_time()  # the leader admits a company only so often

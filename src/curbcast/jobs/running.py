@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from curbcast.base.progress import Settled, Watcher
 from curbcast.base.settings import Settings
 from curbcast.deploy.strategies import checked_names
+from curbcast.jobs.admission import require_sellable
 from curbcast.model.market import Market
 from curbcast.model.results import BatchResult, PeriodResult, Result
 from curbcast.model.totals import market_result
@@ -27,7 +28,7 @@ def negotiate_into(
 ) -> None:
     from curbcast.deploy.local.launcher import launch
 
-    settings.checked()
+    require_sellable(market, settings)
     named = checked_names(strategies or {}, [company.name for company in market.companies])
     launch(market, out, settings, watch, named, overwrite=overwrite)
 
@@ -39,7 +40,7 @@ def solve_into(
     from curbcast.leader.news import BudgetNews
     from curbcast.leader.proof.settlement import refutation
 
-    settings.checked()
+    require_sellable(market, settings)
     output = None
     if out is not None:
         claim_folder(out, overwrite=overwrite)
