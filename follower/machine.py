@@ -425,7 +425,9 @@ class FollowerMachine:
         instance = f"{self._instance}.{self._revision}" if self._revision else self._instance
         terms = (company.max_blocks, company.blocks, company.budgets)
         spent = self._guard.account.stated() if self.receipt else None
-        return SendToLeader(m.Join(instance, self._attempt, *terms, self.receipt, spent, MECHANISMS))
+        return SendToLeader(
+            m.Join(instance, self._attempt, *terms, self.receipt, spent, MECHANISMS)
+        )
 
     def _hung_up(self) -> list[Action]:
         """A leader that dies in a handshake looks the same, so once proves nothing."""

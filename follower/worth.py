@@ -21,7 +21,7 @@ _BLOCK_QUESTIONS = 100
 
 
 class _Strip(NamedTuple):
-    """In the offer's block `k`, it wants `most` seconds at the price `low`, and `least` at `high`."""
+    """In block `k` it wants `most` seconds at the price `low`, and `least` at `high`."""
 
     k: int
     low: float

@@ -18,6 +18,7 @@ import numpy as np
 
 from curbcast.leader.demand.batch_demand import BatchDemand
 from curbcast.leader.demand.caps import Cap, Caps, by_cap, caps_of
+from curbcast.leader.proof.certificates import as_bound, as_certificate
 from curbcast.leader.proof.period import Unproven
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import Floats, Ints, sums
@@ -84,7 +85,7 @@ def sell(
         prices=offers.prices,
         times=offers.times,
         revenue=offers.revenue,
-        bound=_as_bound(sale.certificate) if unweighted else _bound_alone(demand, task),
+        bound=as_bound(sale.certificate) if unweighted else _bound_alone(demand, task),
         iterations=iterations,
         seconds=time.monotonic() - began,
     )
@@ -103,14 +104,14 @@ def prove_period(pacing: Pacing, task: dispatch.Task) -> r.Proved:
         start = period.caps.array(plan.cap_duals) if plan else None
         quiet = replace(task, control=task.control.muted())
         found = planning.plan(period.horizon(), quiet, start, period.revenue)
-        certificates_found = list(map(_as_certificate, found.bounds))
+        certificates_found = list(map(as_certificate, found.bounds))
         proof = (period.caps.named(found.cap_duals), certificates_found, found.master_bound)
     try:
         return period.prove(*proof, task.gap)
     except Unproven as error:
         # The batches are sold and sound. A proof that fails must not stop the market.
         task.control.note(f"the solver's proof of a period failed, so it is not used: {error}")
-        plain = [_as_certificate(_bound_alone(each.demand, task)) for each in period.batches]
+        plain = [as_certificate(_bound_alone(each.demand, task)) for each in period.batches]
         return period.prove([], plain, None, task.gap)
 
 
@@ -140,7 +141,7 @@ def _plan(
                 pairs=demand.active[clearing.pairs].tolist(),
                 times=clearing.times.tolist(),
                 spend={name: totals[index[name]] for name in demand.pairs.budgets},
-                certificate=_as_certificate(bound),
+                certificate=as_certificate(bound),
             )
         )
     record = r.Planned(plan.method, planned, caps.named(plan.cap_duals), plan.master_bound)
@@ -228,13 +229,3 @@ def _bound_alone(demand: BatchDemand, task: dispatch.Task) -> Bound:
     """A quick one, since budgets that bind keep the revenue well under any such bound."""
     quick = replace(task, method="heuristic", control=task.control.muted())
     return dispatch.plan(demand.problem(), quick).bound
-
-
-def _as_certificate(bound: Bound) -> r.Certificate:
-    duals = (bound.block_duals.tolist(), bound.company_duals.tolist())
-    return r.Certificate(bound.value, bound.source, *duals)
-
-
-def _as_bound(certificate: r.Certificate) -> Bound:
-    duals = (np.array(certificate.block_duals, float), np.array(certificate.company_duals, float))
-    return Bound(certificate.upper_bound, certificate.bound_source, *duals)

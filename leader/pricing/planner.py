@@ -4,21 +4,19 @@ Solving is slow, so this runs off the event loop, and it only reads the ledger. 
 records: a live run takes them from here, and a resume or a replay takes them from the log.
 """
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from curbcast.leader.demand import trials
-from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.pricing.budgeting import prove_period, sell
-from curbcast.leader.pricing.solving import solve_pairs, task_for
+from curbcast.leader.pricing.solving import task_for
+from curbcast.leader.proof.evidence import AwardedSale
 from curbcast.leader.proof.settlement import settle
-from curbcast.leader.proof.verification import probe_prices
-from curbcast.leader.solvers.problem import Solution
 from curbcast.leader.solvers.sampled.effort import Effort
-from curbcast.leader.solvers.sampled.refinement import Prices, find_range, survey
+from curbcast.leader.solvers.sampled.refinement import Prices
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state.batch import OpenBatch
 from curbcast.leader.state.ledger import Ledger
@@ -36,7 +34,7 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     control = control or Control()
     if (batch := ledger.batch) is None:
         return [prove_period(ledger.pacing, task_for(None, ledger.settings, control))]
-    learner, replies = batch.learner, batch.replies
+    learner, replies, mechanism = batch.learner, batch.replies, ledger.mechanism
     suspicions = learner.suspicions
     for kind, found in ((r.Excluded, suspicions.contradictions), (r.Unfitted, suspicions.misfits)):
         if caught := [kind(*item) for item in found.items() if item[0] not in batch.excluded]:
@@ -44,20 +42,22 @@ def decide(ledger: Ledger, control: Control | None = None) -> list[r.Record]:
     if "learn" not in replies:
         return _ask(ledger, "learn", trials.learning_prices(batch.present()))
     if len(unlocated := learner.unlocated(batch.present())):
-        return _ask(ledger, "locate", trials.locating_prices(unlocated), *_first_samples(batch))
+        return _ask(ledger, "locate", trials.locating_prices(unlocated), *_first_samples(ledger))
     if "test" not in replies:
-        tests = trials.testing_prices(batch.pairs, learner.known, batch.active(), learner.hints)
-        return _ask(ledger, "test", *tests, *_first_samples(batch))
+        tests = mechanism.testing_prices(batch.pairs, learner.known, batch.active(), learner.hints)
+        return _ask(ledger, "test", *tests, *_first_samples(ledger))
     if batch.solution is None:
-        if batch.draft is None and _may_survey(batch) and (further := _first_samples(batch)):
+        if batch.draft is None and _may_survey(batch) and (further := _first_samples(ledger)):
             return _ask(ledger, "ladder", *further)
         return [r.Forecasted()] if batch.forecast else _solve(ledger, control)
     if "offer" not in replies:
         offers = batch.solution.pairs, batch.solution.prices
-        return _ask(ledger, "offer", offers, named=_named(batch, batch.solution))
+        return _ask(ledger, "offer", offers)
     if "check" not in replies:
         block_duals, offer = batch.solution.bound.block_duals, replies["offer"]
-        probes = probe_prices(batch.pairs, learner.known, batch.active(), block_duals, offer)
+        probes = mechanism.probe_prices(
+            batch.pairs, learner.known, batch.active(), block_duals, offer
+        )
         return _ask(ledger, "check", probes)
     return [conclude(ledger)]
 
@@ -73,32 +73,24 @@ def conclude(ledger: Ledger) -> r.Committed | r.Refuted:
     batch = ledger.open_batch()
     evidence = batch.evidence()
     rounds = batch.rounds + 1  # the commit and its acknowledgement
-    result, bookings = settle(evidence, ledger.settings.gap, "fit", batch.excluded, rounds)
+    finding = ledger.mechanism.verify(evidence, ledger.settings.gap)
+    result, bookings = settle(evidence, finding, "fit", batch.excluded, rounds)
     if result.verdict == "refuted":
         return r.Refuted(result)
     spots = booked_spots(batch.spots[each.company].get(each.block, 0.0) for each in bookings)
     return r.Committed(ledger.commits + 1, result, bookings, spots)
 
 
-def _named(batch: OpenBatch, solution: Solution) -> list[float]:
-    offers = Quotes(solution.pairs, solution.prices, solution.times)
-    return _unless_zeros(batch.learner.known.named(offers).tolist())
-
-
-def _unless_zeros(figures: list[float]) -> list[float]:
-    return figures if any(figures) else []
-
-
-def _first_samples(batch: OpenBatch) -> list[Prices]:
+def _first_samples(ledger: Ledger) -> list[Prices]:
     """What sampled curves need before a solve. A reply that failed a fit is asked for again."""
+    batch, settings = ledger.open_batch(), ledger.settings
     active, doubtful = batch.active(), batch.learner.suspicions.doubtful
-    samples = batch.learner.known.samples_of(active)
-    if samples is None:
+    known, effort = batch.learner.known, Effort(batch.sampling_rounds_left, settings.effort)
+    if not known.sampled(active).any():
         return []
-    splits = survey(samples) if batch.pairs.budgets else find_range(samples)
-    pair, price = splits.quotes(batch.pairs.company[active])
+    further = ledger.mechanism.sampling_prices(batch.pairs, known, active, settings.gap, effort)
     doubtful = doubtful.take(np.isin(doubtful.pair, active))
-    wanted = [(active[pair], price), (doubtful.pair, doubtful.price)]
+    wanted = [further, (doubtful.pair, doubtful.price)]
     return [each for each in wanted if len(each[0])]
 
 
@@ -118,7 +110,7 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         if sale.planned is not None:
             records.append(sale.planned)
     else:
-        solution, further = solve_pairs(
+        solution, further = ledger.mechanism.sell(
             batch.pairs, batch.learner.known, batch.active(), task, batch.draft, effort=effort
         )
     solved = r.Solved(
@@ -134,17 +126,17 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
         company_duals=solution.bound.company_duals.tolist(),
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
-        times=_named(batch, solution),
+        times=batch.named(solution),
         cap_duals=cap_duals,
+        rivalry=solution.rivalry if isinstance(solution, AwardedSale) else None,
     )
     return [*records, solved, *(_ask(ledger, "ladder", *further) if further else [])]
 
 
-def _ask(
-    ledger: Ledger, purpose: r.Purpose, *wanted: Prices, named: Sequence[float] = ()
-) -> list[r.Record]:
-    """A round that gives each company its own prices. Offers are in order, as `named` is."""
-    pairs, request = ledger.open_batch().pairs, ledger.request + 1
+def _ask(ledger: Ledger, purpose: r.Purpose, *wanted: Prices) -> list[r.Record]:
+    """A round that gives each company its own prices. Offers are in the solution's order."""
+    batch, request = ledger.open_batch(), ledger.request + 1
+    pairs = batch.pairs
     pair, price = map(np.concatenate, zip(*wanted, strict=True))
     order = np.argsort(pair, kind="stable")
     pair, price = pair[order], price[order]
@@ -158,9 +150,10 @@ def _ask(
 
     def message(own: slice) -> Quote | Offer:
         body = (blocks[own], densities[own], prices[own])
-        if purpose == "offer":
-            return Offer(*head, *body, _unless_zeros(list(named[own])), ledger.commits + 1)
-        return Quote(*head, *body, ledger.open_batch().forecast, ledger.commits + 1)
+        if purpose != "offer" or (sale := batch.solution) is None:
+            return Quote(*head, *body, batch.forecast, ledger.commits + 1)
+        payment = math.fsum(sale.prices[own] * sale.times[own]) if ledger.mechanism.AWARDS else None
+        return Offer(*head, *body, batch.named(sale, own), ledger.commits + 1, payment)
 
     return [
         r.Round(purpose, request, all_formulas=purpose == "learn"),

@@ -6,6 +6,17 @@ from curbcast.leader.demand.knowledge import ROUNDING
 from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.problem import Bound, Problem
 from curbcast.model.results import Check
+from curbcast.protocol import records as r
+
+
+def as_certificate(bound: Bound) -> r.Certificate:
+    duals = (bound.block_duals.tolist(), bound.company_duals.tolist())
+    return r.Certificate(bound.value, bound.source, *duals)
+
+
+def as_bound(certificate: r.Certificate) -> Bound:
+    duals = (np.array(certificate.block_duals, float), np.array(certificate.company_duals, float))
+    return Bound(certificate.upper_bound, certificate.bound_source, *duals)
 
 
 def check_certificate(problem: Problem, bound: Bound) -> Check:

@@ -11,6 +11,14 @@ from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.problem import Problem, Solution
+from curbcast.protocol.records import Rivalry
+
+
+@dataclass(frozen=True, kw_only=True)
+class AwardedSale(Solution):
+    """Its `times` are awarded, to take or leave. Its `prices` only spread the payments."""
+
+    rivalry: Rivalry
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,8 @@ import numpy as np
 from curbcast.leader.demand.batch_demand import BatchDemand
 from curbcast.leader.demand.caps import Cap, Caps, by_cap
 from curbcast.leader.demand.knowledge import ROUNDING
-from curbcast.leader.proof.certificates import check_certificate
+from curbcast.leader.proof.certificates import as_bound, check_certificate
 from curbcast.leader.solvers.budgets.horizon import Horizon
-from curbcast.leader.solvers.problem import Bound
 from curbcast.model.budgets import TOTAL, Budgets, Spending
 from curbcast.model.results import BatchResult, BoundSource, PeriodResult, relative_gap
 from curbcast.protocol import records as r
@@ -180,9 +179,7 @@ class SoldPeriod:
             raise Unproven("it has not one certificate for each batch")
         horizon, duals = self.horizon(), self.caps.array(cap_duals)
         for k, each in enumerate(certificates):
-            given = (np.array(each.block_duals, float), np.array(each.company_duals, float))
-            bound = Bound(each.upper_bound, each.bound_source, *given)
-            if not (check := check_certificate(horizon.weighted(k, duals), bound)).passed:
+            if not (check := check_certificate(horizon.weighted(k, duals), as_bound(each))).passed:
                 raise Unproven(f"in its batch {k + 1}, {check.detail}")
         return math.fsum([*(duals * horizon.amounts), *(x.upper_bound for x in certificates)])
 

@@ -7,16 +7,16 @@ import numpy as np
 from curbcast.base.errors import CheckFailed
 from curbcast.base.text import quoted
 from curbcast.leader.proof.evidence import Evidence
-from curbcast.leader.proof.verification import verify
+from curbcast.leader.proof.verification import Finding
 from curbcast.leader.solvers.arrays import sums
 from curbcast.model.results import Account, BatchResult, Booking, BudgetUse, Exclusion, Moment
 
 
 def settle(
-    evidence: Evidence, gap: float, basis: str, excluded: dict[str, str], rounds: int
+    evidence: Evidence, finding: Finding, basis: str, excluded: dict[str, str], rounds: int
 ) -> tuple[BatchResult, list[Booking]]:
     """A refuted batch books nothing."""
-    finding, solution = verify(evidence, gap), evidence.solution
+    solution = evidence.solution
     accounts = [each for each in _accounts(evidence, basis) if each.company not in excluded]
     result = BatchResult(
         batch=evidence.pairs.batch,
@@ -36,6 +36,8 @@ def settle(
         baselines=solution.baselines,
         trace=[Moment(*each) for each in solution.trace],
         budgets=_budget_uses(evidence),
+        welfare=finding.welfare,
+        lying_gain=finding.lying_gain,
     )
     return result, [] if finding.verdict == "refuted" else _bookings(evidence)
 
@@ -50,10 +52,11 @@ def _accounts(evidence: Evidence, basis: str) -> list[Account]:
     company, count = pairs.company[offer.pair], len(pairs.companies)
     spend = sums(company, offer.price * offer.time, count)
     known = evidence.known
-    curves = known.curves.take(offer.pair)
+    offer = offer.take(~known.sampled(offer.pair))
+    curves = known.formulas.take(offer.pair)
     # Multiplied as the payment is, so that a sale at the bid leaves exactly nothing.
     satisfaction = np.where(curves.flat, curves.choke * offer.time, curves.satisfaction(offer.time))
-    worth = sums(company, satisfaction, count)
+    worth = sums(pairs.company[offer.pair], satisfaction, count)
     sampled = np.bincount(pairs.company[known.sampled(np.arange(len(pairs)))], minlength=count)
     rows = zip(pairs.companies, spend.tolist(), (worth - spend).tolist(), sampled, strict=True)
     return [

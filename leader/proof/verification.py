@@ -25,7 +25,7 @@ from curbcast.leader.solvers.search import SOLVER_TOLERANCE
 from curbcast.model.results import Check, Verdict, relative_gap
 
 NEARBY = 1e-3  # how far to each side of an offered price it is quoted again, as a share of it
-_OVERFILL = 1e-12  # of a block's duration: times that fill it exactly may add up to a little more
+OVERFILL = 1e-12  # of a block's duration: times that fill it exactly may add up to a little more
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Finding:
     upper_bound: float
     gap: float
     checks: list[Check]
+    welfare: float | None = None
+    lying_gain: float | None = None
 
 
 def probe_prices(
@@ -66,12 +68,10 @@ def verify(evidence: Evidence, requested_gap: float) -> Finding:
     revenue, claimed = evidence.revenue, evidence.solution.bound.value
     gain, deviation = _best_deviation(evidence)
     sound = [
-        _capacity(evidence),
-        _max_blocks(evidence),
-        _floors(evidence),
+        *limits(evidence),
         _revenue(evidence),
-        _on_curves("best response", evidence, evidence.offer),
-        _on_curves("further quotes", evidence, evidence.probes),
+        on_curves("best response", evidence, evidence.offer),
+        on_curves("further quotes", evidence, evidence.probes),
         check_certificate(evidence.problem, evidence.solution.bound),
         _above_known(evidence, gain, deviation),
     ]
@@ -89,10 +89,18 @@ def verify(evidence: Evidence, requested_gap: float) -> Finding:
         Check("no deviation", stable, "no quoted move gains above the gap" if stable else better),
         Check("gap", gap <= requested_gap, asked),
     ]
-    verdict: Verdict = "equilibrium" if all(check.passed for check in optimal) else "feasible"
+    return Finding(verdict_of(sound, optimal), revenue, bound, gap, sound + optimal)
+
+
+def verdict_of(sound: list[Check], optimal: list[Check]) -> Verdict:
     if not all(check.passed for check in sound):
-        verdict = "refuted"
-    return Finding(verdict, revenue, bound, gap, sound + optimal)
+        return "refuted"
+    return "equilibrium" if all(check.passed for check in optimal) else "feasible"
+
+
+def limits(evidence: Evidence) -> list[Check]:
+    """Those that any mechanism must keep."""
+    return [_capacity(evidence), _max_blocks(evidence), _floors(evidence)]
 
 
 def _effort_helps(evidence: Evidence) -> bool:
@@ -101,7 +109,7 @@ def _effort_helps(evidence: Evidence) -> bool:
     return free and bool(evidence.known.sampled(evidence.active).any())
 
 
-def _check(name: str, fault: str | None, otherwise: str) -> Check:
+def checked(name: str, fault: str | None, otherwise: str) -> Check:
     return Check(name, fault is None, fault or otherwise)
 
 
@@ -113,12 +121,12 @@ def _idle(pairs: Pairs, offer: Quotes) -> Floats:
 def _capacity(evidence: Evidence) -> Check:
     pairs, offer, fault = evidence.pairs, evidence.offer, None
     idle = _idle(pairs, offer)
-    over = (idle < -_OVERFILL * pairs.blocks.duration)[pairs.block[offer.pair]]
+    over = (idle < -OVERFILL * pairs.blocks.duration)[pairs.block[offer.pair]]
     if over.any():
         pair = int(offer.pair[np.argmax(np.where(over, offer.time, -1))])
         excess = -idle[pairs.block[pair]]
         fault = f"{pairs.describe(pair)}: the replies exceed the duration by {excess:.6g} s"
-    return _check("capacity", fault, "the replies fit every block's duration")
+    return checked("capacity", fault, "the replies fit every block's duration")
 
 
 def _max_blocks(evidence: Evidence) -> Check:
@@ -130,7 +138,7 @@ def _max_blocks(evidence: Evidence) -> Check:
         fault = f"{pairs.describe(int(over[-1]))} is one block more than its max_blocks allows"
     elif len(distinct) < len(offered):
         fault = f"{pairs.describe(int(distinct[np.argmax(repeats)]))} is booked twice"
-    return _check("max_blocks", fault, "no company has more blocks than it may rent")
+    return checked("max_blocks", fault, "no company has more blocks than it may rent")
 
 
 def _floors(evidence: Evidence) -> Check:
@@ -140,7 +148,7 @@ def _floors(evidence: Evidence) -> Check:
         fault = (
             f"{pairs.describe(int(under.pair[0]))} is offered {under.price[0]:.9g}, under the floor"
         )
-    return _check("floors", fault, "no price is under its block's floor")
+    return checked("floors", fault, "no price is under its block's floor")
 
 
 def _revenue(evidence: Evidence) -> Check:
@@ -149,17 +157,17 @@ def _revenue(evidence: Evidence) -> Check:
     slack = ROUNDING_IN_WIDTHS * float(offer.price @ evidence.known.curves.width[offer.pair])
     agrees = math.isclose(claimed, evidence.revenue, rel_tol=2 * ROUNDING, abs_tol=slack)
     fault = f"the solver expected {claimed!r}, and the replies pay {evidence.revenue!r}"
-    return _check("revenue", None if agrees else fault, "the replies pay what was expected")
+    return checked("revenue", None if agrees else fault, "the replies pay what was expected")
 
 
-def _on_curves(name: str, evidence: Evidence, quotes: Quotes) -> Check:
+def on_curves(name: str, evidence: Evidence, quotes: Quotes) -> Check:
     wrong, fault = evidence.known.unexpected(quotes), None
     if len(wrong.pair):
         fault = (
             f"{evidence.pairs.describe(int(wrong.pair[0]))} wants {wrong.time[0]:.9g} s at the "
             f"price {wrong.price[0]:.9g}, which is not on its curve"
         )
-    return _check(name, fault, f"{len(quotes.pair)} replies lie on the curves")
+    return checked(name, fault, f"{len(quotes.pair)} replies lie on the curves")
 
 
 def _budgets(evidence: Evidence) -> Check:
@@ -170,7 +178,7 @@ def _budgets(evidence: Evidence) -> Check:
                 f"{quoted(cap.company)} would pay {float(paid)!r}, and has "
                 f"{float(balance.left)!r} of its {cap.period.kind} left"
             )
-    return _check("budgets", fault, "no company pays more than its budgets allow")
+    return checked("budgets", fault, "no company pays more than its budgets allow")
 
 
 def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
@@ -187,7 +195,7 @@ def _above_known(evidence: Evidence, gain: float, deviation: str) -> Check:
     )
     holds = bound.value >= known[name] * (1 - tolerance)
     fault = f"{name} would earn {known[name]!r}, above the bound {bound.value!r}"
-    return _check("known results", None if holds else fault, "none earns above the bound")
+    return checked("known results", None if holds else fault, "none earns above the bound")
 
 
 def _best_deviation(evidence: Evidence) -> tuple[float, str]:

@@ -15,7 +15,8 @@ from curbcast.leader.demand.knowledge import Knowledge
 from curbcast.leader.demand.learning import Learner
 from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.demand.quotes import Quotes
-from curbcast.leader.proof.evidence import Evidence
+from curbcast.leader.mechanisms.interface import Mechanism
+from curbcast.leader.proof.evidence import AwardedSale, Evidence
 from curbcast.leader.solvers.arrays import Ints
 from curbcast.leader.solvers.problem import Bound, Solution
 from curbcast.leader.state.rounds import OpenRound, misshapen
@@ -53,9 +54,11 @@ class OpenBatch:
         pairs: Pairs,
         trust_fits: bool,
         balances: dict[Cap, Balance],
+        mechanism: Mechanism,
         *,
         forecast: bool = False,
     ) -> None:
+        self._mechanism = mechanism
         self.pairs = pairs
         self.forecast = forecast
         self._balances = balances
@@ -119,8 +122,14 @@ class OpenBatch:
 
     def active(self, known: Knowledge | None = None) -> Ints:
         """The present pairs that may buy at some price."""
-        present = self.present()
-        return present[(known or self.learner.known).curves.width[present] > 0]
+        return self._mechanism.buyers(known or self.learner.known, self.present())
+
+    def named(self, solution: Solution, own: slice = slice(None)) -> list[float]:
+        """The seconds that its offers name, with 0 for none. Empty if none names any."""
+        offers = Quotes(solution.pairs[own], solution.prices[own], solution.times[own])
+        awarded = isinstance(solution, AwardedSale)
+        named = offers.time if awarded else self.learner.known.named(offers)
+        return named.tolist() if named.any() else []
 
     def demand(self) -> BatchDemand:
         """All that its replies have revealed."""
@@ -193,6 +202,8 @@ class OpenBatch:
         if purpose == "learn":
             hints = round_.hints(self.pairs, answered)
             learner.learn(quotes, hints, all_formulas=round_.all_formulas)
+        elif round_.awards:
+            learner.suspicions.unconfirmed(quotes.take(quotes.time != round_.named(answered)))
         elif purpose == "offer":
             learner.test_offer(quotes, round_.named(answered), self._balances)
         else:
@@ -233,12 +244,11 @@ class OpenBatch:
         blocks = [pairs.blocks.names[j] for j in pairs.block[solution.pairs[own]].tolist()]
         rows = zip(offer.blocks, offer.prices, strict=True)
         offered = [(block, price) for block, prices in rows for price in prices]
-        solved = Quotes(solution.pairs[own], solution.prices[own], solution.times[own])
-        named = self.learner.known.named(solved)
-        if offer.seconds != (named.tolist() if named.any() else []):
+        awarded = isinstance(solution, AwardedSale)
+        if offer.seconds != self.named(solution, own) or awarded == (offer.payment is None):
             return False
         one_each = len(offered) == len(offer.blocks)
-        return one_each and offered == list(zip(blocks, solved.price.tolist(), strict=True))
+        return one_each and offered == list(zip(blocks, solution.prices[own].tolist(), strict=True))
 
     def _densities(self, company: str, blocks: list[str]) -> list[float]:
         """KeyError if a block is not on sale to it. On a few blocks, lists beat NumPy."""
@@ -288,8 +298,15 @@ class OpenBatch:
         require(np.isin(pairs, self.active()).all(), "it assigns a pair that cannot be booked")
         require(len(record.times) in (0, len(pairs)), "it has not one time for each pair")
         named = np.array(record.times, np.float64) if record.times else None
-        due = self.learner.known.reply(pairs, prices, named)
-        require(not np.isnan(due).any(), "it offers a ladder a price that was never quoted")
+        if record.rivalry is None:
+            require(prices.all(), "it posts a price of 0")
+            due = self.learner.known.reply(pairs, prices, named)
+            require(not np.isnan(due).any(), "it offers a ladder a price that was never quoted")
+        else:
+            due = np.array(record.times, np.float64)
+            require(len(due) == len(pairs) and due.all(), "it awards a pair no time")
+            require(np.all(np.diff(pairs) > 0), "its pairs are not in order")
+            self._require_wellformed(record.rivalry)
         block_duals, company_duals = (
             np.array(record.block_duals, np.float64),
             np.array(record.company_duals, np.float64),
@@ -297,7 +314,7 @@ class OpenBatch:
         bound = Bound(record.upper_bound, record.bound_source, block_duals, company_duals)
         before = () if self.draft is None else self.draft.trace
         trace = tuple((self.seconds + x.seconds, x.revenue, x.upper_bound) for x in record.trace)
-        return Solution(
+        solution = Solution(
             method=record.method,
             pairs=pairs,
             prices=prices,
@@ -309,3 +326,13 @@ class OpenBatch:
             trace=before + trace,
             baselines=record.baselines,
         )
+        if record.rivalry is None:
+            return solution
+        return AwardedSale(**vars(solution), rivalry=record.rivalry)
+
+    def _require_wellformed(self, rivalry: r.Rivalry) -> None:
+        active = self.active()
+        for each in rivalry.without:
+            require(each.company in self.pairs.index, f"{quoted(each.company)} has not joined")
+            fits = len(each.pairs) == len(each.times) and np.isin(each.pairs, active).all()
+            require(fits, "a counterfactual has not one time each for pairs that can be booked")

@@ -81,6 +81,8 @@ class Ledger:
                 self.request = record.request
             case r.Asked(message=message) if message.negotiation != self.negotiation:
                 raise Illegal("the request is of another negotiation")
+            case r.Solved() if (record.rivalry is not None) != self.mechanism.AWARDS:
+                raise Illegal("it is the decision of another mechanism")
             case r.Asked() | r.Answered() | r.Excluded() | r.Unfitted() | r.Solved():
                 self.open_batch().apply(record)
             case r.Committed() | r.Refuted():
@@ -143,7 +145,9 @@ class Ledger:
         interests = {name: self.interests[name] for name in self.roster if name in self.interests}
         pairs = Pairs(self.blocks, batch, interests)
         balances = {} if forecast else self.pacing.balances(pairs)
-        self.batch = OpenBatch(pairs, self.settings.trust_fits, balances, self.mechanism, forecast=forecast)
+        self.batch = OpenBatch(
+            pairs, self.settings.trust_fits, balances, self.mechanism, forecast=forecast
+        )
         # They keep their pairs, so that a forecast is numbered as its batch will be.
         for name in interests.keys() - set(companies):
             self.batch.excluded[name] = "it was not asked"

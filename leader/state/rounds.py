@@ -32,6 +32,12 @@ class OpenRound:
     answers: dict[str, list[list[float]]] = field(default_factory=dict)
     jumps: dict[str, list[list[float]]] = field(default_factory=dict)
 
+    @property
+    def awards(self) -> bool:
+        """Whether its offers are times to confirm, whose replies say nothing of a curve."""
+        offers = (each for each in self.asked.values() if isinstance(each, Offer))
+        return any(each.payment is not None for each in offers)
+
     def record_of(self, company: str, reply: Reply) -> r.Answered:
         """Without what the leader will not read, so that no company can swell the log."""
         jumps = reply.jumps if self.purpose == "learn" else []

@@ -92,7 +92,7 @@ class Sessions:
         peer, mechanism = self.peers[company], self._ledger.settings.mechanism
         problem = self._ledger.unfit_budgets(join.budgets)
         if mechanism not in join.mechanisms:
-            problem = f"the market sells by {mechanism}, for which this follower is too old; upgrade it"
+            problem = f"this follower is too old for a market that sells by {mechanism}; upgrade it"
         if problem is not None:
             self.refuse(company, link, problem)
             if peer.link in (None, link):

@@ -10,7 +10,7 @@ from curbcast.leader.demand.pairs import Blocks, Interest, Pairs
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.proof.settlement import refutation, settle
-from curbcast.leader.proof.verification import probe_prices
+from curbcast.leader.proof.verification import probe_prices, verify
 from curbcast.leader.solvers.bounds import block_dual_bound
 from curbcast.leader.solvers.curves import Curves
 from curbcast.leader.solvers.problem import Bound, Solution
@@ -63,7 +63,7 @@ FAULTS = [
 
 
 def test_the_optimum_passes_every_check_and_each_check_has_a_fault():
-    result, bookings = settle(GOOD, 1e-4, "known", {}, 0)
+    result, bookings = settle(GOOD, verify(GOOD, 1e-4), "known", {}, 0)
     assert (result.verdict, result.revenue) == ("equilibrium", pytest.approx(7 / np.e))
     assert [(b.company, b.block) for b in bookings] == [("acme", "north"), ("bolt", "south")]
     assert {check.check for check in result.checks} == {fault[0] for fault in FAULTS}
@@ -71,7 +71,7 @@ def test_the_optimum_passes_every_check_and_each_check_has_a_fault():
 
 @pytest.mark.parametrize(("name", "faulty", "verdict", "words"), FAULTS)
 def test_a_fault_fails_its_check(name, faulty, verdict, words):
-    result, bookings = settle(faulty, 1e-4, "known", {}, 0)
+    result, bookings = settle(faulty, verify(faulty, 1e-4), "known", {}, 0)
     (check,) = [each for each in result.checks if each.check == name]
     assert (check.passed, result.verdict) == (False, verdict)
     assert all(word in check.detail for word in words.split())

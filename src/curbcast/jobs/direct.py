@@ -10,11 +10,12 @@ from curbcast.leader.demand.batch_demand import BatchDemand
 from curbcast.leader.demand.caps import by_cap
 from curbcast.leader.demand.pairs import WarmStart
 from curbcast.leader.demand.quotes import Quotes
+from curbcast.leader.mechanisms import MECHANISMS
+from curbcast.leader.mechanisms.interface import Mechanism
 from curbcast.leader.pricing.budgeting import prove_period, sell
-from curbcast.leader.pricing.solving import solve_pairs, task_for
+from curbcast.leader.pricing.solving import task_for
 from curbcast.leader.proof.evidence import Evidence
 from curbcast.leader.proof.settlement import settle
-from curbcast.leader.proof.verification import probe_prices
 from curbcast.leader.solvers.dispatch import Task
 from curbcast.leader.solvers.search import Control
 from curbcast.leader.state.pacing import Pacing
@@ -29,7 +30,7 @@ def solve_batches(
     """The records that a negotiation would give its output folder. It ends at a refutation."""
     known, source, pacing = KnownDemand(market), BatchSource(market.city.batches), Pacing()
     reach = longest_kind([company.budgets for company in market.companies])
-    warm_start = None
+    mechanism, warm_start = MECHANISMS[settings.mechanism], None
     for number, batch in enumerate(market.city.batches, start=1):
         yield r.Opened(batch)
         if reach is not None and not pacing.sold:
@@ -39,9 +40,10 @@ def solve_batches(
         task = task_for(
             demand.pairs, settings, _control(batch.label, settings.mechanism, watch), warm_start
         )
-        evidence = _evidence(demand, pacing, task)
+        evidence = _evidence(mechanism, demand, pacing, task)
         warm_start = WarmStart(demand.pairs.companies, evidence.solution.bound)
-        result, bookings = settle(evidence, settings.gap, "known", {}, rounds=0)
+        finding = mechanism.verify(evidence, settings.gap)
+        result, bookings = settle(evidence, finding, "known", {}, rounds=0)
         if result.verdict == "refuted":
             yield r.Refuted(result)
             return
@@ -60,7 +62,7 @@ def _control(label: str, mechanism: str, watch: Watcher) -> Control:
     )
 
 
-def _evidence(demand: BatchDemand, pacing: Pacing, task: Task) -> Evidence:
+def _evidence(mechanism: Mechanism, demand: BatchDemand, pacing: Pacing, task: Task) -> Evidence:
     pairs, known, active = demand.pairs, demand.known, demand.active
 
     cap_duals = {}
@@ -70,9 +72,9 @@ def _evidence(demand: BatchDemand, pacing: Pacing, task: Task) -> Evidence:
         if sale.planned is not None:
             pacing.adopt(sale.planned, demand)
     else:
-        solution, _ = solve_pairs(pairs, known, active, task)
+        solution, _ = mechanism.sell(pairs, known, active, task)
     offer = Quotes(solution.pairs, solution.prices, solution.times)
-    pair, price = probe_prices(pairs, known, active, solution.bound.block_duals, offer)
+    pair, price = mechanism.probe_prices(pairs, known, active, solution.bound.block_duals, offer)
     probes = Quotes(pair, price, known.reply(pair, price))
     balances = pacing.balances(pairs)
     return Evidence(pairs, known, active, solution, offer, probes, balances, cap_duals)

@@ -12,7 +12,7 @@ import msgspec
 
 from curbcast.leader.audit.auditor import Audited
 from curbcast.leader.pricing.budgeting import attainable
-from curbcast.leader.pricing.solving import solve_pairs, task_for
+from curbcast.leader.pricing.solving import task_for
 from curbcast.leader.proof.period import SoldPeriod
 from curbcast.leader.solvers.budgets import planning
 from curbcast.leader.solvers.dispatch import Task
@@ -45,7 +45,8 @@ class Comparison:
             other = _period_revenue(step.period, self._task(step))
         elif isinstance(record, r.Committed) and batch is not None and not self.waiting:
             known = batch.learner.known
-            other = solve_pairs(batch.pairs, known, batch.active(), self._task(step))[0].revenue
+            sell = step.ledger.mechanism.sell
+            other = sell(batch.pairs, known, batch.active(), self._task(step))[0].revenue
         else:
             return None
         recorded = record.result.revenue

@@ -1,0 +1,128 @@
+"""The verdict on an auction: its welfare, counterfactuals, bounds and payments, computed again.
+
+Under any lie a company's utility is at most the bound U on welfare, less the W_i that is found
+without it. A lie can change where that solve starts, but the solve ends within the gap of its
+bound. So no lie gains more than U - W plus the gap of that bound. Where a time limit struck, a lie
+might leave W_i anywhere, and all that is certain is that the liar pays the floors.
+"""
+
+import numpy as np
+
+from curbcast.base.text import quoted
+from curbcast.leader.demand.knowledge import ROUNDING
+from curbcast.leader.proof import verification
+from curbcast.leader.proof.certificates import as_bound, check_certificate
+from curbcast.leader.proof.evidence import AwardedSale, Evidence
+from curbcast.leader.proof.payments import Valuation
+from curbcast.leader.proof.verification import OVERFILL, Finding, checked
+from curbcast.leader.solvers.arrays import Floats, largest, sums
+from curbcast.leader.solvers.problem import Problem
+from curbcast.leader.solvers.sampled.effort import REMEDY
+from curbcast.model.results import Check, relative_gap
+from curbcast.protocol.records import Counterfactual
+
+
+def verify_awards(evidence: Evidence, requested_gap: float) -> Finding:
+    solution, offer = evidence.solution, evidence.offer
+    assert isinstance(solution, AwardedSale)
+    valuation = Valuation(evidence.pairs, evidence.known, evidence.active)
+    main, without = valuation.sale(offer.pair, offer.time), solution.rivalry.without
+    welfare, utilities = valuation.welfare(main), valuation.utilities(main, without)
+    claimed = solution.bound.value
+    covered = claimed >= welfare * (1 - ROUNDING)
+    above = f"the replies give a welfare of {welfare!r}, above the bound {claimed!r}"
+    sound = [
+        *verification.limits(evidence),
+        _wanted(valuation, main),
+        verification.on_curves("further quotes", evidence, evidence.probes),
+        check_certificate(valuation.upper, solution.bound),
+        checked("known results", None if covered else above, "none is above the bound"),
+        _counterfactuals(valuation, main, without, utilities),
+        _payments(evidence, valuation.prices(main, utilities), welfare),
+    ]
+    bound = max(claimed, welfare) if covered else claimed
+    gap = relative_gap(welfare, bound)
+    # Without a company that won nothing, the main sale and its bound stand.
+    bounds = np.full(len(utilities), bound)
+    winners = np.array([evidence.pairs.index[each.company] for each in without], np.intp)
+    bounds[winners] = np.minimum([each.certificate.upper_bound for each in without], bound)
+    open_by = (bounds - (welfare - utilities))[winners]
+    exact = bool(np.all(open_by <= requested_gap * bounds[winners] + ROUNDING * bound))
+    exact &= not solution.rivalry.timed_out
+    lying_gain = max(bound - welfare, 0.0) + requested_gap * float(bounds.max(initial=0.0))
+    if not exact:
+        free = np.minimum(_alone(valuation.upper), bound) - utilities
+        lying_gain = max(lying_gain, float(free.max(initial=0.0)))
+    asked = f"{gap:.3g}, where {requested_gap:.3g} was asked for"
+    if gap > requested_gap and valuation.upper is not valuation.lower:
+        asked += f"; {REMEDY}"
+    short = "a solve stopped short of the gap; a higher --time-limit narrows lying_gain"
+    optimal = [
+        Check("gap", gap <= requested_gap, asked),
+        checked(
+            "exact payments", None if exact else short, "each counterfactual is within the gap"
+        ),
+    ]
+    verdict = verification.verdict_of(sound, optimal)
+    return Finding(verdict, evidence.revenue, bound, gap, sound + optimal, welfare, lying_gain)
+
+
+def _alone(problem: Problem) -> Floats:
+    """Each company's welfare with the market to itself."""
+    able = problem.take(np.flatnonzero(problem.curves.width > 0))
+    best = largest(able.company, able.peak, able.max_blocks)
+    return sums(able.company[best], able.peak[best], len(able.max_blocks))
+
+
+def _wanted(valuation: Valuation, main: Floats) -> Check:
+    fault = None
+    if len(over := np.flatnonzero(main > valuation.lower.cap * (1 + ROUNDING))):
+        where = valuation.pairs.describe(int(valuation.active[over[0]]))
+        fault = f"{where} is awarded more time than it wants at the floor"
+    return checked("wanted", fault, "every second awarded is worth its floor")
+
+
+def _counterfactuals(
+    valuation: Valuation, main: Floats, without: list[Counterfactual], utilities: Floats
+) -> Check:
+    name, pairs = "counterfactuals", valuation.pairs
+    winners = np.unique(valuation.lower.company[main > 0]).tolist()
+    if [each.company for each in without] != [pairs.companies[i] for i in winners]:
+        return Check(name, False, "there is not one for each winner")
+    welfare, own = valuation.welfare(main), valuation.by_company(main)
+    slack = ROUNDING * welfare
+    for i, logged in zip(winners, without, strict=True):
+        problem, sale = valuation.lower.without(i), valuation.counterfactual(main, logged)
+        bound, fault = as_bound(logged.certificate), None
+        if not _feasible(problem, sale):
+            fault = "breaks a limit on time or blocks"
+        elif not -slack <= utilities[i] <= own[i] + slack:
+            fault = "is better than the main sale, or worse than the rest of it"
+        elif bound.value < welfare - utilities[i] - slack:
+            fault = "is above its bound"
+        elif not (certificate := check_certificate(problem, bound)).passed:
+            fault = f"has no valid bound: {certificate.detail}"
+        if fault is not None:
+            return Check(name, False, f"the sale without {quoted(logged.company)} {fault}")
+    words = sum(each.certificate.bound_source == "solver" for each in without)
+    detail = f"all {len(without)} are feasible; bounds that are the solver's word: {words}"
+    return Check(name, True, detail)
+
+
+def _feasible(problem: Problem, sale: Floats) -> bool:
+    counts = np.bincount(problem.company[sale > 0], minlength=len(problem.max_blocks))
+    used = sums(problem.block, sale, problem.blocks)
+    fits = np.all(used <= problem.duration * (1 + OVERFILL))
+    return bool(fits and np.all(counts <= problem.max_blocks))
+
+
+def _payments(evidence: Evidence, prices: Floats, welfare: float) -> Check:
+    offer, fault = evidence.offer, None
+    paid, due = offer.price * offer.time, prices * offer.time
+    # A payment is a difference of welfares, and only as precise as they are.
+    wrong = np.flatnonzero(~(np.abs(paid - due) <= ROUNDING * due + OVERFILL * welfare))
+    if len(wrong):
+        k = wrong[0]
+        where = evidence.pairs.describe(int(offer.pair[k]))
+        fault = f"{where} would pay {paid[k]:.12g}, where the rule gives {due[k]:.12g}"
+    return checked("payments", fault, "each winner pays what its presence costs the others")
