@@ -48,13 +48,15 @@ PINNED = {
     "record=asked": "company message",
     "record=asked.message": "type=quote type=offer",
     "type=quote": "negotiation request batch blocks densities prices version forecast number",
-    "type=offer": "negotiation request batch blocks densities prices version seconds number",
+    "type=offer": (
+        "negotiation request batch blocks densities prices version seconds number payment"
+    ),
     "record=answered": "company request times jumps spots",
     "record=excluded": "company reason",
     "record=unfitted": "company reason",
     "record=solved": (
         "method pairs prices revenue upper_bound bound_source rents iterations seconds fees "
-        "baselines trace cap_duals times"
+        "baselines trace cap_duals times rivalry"
     ),
     "record=solved.bound_source": "certificate solver",
     "record=solved.trace": "0:seconds 1:revenue 2:upper_bound",
@@ -96,7 +98,7 @@ PINNED = {
     "type=commit.bookings": "block price time start",
     "type=close": "negotiation version",
     "from follower": "type=join type=pong type=reply type=decline type=ack type=bye",
-    "type=join": "instance attempt max_blocks blocks version budgets receipt spent",
+    "type=join": "instance attempt max_blocks blocks version budgets receipt spent mechanisms",
     "type=pong": "number version",
     "type=reply": "negotiation request times version jumps spots",
     "type=decline": "negotiation request reason version",
@@ -147,6 +149,12 @@ PINNED = {
     "record=lost": "first number batch log_hash company",
     "type=join.spent": "batch total day",
     "type=ack.receipt": "negotiation number batch company bookings_hash log_hash signature",
+    "record=solved.rivalry": "without timed_out",
+    "record=solved.rivalry.without": "company pairs times certificate",
+    "record=solved.rivalry.without.certificate": (
+        "upper_bound bound_source block_duals company_duals"
+    ),
+    "record=solved.rivalry.without.certificate.bound_source": "certificate solver",
 }
 
 
