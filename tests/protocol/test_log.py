@@ -70,10 +70,24 @@ def small():
     return asyncio.run(negotiate())
 
 
+@pytest.fixture
+def decode_once(monkeypatch):
+    """A sweep over the bytes reads the same intact records thousands of times."""
+    decode, known = log.Reader._decode, {}
+
+    def remembered(reader, payload):
+        if payload not in known:
+            known[payload] = decode(reader, payload)
+        return known[payload]
+
+    monkeypatch.setattr(log.Reader, "_decode", remembered)
+
+
 def changed(data, place, value):
     return data[:place] + bytes([value]) + data[place + 1 :]
 
 
+@pytest.mark.usefixtures("decode_once")
 def test_a_log_cut_at_any_byte_gives_its_whole_records_and_no_close(tmp_path, small):
     path, records = tmp_path / "log", payloads(small)
     ends = [len(framed(*records[: n + 1])) for n in range(len(records))]
@@ -89,6 +103,7 @@ def test_a_log_cut_at_any_byte_gives_its_whole_records_and_no_close(tmp_path, sm
             assert list(read_log(path)) == whole[: sum(end <= cut for end in ends)]
 
 
+@pytest.mark.usefixtures("decode_once")
 def test_any_changed_byte_of_a_log_is_found_in_its_record(small):
     records = payloads(small)
     ends = [len(framed(*records[: n + 1])) for n in range(len(records))]

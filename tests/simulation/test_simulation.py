@@ -5,7 +5,6 @@ import subprocess
 import sys
 from collections import Counter
 from itertools import count, islice
-from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
@@ -55,7 +54,7 @@ def test_a_seed_takes_the_same_steps_in_every_process():
     seed = next(seed for seed in range(SEEDS) if simulate(seed)["resume"] > 1)
 
     def trace(hashing):
-        variables = {"PYTHONPATH": str(Path(__file__).parents[1]), "PYTHONHASHSEED": hashing}
+        variables = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONHASHSEED": hashing}
         command = [sys.executable, "-m", "simulation", "--seed", str(seed)]
         return subprocess.check_output(command, env=os.environ | variables, text=True)
 
