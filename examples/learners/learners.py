@@ -23,7 +23,7 @@ BLOCKS = {"north": 12, "docks": 8}  # and their mean densities
 SCALE = 600
 FLOOR = 0.1  # the least price a second, which a deep lie falls under
 MECHANISMS = {"posted": "under posted prices", "auction": "in an auction"}
-NO_BETTER = 1.01  # of its honest utility: what a lie may seem to gain, since batches stop at a gap
+NO_BETTER = 1.01  # of its honest utility: what a lie may gain, since batches stop at a gap
 
 
 class Bandit:
@@ -65,6 +65,17 @@ class Honest(Bandit):
         self.factors.append(1.0)
 
 
+class Scripted(Bandit):
+    """Keeps the same books, and states the shares that it is given, batch by batch."""
+
+    def __init__(self, company: curbcast.Profile, script: list[float]) -> None:
+        super().__init__(company)
+        self.script = script
+
+    def on_batch(self, batch: str) -> None:
+        self.factors.append(self.script[len(self.factors)])
+
+
 def utility(value: float, density: float, booking) -> float:
     """What a booking is truly worth on the exponential curve, less what it costs."""
     return value * (1 - math.exp(-density * booking.time / SCALE)) - booking.price * booking.time
@@ -100,6 +111,12 @@ def negotiate(
     """The seller's revenue in each batch, and the learners with their histories."""
     market = market_of(days)
     learners = {name: kind(profile(market, name)) for name in VALUES}
+    return revenues_of(market, learners, mechanism), learners
+
+
+def revenues_of(
+    market: curbcast.Market, learners: dict[str, Bandit], mechanism: str
+) -> list[float]:
     result = curbcast.negotiate(
         market,
         mechanism=mechanism,
@@ -108,7 +125,22 @@ def negotiate(
         raise_errors=True,
         gap=1e-3,
     )
-    return [batch.revenue for batch in result.batches], learners
+    return [batch.revenue for batch in result.batches]
+
+
+def against_honesty(name: str, learners: dict[str, Bandit], mechanism: str) -> float:
+    """Its utility on the last day, as a share of that if it alone had been honest instead.
+
+    Its rivals must do as they did, since their lies lower what it pays even in an auction.
+    """
+    market = market_of(1)
+    scripts = {each: learner.factors[-HOURS:] for each, learner in learners.items()}
+    scripts[name] = [1.0] * HOURS
+    again: dict[str, Bandit] = {
+        each: Scripted(profile(market, each), script) for each, script in scripts.items()
+    }
+    revenues_of(market, again, mechanism)
+    return sum(learners[name].utilities[-HOURS:]) / sum(again[name].utilities)
 
 
 def daily(hourly: list[float]) -> list[float]:
@@ -160,8 +192,11 @@ def main() -> None:
         gains.append(fmean(learner.utilities[-late:]) / fmean(honest[name].utilities))
         stated = fmean(learner.factors[-late:])
         print(f"{name} states {stated:.0%} of its values, and gains {gains[-1]:.0%}")
-    if mechanism == "auction" and max(gains) > NO_BETTER:
-        raise SystemExit("a company is better off than under honesty")
+    alone = {name: against_honesty(name, learners, mechanism) for name in learners}
+    print("On the last day, against being honest while its rivals do as they did:")
+    print(", ".join(f"{name} gains {share:.1%}" for name, share in alone.items()))
+    if mechanism == "auction" and max(alone.values()) > NO_BETTER:
+        raise SystemExit("a company is better off than if it were honest")
     if mechanism == "posted" and (kept >= 1 or min(gains) <= 1):
         raise SystemExit("understating has not paid for every company")
 

@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from learners import HOURS, Bandit, Honest, daily, negotiate, plot
+from learners import HOURS, NO_BETTER, Bandit, Honest, against_honesty, daily, negotiate, plot
 
 DAYS = 10
 LATE = 2 * HOURS
@@ -17,5 +17,14 @@ def test_learners_come_to_understate_and_gain_at_the_seller_s_cost(tmp_path):
         assert learner.factors[0] == 1
         assert fmean(learner.factors[-LATE:]) < 0.7
         assert fmean(learner.utilities[-LATE:]) > 1.1 * fmean(honest[name].utilities)
+    assert against_honesty("acme", learners, "posted") > NO_BETTER
     plot(daily(hours), sum(honest_hours), learners, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_in_an_auction_learners_stay_about_honest_and_are_no_better_off():
+    _, learners = negotiate(4, Bandit, "auction")
+    for name, learner in learners.items():
+        assert min(learner.factors) < 1, "it has tried a lie"
+        assert fmean(learner.factors[-HOURS:]) > 0.7
+        assert against_honesty(name, learners, "auction") <= NO_BETTER

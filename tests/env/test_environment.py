@@ -221,3 +221,25 @@ def test_the_manual_s_example_runs_after_a_plain_import():
     code = re.search(r"## A PettingZoo environment.*?```python\n(.*?)```", page, re.DOTALL)[1]
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert len(ran.stdout.splitlines()) == 5
+
+
+def first_rewards(mechanism, acme_factor):
+    env = parallel_env(market_of(), mechanism=mechanism, gap=1e-6)
+    env.reset(seed=0)
+    _, rewards, *_ = env.step(HONEST | {"acme": acme_factor})
+    env.close()
+    return rewards
+
+
+def test_in_an_auction_the_reward_is_true_utility_and_no_factor_beats_honesty():
+    honest = first_rewards("auction", 1)
+    batch = curbcast.solve(market_of(), mechanism="auction", gap=1e-6).batches[0]
+    assert honest == pytest.approx({a.company: a.utility for a in batch.companies}, rel=1e-4)
+    for factor in (0, 0.5, 0.8, 1.5):
+        assert first_rewards("auction", factor)["acme"] < honest["acme"]
+    assert first_rewards("posted", 0.8)["acme"] > first_rewards("posted", 1)["acme"]
+
+
+def test_an_auction_refuses_a_market_with_budgets_at_once():
+    with pytest.raises(BadInput, match="budget"):
+        parallel_env(market_of(acme={"budget": 5}), mechanism="auction")
