@@ -44,7 +44,7 @@ _OWN = {
     "left": ("company",),
 }
 _SHARED = {
-    "started": ("negotiation", "blocks"),
+    "started": ("negotiation", "blocks", "mechanism"),
     "resumed": (),
     "opened": ("densities",),
     "forecasting": ("densities",),
@@ -59,7 +59,7 @@ _INSIDE = {
     "budgets": ("budget", "daily_budget", "batch_budget"),
     "message": (
         *("type", "negotiation", "request", "batch", "blocks", "densities", "prices"),
-        *("forecast", "seconds", "number"),
+        *("forecast", "seconds", "number", "payment"),
     ),
     "bookings": ("batch", "company", "block", "price", "time", "payment", "start"),
 }
@@ -137,6 +137,8 @@ def as_entries(records: Iterable[Logged[r.Record]]) -> Iterator[Entry]:
         batch = None if isinstance(record, _OUTSIDE_BATCHES) else opened
         fields = msgspec.to_builtins(record)
         match record:
+            case r.Started(settings=settings) if settings.mechanism != "posted":
+                fields["mechanism"] = settings.mechanism  # the one setting that companies may see
             case r.Opened() | r.Forecasting():
                 forecast = isinstance(record, r.Forecasting)
                 fields |= fields.pop("batch")

@@ -6,6 +6,7 @@ from itertools import repeat
 from typing import Any
 
 from curbcast.base.text import counted, listed, printable, quoted, skipped_batches
+from curbcast.model.results import lying_limit
 from curbcast.replay.timeline import Entry
 
 _SHOWN = 4
@@ -58,6 +59,8 @@ def _summary(entry: Entry) -> str:
             return _period(result)
         case {"record": "round", "purpose": purpose, "request": request}:
             return f"request {request}: {purpose}"
+        case {"record": "asked", "message": {"payment": float()} as message}:
+            return f"{company}, {_award(message)}"
         case {"record": "asked", "message": message}:
             asked = list(zip(message["blocks"], message["prices"], strict=True))
             prices = _some(asked, lambda pair: f"{quoted(pair[0])} at {_numbers(pair[1])}", "; ")
@@ -107,6 +110,12 @@ def _spots(entry: Entry) -> Iterator[str]:
     yield from repeat("")
 
 
+def _award(message: Entry) -> str:
+    awarded = list(zip(message["blocks"], message["seconds"], strict=True))
+    times = _some(awarded, lambda pair: f"{pair[1]:.4g} s in {quoted(pair[0])}", "; ")
+    return f"award {message['request']}: {times}, for {_number(message['payment'])}"
+
+
 def _period(result: Entry) -> str:
     span = f"batches {quoted(result['first'])} to {quoted(result['last'])}"
     return f"{span}: {result['verdict']}, revenue {_number(result['revenue'])}, {_bound(result)}"
@@ -118,11 +127,18 @@ def _bound(result: Entry) -> str:
 
 def _setup(entry: Entry) -> str:
     text = f", method {entry['settings']['method']}" if "settings" in entry else ""
+    if "mechanism" in entry:
+        text += f", mechanism {entry['mechanism']}"
     return text + (f", companies {listed(entry['companies'])}" if "companies" in entry else "")
 
 
 def _outcome(result: Entry) -> str:
-    return f"revenue {_number(result['revenue'])} by {result['method']}, {_bound(result)}"
+    """A solver's decision names no welfare, which the verification computes."""
+    sold = f"revenue {_number(result['revenue'])} by {result['method']}"
+    if result.get("welfare") is not None:
+        lying = lying_limit(result["lying_gain"])
+        return f"{sold}, welfare {_number(result['welfare'])}, {_bound(result)}, lying gain {lying}"
+    return f"{sold}, {'welfare ' if result.get('rivalry') else ''}{_bound(result)}"
 
 
 def _clock(time: float | None) -> str:
