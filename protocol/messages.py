@@ -184,6 +184,7 @@ class Commit(Message, frozen=True):
     bookings: Annotated[list[Slot], _PER_BLOCK]
     receipt: Receipt | None = None
     settled: bool = False
+    mechanism: Name = "posted"
 
 
 class Ack(Message, frozen=True):

@@ -212,7 +212,9 @@ class Sessions:
     ) -> None:
         settled = self._ledger.is_settled(company, commit.number)
         head = (self._ledger.negotiation, commit.number, commit.result.batch)
-        self._send(company, m.Commit(*head, slots.get(company, []), settled=settled))
+        mechanism = self._ledger.settings.mechanism
+        own = slots.get(company, [])
+        self._send(company, m.Commit(*head, own, settled=settled, mechanism=mechanism))
 
     def _send(self, company: str, message: m.FromLeader) -> None:
         if (link := self.peers[company].link) is not None:

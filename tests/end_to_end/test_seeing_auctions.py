@@ -16,6 +16,8 @@ from curbcast.base.progress import Bounds, Settled
 from curbcast.cli.display import describe
 from curbcast.cli.operations.log_lines import lines
 from curbcast.cli.summary import show_result
+from curbcast.follower.statement import StatementFolder
+from curbcast.protocol.messages import Commit, Slot
 
 REVENUE = 2 * 100
 WELFARE = 2 * (300 + 40)
@@ -111,6 +113,17 @@ def test_replay_compares_welfare_and_rehearses_a_company(out, tmp_path):
     assert "In all, gbd would have reached a welfare of 680" in said
     assert "today: 0 of" in said
     assert result(again) == result(out)
+
+
+@pytest.mark.processes
+def test_a_statement_gives_the_payment_of_each_award(tmp_path):
+    with StatementFolder(tmp_path) as statement:
+        statement.store(
+            Commit("n", 1, "b", [Slot("docks", 0, 20, 0)], mechanism="auction"), sync=True
+        )
+    said = command("statement", tmp_path).stdout
+    assert "won at auction for 0," in said
+    assert "Spend: 0." in said
 
 
 @pytest.mark.processes

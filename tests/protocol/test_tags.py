@@ -94,7 +94,7 @@ PINNED = {
     "type=refusal": "reason version",
     "type=notice": "text version",
     "type=ping": "number version",
-    "type=commit": "negotiation number batch bookings version receipt settled",
+    "type=commit": "negotiation number batch bookings version receipt settled mechanism",
     "type=commit.bookings": "block price time start",
     "type=close": "negotiation version",
     "from follower": "type=join type=pong type=reply type=decline type=ack type=bye",

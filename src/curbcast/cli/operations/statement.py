@@ -72,6 +72,9 @@ def _show_commits(commits: Iterable[tuple["Commit", str]]) -> None:
                 f"  {printable(slot.block)}: {slot.time:.7g} s from {slot.start:.7g} s, "
                 f"at {slot.price:.7g} a second, costs {slot.price * slot.time:.7g}"
             )
+        if commit.mechanism == "auction" and commit.bookings:
+            payment = sum(slot.price * slot.time for slot in commit.bookings)
+            print(f"  won at auction for {payment:.7g}, which the prices spread over the blocks")
     print()
 
 
