@@ -14,6 +14,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.settings import Settings
 from curbcast.base.text import quoted
 from curbcast.env.agent import CompanyAgent, Observation, observation_space
+from curbcast.jobs.admission import require_sellable
 from curbcast.jobs.in_process import InProcessMarket
 from curbcast.model.city import Batch
 from curbcast.model.market import Market
@@ -29,6 +30,7 @@ class MarketEnv(ParallelEnv[str, Observation, ArrayLike]):
     def __init__(self, market: Market, settings: Settings, max_factor: float) -> None:
         if not 0 < max_factor < math.inf:
             raise BadInput(f"max_factor is {max_factor}; give a finite number above 0")
+        require_sellable(market, settings)
         self.metadata = {"name": "curbcast_v0", "render_modes": []}
         self.render_mode = None
         self.possible_agents = [company.name for company in market.companies]

@@ -69,7 +69,9 @@ class MarketTotals(Struct):
     def verdict(self) -> Verdict:
         if "refuted" in self._verdicts:
             return "refuted"
-        proven = "feasible" not in self._verdicts or self.gap <= self._requested_gap
+        # An auction's payments rest on each batch's own proof, which no average makes up for.
+        close_in_all = self.welfare is None and self.gap <= self._requested_gap
+        proven = "feasible" not in self._verdicts or close_in_all
         return "equilibrium" if proven else "feasible"
 
     def fields(self) -> dict[str, Any]:

@@ -77,7 +77,9 @@ def verdict(run: Run) -> Verdict:
         return Verdict("doubt", "Not proven", "feasible", f"The bookings hold, but {doubt}.")
     if run.result.verdict == "feasible":
         where = f" in {found['feasible']:,} of {len(batches):,} batches" if len(batches) > 1 else ""
-        doubt = "more might be earned" if run.result.welfare is None else "welfare could be higher"
+        doubt = "more might be earned"
+        if run.result.welfare is not None:
+            doubt = "welfare or the payments are not proven"
         meaning = f"The bookings hold, but {doubt}{where}."
         return Verdict("doubt", "Not proven", "feasible", meaning)
     among = ", exclusions aside" if any(batch.excluded for batch in batches) else ""

@@ -19,7 +19,7 @@ from curbcast.output.budgets import WHY_FEASIBLE
 from curbcast.protocol import records as r
 
 if TYPE_CHECKING:
-    from curbcast.replay.comparison import Comparison, Revenues
+    from curbcast.replay.comparison import Comparison, Objectives
     from curbcast.replay.rehearsal import Rehearsal
     from curbcast.replay.replaying import Replay
     from curbcast.replay.signatures import Signatures
@@ -56,6 +56,7 @@ def replay(
     """Re-run a recorded negotiation offline and check it.
 
     With --method, also solve the market that way, within its budgets, and compare the revenue.
+    An auction is compared by its welfare.
     """
     changes = o.given(method=method, gap=gap, time_limit=time_limit, seed=seed)
     if changes and method is None:
@@ -106,9 +107,9 @@ def _play(recorded: "Replay", changes: dict[str, object], rehearsal: "Rehearsal 
                     print(_batch_line(batch), flush=True)
                 case r.Proved(result=period):
                     print(_period_lines(period), flush=True)
-            if comparison is not None and (revenues := comparison.solve(step)):
+            if comparison is not None and (figures := comparison.solve(step)):
                 caps = " under the same caps" if step.period else ""
-                print(f"  {_compared(comparison.method, revenues)}{caps}")
+                print(f"  {_compared(comparison, figures)}{caps}")
     except Incomplete as error:
         incomplete = error
     if comparison is not None:
@@ -145,14 +146,15 @@ def _proof(result: BatchResult | PeriodResult) -> str:
     )
 
 
-def _compared(method: object, revenues: "Revenues") -> str:
-    other, recorded = revenues
+def _compared(comparison: "Comparison", figures: "Objectives") -> str:
+    other, recorded = figures
     change = f" ({other / recorded - 1:+.2%})" if recorded else ""
-    return f"{method} would have earned {other:,.7g}{change}"
+    got = "reached a welfare of" if comparison.by_welfare else "earned"
+    return f"{comparison.method} would have {got} {other:,.7g}{change}"
 
 
 def _show_comparison(comparison: "Comparison") -> None:
-    print(f"In all, {_compared(comparison.method, comparison.total)}.")
+    print(f"In all, {_compared(comparison, comparison.total)}.")
     if comparison.waiting:
         print(f"That leaves out {counted(comparison.waiting, 'batch')} of an unfinished period.")
 
