@@ -9,6 +9,8 @@ A company's samples depend on its own replies alone. So no lie can change what a
 be worth, and with it the liar's payment.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from curbcast.leader.demand.knowledge import Knowledge
@@ -25,9 +27,14 @@ _SAMPLING_SHARE = 0.2  # of the requested gap, what a pair's samples may leave o
 def welfare_problem(pairs: Pairs, known: Knowledge, active: Ints, *, upper: bool) -> Problem:
     """With each sampled curve's welfare at its `upper` bound, or else at its lower."""
     curves = known.formulas.take(active)
-    if (samples := known.samples_of(active)) is not None:
-        curves = curves.with_hulls(samples.has, _hulls(samples, upper=upper))
-    return pairs.problem(active, curves).for_welfare()
+    if (samples := known.samples_of(active)) is None:
+        return pairs.problem(active, curves).for_welfare()
+    hulls = _hulls(samples, upper=upper)
+    # Both sides must number the pairs alike, so one that is worth nothing stays, and gets no time.
+    worthless = samples.has & (hulls.width == 0)
+    curves = replace(curves, width=np.where(worthless, 1.0, curves.width))
+    problem = pairs.problem(active, curves.with_hulls(samples.has & ~worthless, hulls))
+    return replace(problem, most_time=np.where(worthless, 0.0, np.inf)).for_welfare()
 
 
 def welfare_splits(samples: Samples, gap: float, most_prices: Floats) -> Subdivision:
@@ -38,8 +45,8 @@ def welfare_splits(samples: Samples, gap: float, most_prices: Floats) -> Subdivi
     subdivision, sales, count = Subdivision(samples), samples.intervals, len(samples.has)
     prices = sales.high - np.maximum(sales.low, samples.floor[sales.pair])
     doubt = prices * (sales.most - sales.least)
-    pair, time, welfare = _corners(samples, upper=False)
-    tolerance = _SAMPLING_SHARE * gap * maxima(pair, welfare * (time > 0), count)
+    pair, _, welfare = _corners(samples, upper=False)
+    tolerance = _SAMPLING_SHARE * gap * maxima(pair, welfare, count)
     roots = sums(sales.pair, np.sqrt(doubt), count)
     tolerance = np.maximum(tolerance, roots**2 / most_prices)
     unsettled = sums(sales.pair, doubt, count) > tolerance
@@ -65,4 +72,5 @@ def _corners(samples: Samples, *, upper: bool) -> tuple[Ints, Floats, Floats]:
     # One running sum for all pairs would drown a small company in the rounding of a large one.
     areas = np.split((high - low) * time, np.flatnonzero(firsts(pair))[1:])
     above = np.concatenate([np.cumsum(each[::-1])[::-1] for each in areas])
-    return pair, time, (low - floor) * time + above
+    steps = time > 0
+    return pair[steps], time[steps], ((low - floor) * time + above)[steps]

@@ -69,9 +69,8 @@ def verify_awards(evidence: Evidence, requested_gap: float) -> Finding:
 
 def _alone(problem: Problem) -> Floats:
     """Each company's welfare with the market to itself."""
-    able = problem.take(np.flatnonzero(problem.curves.width > 0))
-    best = largest(able.company, able.peak, able.max_blocks)
-    return sums(able.company[best], able.peak[best], len(able.max_blocks))
+    best = largest(problem.company, problem.peak, problem.max_blocks)
+    return sums(problem.company[best], problem.peak[best], len(problem.max_blocks))
 
 
 def _wanted(valuation: Valuation, main: Floats) -> Check:
