@@ -14,7 +14,7 @@ import pytest
 from support.commands import curbcast, read_until, rows, started, write_rows
 
 from curbcast.base.errors import BadInput, RunFailed
-from curbcast.study import cluster
+from curbcast.jobs.workers import cluster
 
 SMALL = ["--sizes", "4x8x3", "--durations", "0.05,5", "--densities", "2,20", "--seeds", "6"]
 SLOW = ["--methods", "gbd-paper,heuristic", "--densities", "5", "--durations", "0.01,100"]

@@ -8,10 +8,9 @@ from typing import Any, get_args
 
 import numpy as np
 from gymnasium import spaces
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from curbcast.follower.demand import Demand
+from curbcast.jobs.lying import TrueWorth, scaled
 from curbcast.model.budgets import TOTAL, BudgetKind, Spending
 from curbcast.model.city import Batch, Block
 from curbcast.model.company import Company
@@ -42,25 +41,20 @@ class CompanyAgent:
 
     def __init__(self, company: Company, blocks: list[Block]) -> None:
         self._company = company
-        self._demand = Demand(company)
+        self._worth = TrueWorth(company, blocks)
         self._places = {block.block: place for place, block in enumerate(blocks)}
         self._spending = Spending()
         self._latest: list[Booking] = []
 
     def terms(self, factor: float) -> Company:
         """The company with its values and bids scaled. Its curve keeps its shape."""
-        company = self._company
-        if factor == 0:
-            return replace(company, max_blocks=0)  # no curve has a value of 0
-        values = [factor * value for value in company.values]
-        campaigns = [replace(each, cpm=factor * each.cpm) for each in company.campaigns]
-        return replace(company, values=values, campaigns=campaigns)
+        return scaled(self._company, factor)
 
     def book(self, batch: Batch, bookings: list[Booking]) -> float:
         """Record its bookings of a batch, and return its true utility from them."""
         self._latest = list(bookings)
         self._spending.add(batch.label, (booking.payment for booking in bookings))
-        return math.fsum(self._satisfaction(batch, each) - each.payment for each in bookings)
+        return self._worth.utility(batch, bookings)
 
     def observe(self, coming: Batch, batches_left: int) -> Observation:
         prices = np.zeros(len(self._places))
@@ -78,8 +72,3 @@ class CompanyAgent:
             "remaining": np.array([float(left.get(kind, NO_CAP)) for kind in _BUDGET_KINDS]),
             "batches_left": np.array([float(batches_left)]),
         }
-
-    def _satisfaction(self, batch: Batch, booking: Booking) -> float:
-        density = batch.densities[self._places[booking.block]]
-        curve = self._demand.curve(batch.label, booking.block, density)
-        return curve.satisfaction(booking.time) if curve else 0.0

@@ -1,17 +1,15 @@
 """Solving one point of a study, as `curbcast solve` would. Local and Dask workers both run this."""
 
-import threading
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from msgspec import Struct
 from msgspec.structs import replace
-from threadpoolctl import ThreadpoolController
 
 from curbcast.base.errors import CheckFailed
 from curbcast.base.progress import ignore
 from curbcast.jobs.direct import solve_batches
+from curbcast.jobs.workers.threads import single_threaded
 from curbcast.leader.proof.settlement import refutation
-from curbcast.leader.solvers import dispatch
 from curbcast.model.budgets import Budgets
 from curbcast.model.campaigns import Times
 from curbcast.model.city import Batch, Block, City
@@ -22,9 +20,6 @@ from curbcast.protocol.records import Committed, Refuted
 from curbcast.scenario.city import ONLY_BATCH
 from curbcast.scenario.generating import generate
 from curbcast.study.plan import Key, Size, StudyPlan
-
-# A Dask worker may have many threads, and cvxpy keeps global state.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 class Point(Struct, frozen=True, kw_only=True):
@@ -48,7 +43,7 @@ class Point(Struct, frozen=True, kw_only=True):
 def solve_point(plan: StudyPlan, scenario: Market | None, key: Key) -> Point:
     base = _drawn(key.size, key.seed) if scenario is None else scenario
     market = uniform(base, key.density, key.duration)
-    with _ONE_AT_A_TIME, _thread_pools(key.method).limit(limits=1):
+    with single_threaded(key.method):
         *_, last = solve_batches(market, plan.settings(key.method, key.seed), ignore)
         assert isinstance(last, Committed | Refuted)
         result = last.result
@@ -85,11 +80,3 @@ def _drawn(size: Size, seed: int) -> Market:
     return generate(
         companies=size.companies, blocks=size.blocks, max_blocks=size.max_blocks, seed=seed
     )
-
-
-@cache
-def _thread_pools(method: str) -> ThreadpoolController:
-    """A sum's last digits depend on how many BLAS threads share it, so every worker uses one."""
-    for pairs in (0, dispatch.MAX_GBD_PAIRS):  # `auto` depends on the size
-        dispatch.load(dispatch.chosen(method, pairs))
-    return ThreadpoolController()

@@ -1,29 +1,19 @@
 """A whole study: solve the points that are missing, then write and word the outcome."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from curbcast.base.progress import Note
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
+from curbcast.jobs.workers.machines import Machines, pool_on
 from curbcast.model.market import Market
-from curbcast.study import cluster, local, store, tables, wording
+from curbcast.study import store, tables, wording
 from curbcast.study.claims import CLAIMS, ClaimOutcome, examine
 from curbcast.study.plan import Key, StudyPlan
-from curbcast.study.points import Point
+from curbcast.study.points import Point, solve_point
 from curbcast.study.sweep import sweep_of
-
-
-@dataclass(frozen=True)
-class Machines:
-    """Where points are solved. It changes no number, so a study may resume elsewhere."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    connect_timeout: float = 10.0
 
 
 def run_study(
@@ -37,12 +27,11 @@ def run_study(
     overwrite: bool = False,
 ) -> list[str]:
     """Returns the outcome in words. `watch` gets notes, and the number of points done so far."""
-    with ExitStack() as stack:
-        solve = partial(local.solve_locally, workers=machines.workers or local.cores())
-        if machines.scheduler is not None:  # first, so that a wrong address overwrites nothing
-            connection = cluster.connected(machines.scheduler, machines.connect_timeout, watch)
-            solve = partial(cluster.solve_on, stack.enter_context(connection))
-        kept = stack.enter_context(store.opened(folder, plan, overwrite=overwrite))
+    with (
+        # First, so that a wrong address overwrites nothing.
+        pool_on(machines, partial(solve_point, plan, scenario), watch) as pool,
+        store.opened(folder, plan, overwrite=overwrite) as kept,
+    ):
 
         def keep(point: Point) -> None:
             kept.add(point)
@@ -54,8 +43,7 @@ def run_study(
         if missing and kept.software != VERSION:
             watch(Note(f"curbcast {quoted(kept.software)} began this study", warning=True))
         watch(len(kept.points))
-        if missing:
-            solve(plan, scenario, missing, keep)
+        pool.solve(missing, keep)
         watch(Note("drawing the figures"))
         return list(_conclude(plan, kept.points, folder, scenario_name))
 

@@ -1,4 +1,4 @@
-"""Solving points on an existing Dask cluster."""
+"""Workers on an existing Dask cluster."""
 
 import logging
 import pickle
@@ -8,17 +8,17 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
 from types import ModuleType
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.progress import Note
 from curbcast.base.text import quoted
 from curbcast.base.version import VERSION
-from curbcast.model.market import Market
-from curbcast.study.plan import Key, StudyPlan
-from curbcast.study.points import Point, solve_point
 
-_AT_ONCE = 1000  # points handed over in one go; twice as many may be outstanding
+K = TypeVar("K")
+R = TypeVar("R")
+
+_AT_ONCE = 1000  # keys handed over in one go; twice as many may be outstanding
 
 
 def _dask() -> ModuleType:
@@ -60,12 +60,12 @@ def connected(address: str, timeout: float, tell: Callable[[Note], None]) -> Ite
         yield client
     except dask.KilledWorker:
         raise RunFailed(
-            "Dask workers keep dying on one point; give them more memory, "
-            "then run the command again to resume"
+            "Dask workers keep dying on one market; give them more memory, "
+            "then run the command again (a study resumes)"
         ) from None
     except (OSError, CancelledError, dask.client.ClosedClientError):
         raise RunFailed(
-            f"lost the Dask scheduler at {quoted(address)}; run the command again to resume"
+            f"lost the Dask scheduler at {quoted(address)}; run the command again (a study resumes)"
         ) from None
     finally:
         with suppress(OSError):
@@ -97,28 +97,30 @@ def _count_workers(client: Any) -> int:
     return len(versions)
 
 
-def solve_on(
-    client: Any,
-    plan: StudyPlan,
-    scenario: Market | None,
-    keys: Sequence[Key],
-    keep: Callable[[Point], None],
-) -> None:
-    # A task, not scattered data, so that it travels once and survives the loss of a worker.
-    shared = client.submit(pickle.loads, pickle.dumps((plan, scenario)), pure=False)
-    waiting = iter(keys)
-    running = _dask().as_completed(loop=client.loop)
+class ClusterPool(Generic[K, R]):
+    """`size` is the number of workers that had joined at the start, and at least 1."""
 
-    def top_up() -> None:
-        if running.count() <= _AT_ONCE and (more := list(islice(waiting, _AT_ONCE))):
-            running.update(client.map(_solve, more, shared=shared, pure=False))
+    def __init__(self, job: Callable[[K], R], client: Any) -> None:
+        self.size = max(len(client.nthreads()), 1)
+        self._client = client
+        # A task, not scattered data, so that it travels once and survives the loss of a worker.
+        self._job = client.submit(pickle.loads, pickle.dumps(job), pure=False)
 
-    top_up()
-    for done in running.batches():
-        for point in client.gather(done):
-            keep(point)
+    def solve(self, keys: Sequence[K], keep: Callable[[R], None]) -> None:
+        client = self._client
+        waiting = iter(keys)
+        running = _dask().as_completed(loop=client.loop)
+
+        def top_up() -> None:
+            if running.count() <= _AT_ONCE and (more := list(islice(waiting, _AT_ONCE))):
+                running.update(client.map(_solve, more, job=self._job, pure=False))
+
         top_up()
+        for done in running.batches():
+            for answer in client.gather(done):
+                keep(answer)
+            top_up()
 
 
-def _solve(key: Key, shared: tuple[StudyPlan, Market | None]) -> Point:
-    return solve_point(*shared, key)
+def _solve(key: K, job: Callable[[K], R]) -> R:
+    return job(key)

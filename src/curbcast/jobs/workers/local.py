@@ -1,4 +1,4 @@
-"""Solving points in spawned processes on this machine, none of which outlives the study.
+"""Workers in spawned processes on this machine, none of which outlives the command.
 
 The standard pools are not used: their workers survive a killed parent, and cannot be stopped in
 the middle of a solve.
@@ -13,12 +13,13 @@ from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from typing import Generic, TypeVar
 
 from curbcast.base.crashes import failure_of
 from curbcast.base.errors import CurbcastError, RunFailed
-from curbcast.model.market import Market
-from curbcast.study.plan import Key, StudyPlan
-from curbcast.study.points import Point, solve_point
+
+K = TypeVar("K")
+R = TypeVar("R")
 
 # The last keeps a file such as `random.py` in the working folder from being imported.
 _ENVIRONMENT = dict.fromkeys(
@@ -37,71 +38,72 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def solve_locally(
-    plan: StudyPlan,
-    scenario: Market | None,
-    keys: Sequence[Key],
-    keep: Callable[[Point], None],
-    workers: int,
-) -> None:
-    waiting = iter(keys)
-    busy: dict[Connection, Key] = {}
+class LocalPool(Generic[K, R]):
+    """Up to `size` processes, which start when there is work for them and stay until `close`."""
 
-    def feed(pipe: Connection) -> None:
-        if (key := next(waiting, None)) is not None:
-            busy[pipe] = key
-            _send(pipe, key)
+    def __init__(self, job: Callable[[K], R], size: int) -> None:
+        self.size = size
+        self._job = job
+        self._processes: list[BaseProcess] = []
+        self._pipes: list[Connection] = []
 
-    with _workers(min(workers, len(keys))) as pipes:
-        for pipe in pipes:
-            _send(pipe, (plan, scenario))
+    def solve(self, keys: Sequence[K], keep: Callable[[R], None]) -> None:
+        waiting = iter(keys)
+        busy: dict[Connection, K] = {}
+
+        def feed(pipe: Connection) -> None:
+            if (key := next(waiting, None)) is not None:
+                busy[pipe] = key
+                _send(pipe, key)
+
+        self._grow(min(self.size, len(keys)))
+        for pipe in self._pipes:
             feed(pipe)
         while busy:
             ready = wait(list(busy))
             for pipe in [each for each in busy if each in ready]:
-                keep(_receive(pipe, busy.pop(pipe)))
+                keep(self._receive(pipe, busy.pop(pipe)))
                 feed(pipe)
+
+    def close(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.join()
+        for pipe in self._pipes:
+            pipe.close()
+
+    def _grow(self, count: int) -> None:
+        before = len(self._pipes)
+        if count <= before:
+            return
+        context = multiprocessing.get_context("spawn")
+        with _inheritance():
+            for _ in range(before, count):
+                ours, theirs = context.Pipe()
+                self._pipes.append(ours)
+                with theirs:
+                    process = context.Process(target=_work, args=(theirs,), daemon=True)
+                    process.start()
+                self._processes.append(process)
+        for pipe in self._pipes[before:]:
+            _send(pipe, self._job)
+
+    def _receive(self, pipe: Connection, key: K) -> R:
+        try:
+            answer: R | CurbcastError = pipe.recv()
+        except (EOFError, OSError):
+            raise RunFailed(
+                f"a worker died while solving {key}; run the command again (a study resumes), "
+                "with fewer --workers if memory ran out"
+            ) from None
+        if isinstance(answer, CurbcastError):
+            raise answer
+        return answer
 
 
 def _send(pipe: Connection, message: object) -> None:
     with suppress(OSError):  # a worker's death is reported when its answer is due
         pipe.send(message)
-
-
-def _receive(pipe: Connection, key: Key) -> Point:
-    try:
-        answer: Point | CurbcastError = pipe.recv()
-    except (EOFError, OSError):
-        raise RunFailed(
-            f"a worker died while solving {key}; run the command again to resume, "
-            "with fewer --workers if memory ran out"
-        ) from None
-    if isinstance(answer, CurbcastError):
-        raise answer
-    return answer
-
-
-@contextmanager
-def _workers(count: int) -> Iterator[list[Connection]]:
-    context = multiprocessing.get_context("spawn")
-    processes: list[BaseProcess] = []
-    pipes: list[Connection] = []
-    try:
-        with _inheritance():
-            for _ in range(count):
-                ours, theirs = context.Pipe()
-                pipes.append(ours)
-                with theirs:
-                    process = context.Process(target=_work, args=(theirs,), daemon=True)
-                    process.start()
-                processes.append(process)
-        yield pipes
-    finally:
-        for each in processes:
-            each.kill()
-            each.join()
-        for pipe in pipes:
-            pipe.close()
 
 
 @contextmanager
@@ -124,11 +126,11 @@ def _inheritance() -> Iterator[None]:
 def _work(pipe: Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
-        plan, scenario = pipe.recv()
+        job = pipe.recv()
         while True:
             key = pipe.recv()
             try:
-                pipe.send(solve_point(plan, scenario, key))
+                pipe.send(job(key))
             except Exception as error:
                 pipe.send(failure_of(error))
 
