@@ -21,7 +21,7 @@ from curbcast.base.text import printable
 from curbcast.base.tuning import tune_process
 from curbcast.base.version import VERSION
 from curbcast.cli.display import BATCHES_KEPT, INTERRUPTED, show_error
-from curbcast.cli.markets import check, market, report, schedule, study, traffic
+from curbcast.cli.markets import check, compare, market, report, schedule, study, traffic
 from curbcast.cli.operations import follower, launch, leader, log, replay, site, statement
 from curbcast.tables.problems import InputWarning
 
@@ -45,6 +45,7 @@ app.add_typer(replay.app)
 app.add_typer(report.app)
 app.add_typer(schedule.app)
 app.add_typer(study.app)
+app.add_typer(compare.app)
 site.deploy_app.add_typer(launch.app)
 app.add_typer(site.deploy_app, name="deploy")
 

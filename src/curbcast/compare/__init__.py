@@ -1,0 +1,1 @@
+"""The mechanisms side by side, with honest and with strategic companies."""
