@@ -68,7 +68,8 @@ def connected(address: str, timeout: float, tell: Callable[[Note], None]) -> Ite
             f"lost the Dask scheduler at {quoted(address)}; run the command again (a study resumes)"
         ) from None
     finally:
-        with suppress(OSError):
+        # Closing just as Dask reconnects trips over its own futures, with a RuntimeError.
+        with suppress(OSError, RuntimeError):
             client.close(timeout=timeout)
         logging.disable(logging.NOTSET)
 
