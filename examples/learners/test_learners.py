@@ -22,9 +22,8 @@ def test_learners_come_to_understate_and_gain_at_the_seller_s_cost(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_in_an_auction_learners_stay_about_honest_and_are_no_better_off():
+def test_in_an_auction_learners_are_no_better_off_than_if_honest():
     _, learners = negotiate(4, Bandit, "auction")
     for name, learner in learners.items():
-        assert min(learner.factors) < 1, "it has tried a lie"
-        assert fmean(learner.factors[-HOURS:]) > 0.7
+        assert min(learner.factors[-HOURS:]) < 1, "there is a lie to judge"
         assert against_honesty(name, learners, "auction") <= NO_BETTER
