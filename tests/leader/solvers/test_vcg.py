@@ -10,11 +10,11 @@ from scipy.optimize import minimize_scalar
 from support.oracle import BUYERS, Flat, Log, Quadratic, random_case, with_floors
 from support.solving import problem_of
 
+from curbcast.leader.demand.welfare import _hulls, welfare_splits
 from curbcast.leader.proof.certificates import check_certificate
 from curbcast.leader.solvers import vcg
 from curbcast.leader.solvers.dispatch import Task, plan
 from curbcast.leader.solvers.sampled.samples import Samples
-from curbcast.leader.solvers.sampled.satisfaction import splits, welfare_hulls
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -50,9 +50,9 @@ def optimum(case, without=None):
     )
 
 
-def market(seed):
+def market(seed, decades=0.6):
     """Curves in turn, floors for odd seeds, and company 3 a twin of 0 for two seeds in three."""
-    case, kinds = random_case(seed, decades=0.6), list(BUYERS)
+    case, kinds = random_case(seed, decades), list(BUYERS)
     curves, limits, demand = [kinds[(seed + i) % 4] for i in range(4)], case.max_blocks, case.demand
     if seed % 3:
         curves[3], limits[3] = curves[0], limits[0]
@@ -101,6 +101,13 @@ def test_every_sale_matches_enumeration(method, seed):
     hold_against_enumeration(case, award, 1e-6)
 
 
+@pytest.mark.parametrize("method", ["gbd", "fast"])
+@pytest.mark.parametrize("seed", range(6))
+def test_sated_and_insatiable_companies_match_enumeration(method, seed):
+    case = market(seed, decades=2.5)
+    hold_against_enumeration(case, vcg.auction(problem_of(case), Task(method, gap=1e-6)), 1e-6)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_rough_solves_keep_payments_between_floors_and_satisfaction(seed):
     case = market(seed)
@@ -143,19 +150,14 @@ def test_the_hulls_of_samples_enclose_welfare_and_close(method, seed):
     floor = np.array([case.floor(j) for j in problem.block])
     everyone = np.ones(problem.pairs, bool)
     samples = Samples(everyone, problem.duration[problem.block], floor)
-    pair = np.repeat(np.arange(problem.pairs), 2)
-    price = np.tile([20.0, 1e30], problem.pairs)
-    for _ in range(8):
+    pair = np.repeat(np.arange(problem.pairs), 3)
+    price = np.tile([1e-60, 20.0, 1e30], problem.pairs)
+    while len(pair):
         samples = samples.plus(pair, price, problem.curves.take(pair).time(price))[0]
-        sides = [
-            replace(problem, curves=problem.curves.with_hulls(everyone, hulls)).for_welfare()
-            for hulls in welfare_hulls(samples)
-        ]
-        pair, price = splits(samples, samples.duration, 1e-3 * best, most=20_000)
-        if not len(pair):
-            break
-    assert not len(pair)
-    inner, outer = (plan(side.take(side.curves.width > 0), Task(method)) for side in sides)
-    assert inner.best.revenue <= best * (1 + 1e-9)
-    assert outer.bound.value >= best * (1 - 1e-7)
-    assert outer.bound.value - inner.best.revenue <= 1.2e-3 * best
+        sides = [problem.curves.with_hulls(everyone, _hulls(samples, upper=u)) for u in (0, 1)]
+        sides = [replace(problem, curves=side).for_welfare().take(side.width > 0) for side in sides]
+        inner, outer = (plan(side, Task(method)) for side in sides)
+        assert inner.best.revenue <= best * (1 + 1e-9)
+        assert outer.bound.value >= best * (1 - 1e-7)
+        pair, price = welfare_splits(samples, 5e-3, 1e5 * everyone).quotes(problem.company)
+    assert outer.bound.value - inner.best.revenue <= 5e-3 * best
