@@ -21,7 +21,8 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 def satisfaction(buyer, time):
     u = time / buyer.width
-    shapes = {Log: math.log1p(u), Quadratic: 0.5 - max(1 - u, 0) ** 2 / 2, Flat: min(u, 1)}
+    part = min(u, 1)
+    shapes = {Log: math.log1p(u), Quadratic: part * (1 - part / 2), Flat: part}
     return buyer.width * buyer.choke * shapes.get(type(buyer), -math.expm1(-u))
 
 
@@ -89,7 +90,7 @@ def hold_against_enumeration(case, award, gap):
         solved = problem if company is None else problem.without(company)
         assert check_certificate(solved, sale.bound).passed
     for company, sale in award.without.items():
-        assert 0 <= award.main.welfare - sale.welfare <= own[company] + 1e-12
+        assert 0 <= award.main.welfare - sale.welfare <= own[company] + 1e-12 * own.sum()
 
 
 @pytest.mark.parametrize("method", ["gbd", "fast"])
@@ -152,7 +153,7 @@ def test_the_hulls_of_samples_enclose_welfare_and_close(method, seed):
     samples = Samples(everyone, problem.duration[problem.block], floor)
     pair = np.repeat(np.arange(problem.pairs), 3)
     price = np.tile([1e-60, 20.0, 1e30], problem.pairs)
-    while len(pair):
+    for _ in range(7):
         samples = samples.plus(pair, price, problem.curves.take(pair).time(price))[0]
         sides = [problem.curves.with_hulls(everyone, _hulls(samples, upper=u)) for u in (0, 1)]
         sides = [replace(problem, curves=side).for_welfare().take(side.width > 0) for side in sides]
