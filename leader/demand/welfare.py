@@ -42,7 +42,8 @@ def welfare_splits(samples: Samples, gap: float, most_prices: Floats) -> Subdivi
 
     An interval in n parts keeps 1/n of its doubt, so parts go by the root of the doubt.
     """
-    subdivision, sales, count = Subdivision(samples), samples.intervals, len(samples.has)
+    subdivision = Subdivision(samples, welfare=True)
+    sales, count = samples.intervals, len(samples.has)
     prices = sales.high - np.maximum(sales.low, samples.floor[sales.pair])
     doubt = prices * (sales.most - sales.least)
     pair, _, welfare = _corners(samples, upper=False)

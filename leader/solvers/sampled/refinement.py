@@ -79,7 +79,9 @@ _GAP_PARTS = 100  # errors that many times smaller than the concavity gap can wa
 class Subdivision:
     """Into how many `parts` each of the samples' intervals is to be split. 1 leaves it whole."""
 
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, samples: Samples, *, welfare: bool = False) -> None:
+        """`welfare` is an area under many decades of price, so these are no sign of flatness."""
+        self._flat_decades = np.inf if welfare else _FLAT_DECADES
         self.samples, self.intervals = samples, samples.intervals
         self.parts = np.ones(len(self.intervals.pair))
 
@@ -128,7 +130,7 @@ class Subdivision:
         """Each interval's count of new prices, within the pair's, company's and round's limits."""
         pair, pairs = self.intervals.pair, len(self.samples.has)
         decades = np.log10(self.intervals.high / self.intervals.low) * (counts > 0)
-        flat = sums(pair, decades * (decades < _FINE_DECADES), pairs) > _FLAT_DECADES
+        flat = sums(pair, decades * (decades < _FINE_DECADES), pairs) > self._flat_decades
         room = np.maximum(_FLAT_INTERVALS - np.bincount(pair, minlength=pairs), 2 * _MAX_PARTS)
         pair_share = np.minimum(room / np.maximum(sums(pair, counts, pairs), 1), 1.0)
         counts = counts * np.where(flat, pair_share, 1.0)[pair]

@@ -153,7 +153,7 @@ def test_the_hulls_of_samples_enclose_welfare_and_close(method, seed):
     samples = Samples(everyone, problem.duration[problem.block], floor)
     pair = np.repeat(np.arange(problem.pairs), 3)
     price = np.tile([1e-60, 20.0, 1e30], problem.pairs)
-    for _ in range(7):
+    for _ in range(8):
         samples = samples.plus(pair, price, problem.curves.take(pair).time(price))[0]
         sides = [problem.curves.with_hulls(everyone, _hulls(samples, upper=u)) for u in (0, 1)]
         sides = [replace(problem, curves=side).for_welfare().take(side.width > 0) for side in sides]
@@ -161,4 +161,5 @@ def test_the_hulls_of_samples_enclose_welfare_and_close(method, seed):
         assert inner.best.revenue <= best * (1 + 1e-9)
         assert outer.bound.value >= best * (1 - 1e-7)
         pair, price = welfare_splits(samples, 5e-3, 1e5 * everyone).quotes(problem.company)
+    assert not len(pair)
     assert outer.bound.value - inner.best.revenue <= 5e-3 * best
