@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from curbcast.base.progress import Note, Settled, Watcher
 from curbcast.base.text import quoted, skipped_batches
-from curbcast.model.results import PeriodResult
+from curbcast.model.results import BatchResult, PeriodResult
 from curbcast.protocol import records as r
 
 # News that may come with every batch is told once in this many seconds, so a live market tells
@@ -54,15 +54,7 @@ class MarketNews:
         self._budgets.tell(record)
         match record:
             case r.Committed(_, result):
-                self._watch(
-                    Settled(
-                        result.batch,
-                        result.revenue,
-                        result.upper_bound,
-                        result.verdict,
-                        result.welfare,
-                    )
-                )
+                self._watch(settled(result))
             case r.Opened(batch) | r.Forecasting(batch):
                 self.batch = batch.label
                 self._forecast = isinstance(record, r.Forecasting)
@@ -80,3 +72,7 @@ def _in_hindsight(period: PeriodResult) -> str:
     span = quoted(period.first) + (f" to {quoted(period.last)}" if period.batches > 1 else "")
     figures = f"revenue {period.revenue:.7g}, bound {period.upper_bound:.7g}, gap {period.gap:.2g}"
     return f"period {span} in hindsight: {figures} ({period.verdict})"
+
+
+def settled(result: BatchResult) -> Settled:
+    return Settled(result.batch, result.revenue, result.upper_bound, result.verdict, result.welfare)

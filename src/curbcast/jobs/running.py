@@ -5,7 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from curbcast.base.progress import Settled, Watcher
+from curbcast.base.progress import Watcher
 from curbcast.base.settings import Settings
 from curbcast.deploy.strategies import checked_names
 from curbcast.jobs.admission import require_sellable
@@ -37,7 +37,7 @@ def solve_into(
     market: Market, out: Path | None, settings: Settings, watch: Watcher, *, overwrite: bool
 ) -> Result:
     from curbcast.jobs.direct import solve_batches
-    from curbcast.leader.news import BudgetNews
+    from curbcast.leader.news import BudgetNews, settled
     from curbcast.leader.proof.settlement import refutation
 
     require_sellable(market, settings)
@@ -63,15 +63,7 @@ def solve_into(
             case r.Committed(_, result, booked):
                 results.append(result)
                 bookings += booked
-                watch(
-                    Settled(
-                        result.batch,
-                        result.revenue,
-                        result.upper_bound,
-                        result.verdict,
-                        result.welfare,
-                    )
-                )
+                watch(settled(result))
             case r.Proved(period):
                 results.append(period)
     whole = market_result(results, bookings, settings.gap, "curves", settings.mechanism)
