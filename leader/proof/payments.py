@@ -45,7 +45,7 @@ class Valuation:
         return sale
 
     def counterfactual(self, main: Floats, logged: Counterfactual) -> Floats:
-        sale = main * (self.lower.company != self.pairs.index[logged.company])
+        sale: Floats = main * (self.lower.company != self.pairs.index[logged.company])
         sale[np.searchsorted(self.active, logged.pairs)] = logged.times
         return sale
 

@@ -224,3 +224,19 @@ def test_what_would_reward_lying_is_refused_before_anything_is_overwritten(
         with pytest.raises(curbcast.BadInput, match=cause):
             job(market, **options, **more)
     assert (tmp_path / "result.json").read_text() == "earlier"
+
+
+def test_campaigns_pay_the_bid_that_they_displace():
+    bids = {"A": (300, 50), "B": (200, 100), "C": (100, 100)}  # 0.3, 0.2 and 0.1 a second
+    market = curbcast.Market.from_tables(
+        blocks=[{"block": "north", "duration": 60, "density": 10, "floor": 0.05}],
+        companies=[{"company": name, "max_blocks": 1} for name in bids],
+        campaigns=[
+            {"company": name, "cpm": cpm, "spot": 10, "max_share": share}
+            for name, (cpm, share) in bids.items()
+        ],
+    )
+    for result in (curbcast.solve(market, mechanism="auction"), auctioned(market)):
+        sold = {each.company: (each.time, each.price) for each in result.bookings}
+        assert sold == {"A": pytest.approx((30, 0.2)), "B": pytest.approx((30, 0.1))}
+        assert result.batches[0].welfare == pytest.approx(12)
