@@ -38,7 +38,7 @@ def run_comparison(
     with pool_on(machines, partial(sell_trial, plan.market, plan.settings), watch) as pool:
         sales = SaleCache(pool)
         watch(Note("loading the solver, and timing one batch"))
-        watch(Note(f"this may take up to {_duration(_estimate(plan, sales, pool.size))}"))
+        watch(Note(f"this may take about {_duration(_estimate(plan, sales, pool.size))}"))
         endings = play_ways(plan, sales, watch)
 
     from curbcast.compare.figure import write_figure  # Bad input need not wait for matplotlib.
