@@ -100,4 +100,4 @@ def test_a_budget_leaves_posted_prices_alone_to_compare_and_holds():
     market = MARKET.replace(budget={"a": 0.5, "b": 0.25})
     assert ComparisonPlan(market=market, settings=Settings()).mechanisms == ("posted",)
     sale = sell_trial(market, Settings(), Trial(Way("posted", 0), (1.0, 1.0)))
-    assert sale.revenue == close(0.75)
+    assert (sale.revenue, sale.proven) == (close(0.75), True)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from curbcast.base.errors import CheckFailed
 from curbcast.base.progress import ignore
 from curbcast.base.settings import Settings
 from curbcast.jobs.direct import solve_batches
@@ -19,7 +18,8 @@ from curbcast.leader.solvers import dispatch
 from curbcast.model.city import Batch, City
 from curbcast.model.market import Market
 from curbcast.model.results import Booking
-from curbcast.protocol.records import Committed, Refuted
+from curbcast.model.totals import MarketTotals
+from curbcast.protocol.records import Committed, Proved, Refuted
 
 Factors = tuple[float, ...]  # one for each company; 1 is honest
 
@@ -66,23 +66,20 @@ def sell_trial(market: Market, settings: Settings, trial: Trial) -> TrueSale:
         if settings.method == _COMPILED:
             dispatch.prepared(_COMPILED, lambda _: None)  # so that compiling is not timed
         began = time.perf_counter()
-        commits = _commits(stated, settings)
+        totals, bookings = _solved(stated, settings)
         seconds = time.perf_counter() - began
-    bookings = [booking for commit in commits for booking in commit.bookings]
-    results = [commit.result for commit in commits]
     floors = {block.block: block.floor for block in market.city.blocks}
-    revenue = math.fsum(each.payment for each in bookings)
     utilities = _true_utilities(market, stated.city.batches, bookings)
     forgone = math.fsum(floors[each.block] * each.time for each in bookings)
     gap = max(settings.gap, _ROUNDING)
     return TrueSale(
         trial=trial,
-        revenue=revenue,
-        welfare=math.fsum(utilities) + revenue - forgone,
+        revenue=totals.revenue,
+        welfare=math.fsum(utilities) + totals.revenue - forgone,
         utilities=utilities,
         air_time=math.fsum(each.time for each in bookings),
-        tolerance=math.fsum(max(gap * r.upper_bound, r.lying_gain or 0.0) for r in results),
-        proven=all(result.verdict == "equilibrium" for result in results),
+        tolerance=max(gap * totals.upper_bound, totals.lying_gain or 0.0),
+        proven=totals.verdict == "equilibrium",
         seconds=seconds,
     )
 
@@ -101,14 +98,19 @@ def _stated(market: Market, trial: Trial) -> Market:
     return Market(City(blocks, batches), companies)
 
 
-def _commits(market: Market, settings: Settings) -> list[Committed]:
-    commits = []
+def _solved(market: Market, settings: Settings) -> tuple[MarketTotals, list[Booking]]:
+    totals = MarketTotals(settings.gap, settings.mechanism)
+    bookings: list[Booking] = []
     for record in solve_batches(market, settings, ignore):
-        if isinstance(record, Refuted):
-            raise CheckFailed(refutation(record.result))
-        if isinstance(record, Committed):
-            commits.append(record)
-    return commits
+        match record:
+            case Refuted(result):
+                raise refutation(result)
+            case Committed(_, result, booked):
+                totals.add(result)
+                bookings += booked
+            case Proved(period):
+                totals.add(period)
+    return totals, bookings
 
 
 def _true_utilities(
