@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from curbcast.base.text import quoted
 from curbcast.leader.demand.pairs import Blocks, Interest, Pairs, WarmStart
 from curbcast.leader.mechanisms import MECHANISMS
+from curbcast.leader.mechanisms.interface import Mechanism
 from curbcast.leader.state.batch import Illegal, OpenBatch, require
 from curbcast.leader.state.cursor import Cursor
 from curbcast.leader.state.pacing import Pacing
@@ -22,7 +23,6 @@ class Ledger:
         self.negotiation, self.settings = started.negotiation, started.settings
         require(0 <= self.settings.gap < 1, "its requested gap is not a fraction")
         require(self.settings.mechanism in MECHANISMS, "its mechanism is unknown to this version")
-        self.mechanism = MECHANISMS[self.settings.mechanism]
         self.blocks = Blocks(started.blocks)
         require(len(self.blocks.index) == len(started.blocks), "a block stands twice")
         self.roster = dict.fromkeys(started.companies)
@@ -39,6 +39,10 @@ class Ledger:
         self.request = 0
         self.closed = False
         self.starts = 1
+
+    @property
+    def mechanism(self) -> Mechanism:
+        return MECHANISMS[self.settings.mechanism]
 
     def apply(self, record: r.Record) -> None:
         require(not self.closed, "it comes after the closing record")
