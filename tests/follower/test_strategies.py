@@ -56,7 +56,7 @@ def test_any_kind_of_number_is_a_reply(two):
     "value", [math.nan, math.inf, -1e-9, None, True, np.True_, "2", 2j, [2], np.ones(2), 10**400]
 )
 def test_nonsense_declines_and_names_the_question(value):
-    reply, fault = answer(Returns(value))
+    reply, fault, _ = answer(Returns(value))
     assert reply == m.Decline("n", 1, REASON)
     assert "respond(block='block-2', density=3.0, price=1.0) returned" in fault
     assert f"test_strategies.py, line {Returns.respond.__code__.co_firstlineno}" in fault
