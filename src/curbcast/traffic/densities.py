@@ -12,8 +12,8 @@ from curbcast.base.text import counted, printable
 from curbcast.tables.limits import MAX_DENSITIES, MAX_ROWS
 from curbcast.tables.writing import write_table
 from curbcast.traffic.account import SECOND, ImportAccount, lasting
-from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import TrafficOptions
+from curbcast.traffic.placing import BlockMap
 from curbcast.traffic.times.batches import Batches
 
 MAX_BLOCKS = 100_000  # as many as one company may care about
@@ -24,7 +24,7 @@ _COMPANIES = ("companies.csv", "demand.csv", "campaigns.csv")
 @dataclass(frozen=True)
 class CellDensities:
     table: pl.DataFrame  # batch, cell, density
-    grid: Grid
+    block_map: BlockMap
     batches: Batches
     names: dict[int, str] = field(default_factory=dict)
 
@@ -64,10 +64,11 @@ def write(
     table = densities.table.drop_nulls().sort("batch", "cell")
     if not table.height:
         raise account.nothing_left()
+    table = densities.block_map.for_sale(table, account)
     cells, batches = table["cell"].unique().sort(), table["batch"].unique().sort()
     check_size(len(cells), len(batches), table.height)
-    grid, duration = densities.grid, options.batch_seconds
-    blocks = {cell: grid.block(cell, duration, densities.names.get(cell, "")) for cell in cells}
+    duration = options.batch_seconds
+    blocks = densities.block_map.blocks(cells, duration, densities.names)
     labels = dict(zip(batches, densities.batches.labels(batches), strict=True))
     columns = ["block", "duration"]
     columns += ["lat", "lon"] if blocks[cells[0]].lat is not None else []
@@ -86,7 +87,7 @@ def write(
             for name in _FILES:
                 (draft / name).replace(folder / name)
     pooled = ", pooled by time of day" if options.pool else ""
-    account.say("blocks", f"{len(blocks):,} of {options.block_size:g} m")
+    account.say("blocks", f"{len(blocks):,} {densities.block_map.extent}")
     if (middle := blocks[cells[len(cells) // 2]]).lat is not None:
         account.say("place", f"near latitude {middle.lat:.2f}, longitude {middle.lon:.2f}")
     account.say(

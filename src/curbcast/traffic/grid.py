@@ -23,6 +23,7 @@ class Grid:
 
     def __init__(self, size: float, tally: pl.DataFrame | None) -> None:
         """`tally` comes from `Grid.tally`, and is None on a plane."""
+        self.extent = f"of {size:g} m"
         self._size, self._map = size, None
         if tally is not None and tally.height:
             lon, lat = _centre(tally)
@@ -44,7 +45,13 @@ class Grid:
         east, north = ((pl.col(name) / self._size).floor().cast(pl.Int64) for name in "xy")
         return rows.with_columns(cell=east * (2 * _HALF) + north + _HALF).drop("x", "y")
 
-    def block(self, cell: int, duration: float, name: str = "") -> Block:
+    def for_sale(self, densities: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
+        return densities
+
+    def blocks(self, cells: pl.Series, duration: float, names: dict[int, str]) -> dict[int, Block]:
+        return {cell: self._block(cell, duration, names.get(cell, "")) for cell in cells}
+
+    def _block(self, cell: int, duration: float, name: str) -> Block:
         east, north = divmod(cell, 2 * _HALF)
         north -= _HALF
         key = f"{'W' if east < 0 else 'E'}{abs(east)}-{'S' if north < 0 else 'N'}{abs(north)}"

@@ -10,6 +10,7 @@ from curbcast.traffic.counts.readings import Readings
 from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import METRES, Grid
 from curbcast.traffic.options import DWELL, TrafficOptions
+from curbcast.traffic.placing import BlockMap, block_map
 from curbcast.traffic.times.batches import Batches
 from curbcast.traffic.times.spellings import Clock
 from curbcast.traffic.times.zones import Zone
@@ -26,7 +27,7 @@ def from_counts(
     """`wide` has the columns for times of day, and `each` those for counters, if either exist."""
     zone = Zone(options.timezone)
     readings = Readings(columns, wide, each, options, account)
-    grid, rows = _placed(readings.rows, options, account)
+    blocks, rows = _placed(readings.rows, options, account)
     rows = timed(rows, columns, readings.stamps.ending, zone, options, account)
     hourly = _per_hour(columns, readings.counts[0], rows, options)
     rows = rows.with_columns(flow=pl.col("count") / (HOUR if hourly else pl.col("length")) * SECOND)
@@ -51,18 +52,18 @@ def from_counts(
     density = pl.col("flow").sum() * dwell
     table = flows.sort("series").group_by("batch", "cell").agg(density=density)
     names = series.drop_nulls("name").group_by("cell").agg(pl.col("name").min())
-    return CellDensities(table, grid, batches, dict(names.iter_rows()))
+    return CellDensities(table, blocks, batches, dict(names.iter_rows()))
 
 
 def _placed(
     rows: pl.DataFrame, options: TrafficOptions, account: ImportAccount
-) -> tuple[Grid, pl.DataFrame]:
+) -> tuple[BlockMap, pl.DataFrame]:
     """A series stands where most of its rows put it."""
     rows = rows.with_columns(series=pl.struct("counter", "lane").rank("dense"))
     places = rows.group_by("series", "x", "y").len().sort("len", "x", "y")
     every, places = places, places.unique("series", keep="last").drop("len")
-    grid = Grid(options.block_size, None if options.crs == METRES else Grid.tally(places))
-    cells = grid.place(every, ImportAccount("")).group_by("series").agg(pl.col("cell").n_unique())
+    blocks = block_map(options, None if options.crs == METRES else Grid.tally(places))
+    cells = blocks.place(every, ImportAccount("")).group_by("series").agg(pl.col("cell").n_unique())
     if (moved := rows.join(cells.filter(pl.col("cell") > 1), "series", "semi")["counter"]).len():
         account.say(
             "moved",
@@ -70,7 +71,7 @@ def _placed(
             f"most rows are: {listed(moved.unique().sort().to_list(), 5)}",
         )
     rows = rows.drop("x", "y", "lane").join(places, "series", maintain_order="left")
-    return grid, grid.place(rows, account)
+    return blocks, blocks.place(rows, account)
 
 
 def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: TrafficOptions) -> bool:

@@ -9,6 +9,7 @@ from curbcast.traffic.account import DAY, SECOND, ImportAccount, lasting
 from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import DEGREES, METRES, Grid, to_degrees
 from curbcast.traffic.options import TrafficOptions
+from curbcast.traffic.placing import BlockMap, block_map
 from curbcast.traffic.presence import Presence
 from curbcast.traffic.sumo.fcd import read_fcd
 from curbcast.traffic.times.batches import Batches
@@ -30,7 +31,7 @@ def from_simulation(path: Path, options: TrafficOptions, account: ImportAccount)
         account.rows += len(chunk.x)
         tally.add(pl.DataFrame(dict(zip(_SCHEMA, chunk[1:], strict=True)), _SCHEMA), crs, account)
     start, end, step = (round(seconds * SECOND) for seconds in fcd.span)
-    if tally.grid is None:
+    if tally.block_map is None:
         raise account.nothing_left()
     if start < 0:
         raise BadInput(f"{account.name}: it begins before time 0; simulate from 0 or later")
@@ -42,7 +43,7 @@ def from_simulation(path: Path, options: TrafficOptions, account: ImportAccount)
     presence = Presence(batches)
     presence.add(tally.stays(step))
     table = presence.densities(pl.DataFrame({"start": [start], "end": [end]}), account)
-    return CellDensities(table, tally.grid, batches)
+    return CellDensities(table, tally.block_map, batches)
 
 
 class _Tally:
@@ -54,7 +55,7 @@ class _Tally:
     def __init__(self, options: TrafficOptions) -> None:
         self._options = options
         self._parts: list[pl.DataFrame] = []
-        self.grid: Grid | None = None
+        self.block_map: BlockMap | None = None
 
     def add(self, rows: pl.DataFrame, crs: str, account: ImportAccount) -> None:
         rows = rows if crs == METRES else to_degrees(rows, crs)
@@ -63,10 +64,11 @@ class _Tally:
         rows = account.without(rows, off, "position off the map")
         if not rows.height:
             return
-        size = self._options.block_size
-        self.grid = self.grid or Grid(size, None if crs == METRES else Grid.tally(rows))
+        self.block_map = self.block_map or block_map(
+            self._options, None if crs == METRES else Grid.tally(rows)
+        )
         start = (pl.col("seconds") * SECOND).round().cast(pl.Int64).alias("start")
-        rows = self.grid.place(rows, account).select("cell", start, weight=pl.lit(1, pl.Int64))
+        rows = self.block_map.place(rows, account).select("cell", start, weight=pl.lit(1, pl.Int64))
         self._parts.append(self._folded(rows))
         if sum(part.height for part in self._parts) > 2 * self._parts[0].height + 100_000:
             self._parts = [self._folded(pl.concat(self._parts))]

@@ -59,7 +59,7 @@ def from_traces(
     account.say("interval", f"a fix about every {lasting(usual)}")
     account.say("gaps", f"{counted(gaps, 'long gap')}, in which a vehicle counts as absent")
     batches.say_span(marks[0], marks[-1], account)
-    return CellDensities(presence.densities(recorded, account), fixes.grid, batches)
+    return CellDensities(presence.densities(recorded, account), fixes.block_map, batches)
 
 
 def _steps(rows: pl.DataFrame) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import TrafficOptions
+from curbcast.traffic.placing import BlockMap, block_map
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import cell
 from curbcast.traffic.times.stamps import Stamps
@@ -22,7 +23,7 @@ _SHARES = 32  # Sorting one at a time keeps memory near the size of the fixes th
 @dataclass
 class Fixes:
     shares: list[pl.DataFrame]  # row, vehicle, time, cell; by vehicle and time
-    grid: Grid
+    block_map: BlockMap
     dated: bool
 
 
@@ -49,10 +50,12 @@ def read_fixes(
     stamps.check(account)
     if twice:
         _deal(_after_clock_change(pl.concat(twice), account), shares)
-    grid = Grid(options.block_size, None if positions.plane else pl.concat(tallies))
+    blocks = block_map(options, None if positions.plane else pl.concat(tallies))
     with ThreadPoolExecutor(2) as pool:  # pyproj works on one core
-        done = pool.map(lambda key: _ordered(pl.concat(shares.pop(key)), grid, account), [*shares])
-        return Fixes([share for share in done if share.height], grid, stamps.dated)
+        done = pool.map(
+            lambda key: _ordered(pl.concat(shares.pop(key)), blocks, account), [*shares]
+        )
+        return Fixes([share for share in done if share.height], blocks, stamps.dated)
 
 
 def _ahead(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -81,8 +84,8 @@ def _after_clock_change(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFr
     return rows.with_columns(time=time).drop("jumps")
 
 
-def _ordered(rows: pl.DataFrame, grid: Grid, account: ImportAccount) -> pl.DataFrame:
-    rows = grid.place(rows.rechunk(), account)
+def _ordered(rows: pl.DataFrame, blocks: BlockMap, account: ImportAccount) -> pl.DataFrame:
+    rows = blocks.place(rows.rechunk(), account)
     rows = rows[
         rows.with_row_index("at").group_by("vehicle").agg(at=pl.col("at")).explode("at")["at"]
     ]
