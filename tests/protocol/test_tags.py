@@ -33,7 +33,7 @@ PINNED = {
     "record=started.settings": (
         "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism"
     ),
-    "record=started.blocks": "block duration lat lon name floor",
+    "record=started.blocks": "block duration lat lon name floor range_m",
     "record=resumed": "software settings request",
     "record=resumed.settings": (
         "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism"
@@ -105,7 +105,7 @@ PINNED = {
     "type=ack": "negotiation number version receipt",
     "type=bye": "negotiation version",
     "city head": "format blocks",
-    "city head.blocks": "block duration lat lon name floor",
+    "city head.blocks": "block duration lat lon name floor range_m",
     "city line": "line=densities line=restart line=end line=skip",
     "line=densities": "batch densities spots",
     "line=restart": "time after",

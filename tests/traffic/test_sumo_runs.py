@@ -4,6 +4,7 @@ The files in `samples/sumo` are the `fcd.xml.gz` and `summary.xml` of the run na
 """
 
 import gzip
+import math
 import os
 import re
 import subprocess
@@ -14,8 +15,12 @@ from statistics import mean
 from xml.etree import ElementTree
 
 import pytest
+from pyproj import Geod, Proj
 from support.commands import ROOT, curbcast, rows
+from support.importing import table
 
+from curbcast.traffic.importing import import_traffic
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.sumo.fcd import read_fcd
 
 pytestmark = pytest.mark.processes
@@ -115,3 +120,33 @@ def test_the_sample(tmp_path):
     path = ROOT / "tests/samples/sumo/fcd.xml.gz"
     assert b"<person " in gzip.decompress(path.read_bytes())
     check(path, *RUNS["sample"][1:3], tmp_path)
+
+
+@pytest.mark.parametrize("run", ["metres", "degrees"])
+def test_densities_by_unit_are_those_of_sumos_own_positions(simulate, tmp_path, run):
+    name, _, degrees, options = RUNS[run]
+    path = simulate(name, options)
+    # The first two ranges overlap, and the last holds no road.
+    units = {"a": (300, 300), "b": (450, 310), "c": (880, 600), "idle": (2000, 2000)}
+    if degrees:
+        utm = Proj(proj="utm", zone=32, ellps="WGS84")
+        units = {k: utm(x + 500_000, y + 5_200_000, inverse=True) for k, (x, y) in units.items()}
+    earth = Geod(ellps="WGS84")
+    distance = (lambda a, b: earth.inv(*a, *b)[2]) if degrees else math.dist
+    expected = Counter()
+    for step in ElementTree.parse(path).findall("timestep"):
+        batch = f"00:{int(float(step.get('time')) // 120) * 2:02}"
+        for vehicle in step.findall("vehicle"):
+            at = float(vehicle.get("x")), float(vehicle.get("y"))
+            metres, unit = min((distance(at, place), unit) for unit, place in units.items())
+            expected[(batch, unit) if metres <= 150 else None] += 1 / 120
+    share = expected[None] / expected.total()
+    del expected[None]
+    header = "name,lon,lat" if degrees else "name,x,y"
+    (tmp_path / "units.csv").write_text(table(header, [(k, *at) for k, at in units.items()]))
+    settings = TrafficOptions(units=tmp_path / "units.csv", range=150, batch=2)
+    account = import_traffic(path, tmp_path, settings, overwrite=False)
+    found = {(r["batch"], r["block"]): float(r["density"]) for r in rows(tmp_path / "density.csv")}
+    assert {unit for _, unit in expected} == {"a", "b", "c"}
+    assert {key: value for key, value in found.items() if value} == pytest.approx(expected)
+    assert dict(account.lines())["unreached"].startswith(f"{share:.1%}")

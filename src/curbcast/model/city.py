@@ -6,7 +6,10 @@ from curbcast.model.fields import Amount, Name
 
 
 class Block(Struct, frozen=True, omit_defaults=True):
-    """`duration` is its air time in one batch, in seconds, and `floor` its least price a second."""
+    """`duration` is its air time in one batch, in seconds, and `floor` its least price a second.
+
+    `range_m` is how far its roadside unit reaches, in metres, or 0 if that is not stated.
+    """
 
     block: Name
     duration: Amount
@@ -14,6 +17,7 @@ class Block(Struct, frozen=True, omit_defaults=True):
     lon: float | None = None
     name: str = ""
     floor: Amount = 0.0
+    range_m: Amount = 0.0
 
 
 class Batch(Struct, frozen=True):

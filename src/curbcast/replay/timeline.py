@@ -55,7 +55,7 @@ _SHARED = {
     "closed": ("batches",),
 }
 _INSIDE = {
-    "blocks": ("block", "duration", "lat", "lon", "name", "floor"),
+    "blocks": ("block", "duration", "lat", "lon", "name", "floor", "range_m"),
     "budgets": ("budget", "daily_budget", "batch_budget"),
     "message": (
         *("type", "negotiation", "request", "batch", "blocks", "densities", "prices"),

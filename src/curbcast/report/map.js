@@ -40,7 +40,8 @@ class Sheet {
     this.middle = this.at.map((values) => (least(values) + most(values)) / 2);
     const spans = this.at.map((values) => most(values) - least(values));
     const border = (k) => (this.step ? this.step[k] * (this.isMap ? 1.6 : 1) : 0.12 * (most(spans) || 5));
-    this.extent = spans.map((span, k) => span + border(k));
+    const reach = this.ranges ? 2.2 * most(this.ranges) : 0;
+    this.extent = spans.map((span, k) => span + (this.ranges && most(spans) < reach ? reach : Math.max(border(k), reach)));
     [this.closer, this.further] = plot.nextElementSibling.children;
     this.closer.onclick = () => this.magnify(2);
     this.further.onclick = () => this.magnify(0.5);
@@ -112,7 +113,7 @@ class Sheet {
   points(values, high, text) {
     // Grey first and the highest last, so that they are on top.
     const order = [...this.blocks.keys()].sort((a, b) => values[this.blocks[a]] - values[this.blocks[b]]);
-    return [false, true].map((known) => {
+    const groups = [false, true].map((known) => {
       const some = order.filter((k) => (values[this.blocks[k]] !== null) === known);
       const color = known ? some.map((k) => values[this.blocks[k]]) : colour("none");
       const line = { color: "#17222e66", width: this.dot() > 8 ? 1 : 0 };
@@ -120,11 +121,20 @@ class Sheet {
       const marker = { color, colorscale: COLOURS, cmin: 0, cmax: high, size: this.dot(), line };
       return { x, y, hovertext, customdata, marker, mode: "markers", hoverinfo: "text" };
     });
+    return this.ranges ? [this.discs(), ...groups] : groups;
+  }
+
+  // Each unit's range, to scale: a marker's size is its diameter in pixels.
+  discs() {
+    const size = this.ranges.map((range) => 2 * range * this.scale);
+    const marker = { size, color: "#1d91c01f", opacity: 1, line: { color: "#1d91c0", width: 1 } };
+    return { x: this.at[0], y: this.at[1], marker, mode: "markers", hoverinfo: "skip" };
   }
 
   dot() {
     const room = (this.scale * most(this.extent)) / Math.sqrt(this.blocks.length);
-    return Math.max(4, Math.min(20, 0.3 * room));
+    const within = this.ranges ? most(this.ranges) * this.scale : Infinity;
+    return Math.max(4, Math.min(20, 0.3 * room, within));
   }
 
   outline() {

@@ -21,13 +21,17 @@ _MOST_CELLS = 250_000
 
 
 def sheets(blocks: list[Block]) -> list[Sheet]:
-    """Each has a `kind`, the indices of its `blocks`, and their `x` and `y`."""
+    """Each has a `kind`, the indices of its `blocks`, and their `x` and `y`.
+
+    Points have `ranges` too, if any is known.
+    """
     placed = [j for j, block in enumerate(blocks) if _has_place(block)]
     rest = [j for j, block in enumerate(blocks) if not _has_place(block)]
     found = []
     if placed:
         lat, lon = np.radians(np.array([(blocks[j].lat, blocks[j].lon) for j in placed], float)).T
-        found.append({"blocks": placed} | _map(lat, lon))
+        ranges = [blocks[j].range_m / 1000 for j in placed]
+        found.append({"blocks": placed} | _map(lat, lon, ranges))
     if rest:
         columns = max(math.ceil(math.sqrt(1.5 * len(rest))), 16 if placed else 1)
         found.append({"blocks": rest} | _rows(len(rest), columns))
@@ -44,14 +48,17 @@ def _rows(count: int, columns: int) -> Sheet:
     return {"kind": "rows", "x": column.tolist(), "y": (row[-1] - row).tolist(), "step": [1, 1]}
 
 
-def _map(lat: Floats, lon: Floats) -> Sheet:
+def _map(lat: Floats, lon: Floats, ranges: list[float]) -> Sheet:
     east = (lon - lon[0] + math.pi) % math.tau - math.pi  # a city may straddle the 180th meridian
     east, middle = _centred(east), (lat.min() + lat.max()) / 2
     # Transverse Mercator keeps a grid in metres straight, and plate carrée one in degrees.
     x = _EARTH_KM * np.arctanh(np.clip(np.cos(lat) * np.sin(east), -0.999, 0.999))
     y = _EARTH_KM * (np.arctan2(np.tan(lat), np.cos(east)) - middle)
+    points = {"kind": "points", "x": x.round(4).tolist(), "y": y.round(4).tolist()}
+    if any(ranges):  # Units are not squares, even where they stand at the corners of a grid.
+        return points | {"ranges": ranges}
     grid = _grid(x, y) or _grid(_EARTH_KM * math.cos(middle) * east, _EARTH_KM * (lat - middle))
-    return grid or {"kind": "points", "x": x.round(4).tolist(), "y": y.round(4).tolist()}
+    return grid or points
 
 
 def _centred(values: Floats) -> Floats:

@@ -14,7 +14,8 @@ from curbcast.tables.writing import Cell, TableContent, write_tables
 
 DENSITY_COLUMNS = ("batch", "block", "density")
 ONLY_BATCH = "1"
-_OPTIONAL = ("lat", "lon", "name", "floor")
+_OPTIONAL = ("lat", "lon", "name", "floor", "range_m")
+_LONGEST_RANGE = 1e6  # metres; a map is not flat beyond it
 
 
 def read_city(folder: Path) -> City:
@@ -54,6 +55,7 @@ def _blocks(source: TableSource, table: Table) -> list[Block]:
         table.optional_numbers("lon", -180, 180),
         table.texts("name"),
         [floor or 0.0 for floor in table.optional_numbers("floor", 0, HIGHEST_CHOKE)],
+        [metres or 0.0 for metres in table.optional_numbers("range_m", 0, _LONGEST_RANGE)],
         strict=True,
     )
     return [Block(*row) for row in columns]
@@ -109,6 +111,7 @@ def city_tables(city: City) -> dict[str, TableContent]:
         cells = [getattr(block, column) for block in city.blocks]
         if any(cell not in (None, "") for cell in cells):
             columns[column] = cells
-    if any(floors := [block.floor for block in city.blocks]):
-        columns["floor"] = list(floors)
+    for column in ("floor", "range_m"):
+        if any(amounts := [getattr(block, column) for block in city.blocks]):
+            columns[column] = amounts
     return {"blocks.csv": TableContent.of(columns), **tables}

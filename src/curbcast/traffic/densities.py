@@ -37,7 +37,7 @@ def check_size(blocks: int, batches: int, rows: int = 0) -> None:
     if blocks * batches > MAX_DENSITIES or rows > MAX_ROWS:
         raise BadInput(
             f"it is past the limit of {MAX_ROWS:,} densities, or of {MAX_DENSITIES:,} for blocks "
-            "x batches; give a larger --block-size or --batch, "
+            "x batches; give a larger --batch or --block-size, fewer --units, "
             "a date range with --from and --to, or --pool"
         )
 
@@ -64,15 +64,17 @@ def write(
     table = densities.table.drop_nulls().sort("batch", "cell")
     if not table.height:
         raise account.nothing_left()
+    check_size(table["cell"].n_unique(), 1)
     table = densities.block_map.for_sale(table, account)
     cells, batches = table["cell"].unique().sort(), table["batch"].unique().sort()
-    check_size(len(cells), len(batches), table.height)
     duration = options.batch_seconds
     blocks = densities.block_map.blocks(cells, duration, densities.names)
+    check_size(len(blocks), len(batches), table.height)
     labels = dict(zip(batches, densities.batches.labels(batches), strict=True))
     columns = ["block", "duration"]
     columns += ["lat", "lon"] if blocks[cells[0]].lat is not None else []
-    columns += ["name"] if densities.names else []
+    columns += ["name"] if any(block.name for block in blocks.values()) else []
+    columns += ["range_m"] if blocks[cells[0]].range_m else []
     rows = (
         (labels[batch], blocks[cell].block, float(f"{density:.14g}"))
         for batch, cell, density in table.select("batch", "cell", "density").iter_rows()

@@ -26,7 +26,7 @@ class Grid:
         self.extent = f"of {size:g} m"
         self._size, self._map = size, None
         if tally is not None and tally.height:
-            lon, lat = _centre(tally)
+            lon, lat = centre_of(tally)
             self._map = Transformer.from_pipeline(
                 f"+proj=laea +lat_0={lat} +lon_0={lon} +ellps=WGS84"
             )
@@ -62,7 +62,7 @@ class Grid:
         return Block(key, duration, round(lat, 6), round(lon, 6), name)
 
 
-def _centre(tally: pl.DataFrame) -> tuple[int, int]:
+def centre_of(tally: pl.DataFrame) -> tuple[int, int]:
     """Neighbours vote together, or a stray could outweigh a city that spans several degrees."""
     totals = tally.group_by("x", "y").agg(pl.col("len").sum()).sort("len", "x", "y")
     top = totals.tail(100).rows()

@@ -27,7 +27,7 @@ _OF_SITES = ("site", "lat", "lon", "position")
 def import_traffic(
     path: Path, folder: Path, options: TrafficOptions, *, overwrite: bool
 ) -> ImportAccount:
-    check_folder(folder, [path, options.sites or path], overwrite=overwrite)
+    check_folder(folder, [path, options.sites or path, options.units or path], overwrite=overwrite)
     account = ImportAccount(printable(path))
     if is_fcd(path):
         kind = "SUMO's floating-car output"

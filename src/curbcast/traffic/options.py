@@ -13,6 +13,7 @@ ROLES = (
     *("time", "date", "year", "month", "day", "minute"),
     *("lat", "lon", "position"),
 )
+BLOCK_SIZE = 500.0  # metres
 DWELL = 60.0  # seconds
 _SEVERAL = ("lane", "count")
 _MINUTES_A_DAY = 1440
@@ -20,7 +21,9 @@ _MINUTES_A_DAY = 1440
 
 @dataclass(frozen=True)
 class TrafficOptions:
-    block_size: float = 500.0  # metres
+    block_size: float | None = None  # metres
+    units: Path | None = None
+    range: float | None = None  # metres
     batch: float = 60.0  # minutes
     dwell: float | None = None  # seconds
     sites: Path | None = None
@@ -39,6 +42,13 @@ class TrafficOptions:
 
     def checked(self) -> "TrafficOptions":
         _within("--block-size", self.block_size, 1, 1e6)
+        _within("--range", self.range, 1, 50_000)
+        if self.units and self.range is None:
+            raise BadInput("--units needs --range METRES: how far a unit reaches, such as 300")
+        if self.range and self.units is None:
+            raise BadInput("--range needs --units FILE, with the units' names and positions")
+        if self.units and self.block_size:
+            raise BadInput("with --units each unit is a block; leave out --block-size")
         _within("--batch", self.batch, 1 / 60, _MINUTES_A_DAY)
         _within("--dwell", self.dwell, 0.001, 86400)
         _within("--interval", self.interval, 1 / 60, _MINUTES_A_DAY)

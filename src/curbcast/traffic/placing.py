@@ -6,8 +6,8 @@ import polars as pl
 
 from curbcast.model.city import Block
 from curbcast.traffic.account import ImportAccount
-from curbcast.traffic.grid import Grid
-from curbcast.traffic.options import TrafficOptions
+from curbcast.traffic.grid import Grid, centre_of
+from curbcast.traffic.options import BLOCK_SIZE, TrafficOptions
 
 
 class BlockMap(Protocol):
@@ -29,4 +29,15 @@ class BlockMap(Protocol):
 
 def block_map(options: TrafficOptions, tally: pl.DataFrame | None) -> BlockMap:
     """`tally` comes from `Grid.tally` for longitudes and latitudes, and is None for metres."""
-    return Grid(options.block_size, tally)
+    if options.units is None or options.range is None:
+        return Grid(options.block_size or BLOCK_SIZE, tally)
+    # SciPy is slow to load, and a grid does not need it.
+    from curbcast.traffic.units.listing import UnitList
+    from curbcast.traffic.units.ranges import UnitRanges
+
+    units = UnitList(options.units, options.crs, plane=tally is None)
+    if tally is None:
+        return UnitRanges(units, options.range, None)
+    if not tally.height:  # There is nothing to place, and the caller says why.
+        return Grid(BLOCK_SIZE, tally)
+    return UnitRanges(units, options.range, centre_of(tally))

@@ -8,7 +8,14 @@ from typer import Argument, Option
 
 from curbcast.base.text import printable
 from curbcast.cli import options as o
-from curbcast.traffic.options import DWELL, ROLES, TrafficOptions, named_columns, range_limit
+from curbcast.traffic.options import (
+    BLOCK_SIZE,
+    DWELL,
+    ROLES,
+    TrafficOptions,
+    named_columns,
+    range_limit,
+)
 
 app = typer.Typer()
 _DEFAULT = TrafficOptions()
@@ -26,8 +33,15 @@ def traffic(
     ],
     out: Annotated[Path, Option(metavar="SCENARIO", help="The scenario folder to write.")],
     block_size: Annotated[
-        float, Option(metavar="METRES", help="The side of a block.")
-    ] = _DEFAULT.block_size,
+        float | None,
+        Option(metavar="METRES", help="The side of a block.", show_default=f"{BLOCK_SIZE:g}"),
+    ] = None,
+    units: Annotated[
+        Path | None, Option(metavar="FILE", help="Roadside units as blocks: a table or GeoJSON.")
+    ] = None,
+    reach: Annotated[
+        float | None, Option("--range", metavar="METRES", help="How far a unit reaches.")
+    ] = None,
     batch: Annotated[
         float, Option(metavar="MINUTES", help="A batch's length, and each block's duration.")
     ] = _DEFAULT.batch,
@@ -84,6 +98,8 @@ def traffic(
     """Turn counts or traces into a scenario's blocks and densities."""
     options = TrafficOptions(
         block_size=block_size,
+        units=units,
+        range=reach,
         batch=batch,
         dwell=dwell,
         sites=sites,

@@ -1,0 +1,1 @@
+"""Roadside units as blocks."""
