@@ -9,6 +9,7 @@ from support.importing import imported, table
 
 from curbcast.base.errors import BadInput
 from curbcast.traffic import source
+from curbcast.traffic.formats import delimited
 
 HEADER = "vehicle_id,timestamp,lat,lon"
 HERE, THERE = "30.27,-97.74", "30.31,-97.70"
@@ -164,7 +165,7 @@ def test_a_time_of_day_is_no_date(tmp_path, day, label):
 
 @pytest.mark.filterwarnings("ignore::curbcast.tables.problems.InputWarning")
 def test_a_code_page_that_shows_only_late(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "_HEAD_BYTES", 2**10)
+    monkeypatch.setattr(delimited, "_ASCII_BYTES", 2**10)
     body = trace("Leon", 0, 3600, 1) + trace("León", 0, 3600, 1) + trace("Leén", 0, 3600, 1)
     city = imported(tmp_path, table(HEADER, body).encode("cp1252"))
     assert city.totals == {"2025-03-14T08:00": 3}

@@ -36,6 +36,7 @@ def import_traffic(
     else:
         with open_source(path, options.columns) as source:
             kind, densities = _from_table(source, options, account)
+            account.facts += source.notes()
     account.facts.insert(0, ("read", f"{counted(account.rows, 'row')} of {kind}"))
     write(densities, folder, options, account)
     return account

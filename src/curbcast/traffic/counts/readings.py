@@ -165,7 +165,7 @@ def _unpivoted(rows: pl.DataFrame, wide: dict[int, Clock]) -> pl.DataFrame:
 
 
 def _style(cells: list[str], source: Source) -> Style:
-    lone_dot = source.layout.lone_dot_is_decimal
+    lone_dot = source.table.lone_dot_is_decimal
     style = number_style(cells, lone_dot_is_decimal=lone_dot)
     marks = {text[-4] for text in cells if not text.isdigit() and is_doubtful(text)}
     plain = [text for text in cells if text.isdigit()]

@@ -1,0 +1,1 @@
+"""The containers that traffic comes in, each read as a `Table`."""
