@@ -143,3 +143,11 @@ def test_an_older_result_alone(show, tmp_path):
     page = show(tmp_path)
     expect(page.locator("#verdict")).to_contain_text("Not proven")
     assert plotted(page, "bounds", "data[0].y") == [pytest.approx(8.275632)]
+
+
+def test_a_units_range_is_drawn_to_scale(show, tmp_path):
+    units = [Block(f"u{j}", 100.0, 60 + j / 100, 10.0, range_m=400) for j in range(4)]
+    page = show(made_up(tmp_path, units))
+    centre, edge = (page.evaluate(PIXEL, [x, 0])["x"] for x in (0, 0.4))
+    drawn = page.evaluate("document.querySelector('#map-0 .point').getBBox().width")
+    assert drawn == pytest.approx(2 * (edge - centre), rel=0.01)

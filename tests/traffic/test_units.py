@@ -94,6 +94,18 @@ def test_vehicles_are_shared_out_as_by_geodesics(tmp_path, centre):
     assert by_block(city) == pytest.approx(expected)
 
 
+def test_a_survey_does_not_inflate_what_is_unreached(tmp_path):
+    """Each of five counters has a day of its own, and only the first is in range."""
+    body = [
+        (k, f"2025-03-1{k}T0{hour}:00", 600, 41.9 - k / 50, 12.5)
+        for k in range(5)
+        for hour in (8, 9)
+    ]
+    city = with_units(tmp_path, table("counter,time,count,lat,lon", body), UNITS)
+    assert "unreached 80.0%" in city.said
+    assert sum(city.totals.values()) == 20
+
+
 def test_a_vehicle_stops_counting_when_it_leaves_the_range(tmp_path):
     """It is at exactly the range for 30 s, and then beyond it for 90 s."""
     fixes = [("v", second, 100 if second < 30 else 101, 0) for second in range(0, 120, 10)]

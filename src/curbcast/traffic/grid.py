@@ -13,6 +13,7 @@ from curbcast.traffic.account import ImportAccount
 
 METRES, DEGREES = "metres", "degrees"
 REACH = 1_000_000  # metres from the centre; squares are true to 0.4% within it
+UNREACHED = -1  # the cell of a position in no block; no square has this number
 _HALF = 2**31
 
 

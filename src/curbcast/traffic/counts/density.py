@@ -8,7 +8,7 @@ from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.intervals import timed
 from curbcast.traffic.counts.readings import Readings
 from curbcast.traffic.densities import CellDensities, check_size
-from curbcast.traffic.grid import METRES, Grid
+from curbcast.traffic.grid import METRES, UNREACHED, Grid
 from curbcast.traffic.options import DWELL, TrafficOptions
 from curbcast.traffic.placing import BlockMap, block_map
 from curbcast.traffic.times.batches import Batches
@@ -71,7 +71,10 @@ def _placed(
             f"most rows are: {listed(moved.unique().sort().to_list(), 5)}",
         )
     rows = rows.drop("x", "y", "lane").join(places, "series", maintain_order="left")
-    return blocks, blocks.place(rows, account)
+    # Counters in no block stay apart, or a survey would fill each in on the days of all the others.
+    apart = UNREACHED - pl.col("counter").rank("dense").cast(pl.Int64)
+    cell = pl.when(pl.col("cell") == UNREACHED).then(apart).otherwise("cell")
+    return blocks, blocks.place(rows, account).with_columns(cell=cell)
 
 
 def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: TrafficOptions) -> bool:

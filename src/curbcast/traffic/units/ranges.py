@@ -17,16 +17,18 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import counted, listed
 from curbcast.model.city import Block
 from curbcast.traffic.account import ImportAccount
-from curbcast.traffic.grid import REACH
+from curbcast.traffic.grid import REACH, UNREACHED
 from curbcast.traffic.units.listing import UnitList
 
-UNREACHED = -1  # the cell of all that no unit reaches; a unit's cell is its place in the list
 _SAME_CITY = 200_000  # metres from the traffic's centre, which is known to a whole degree
 _SAMPLE = 1000  # positions of a chunk, by which to tell how far off the traffic is
 
 
 class UnitRanges:
-    """`centre` is the traffic's longitude and latitude, or None on a plane."""
+    """A unit's cell is its place in the list, and no negative cell is for sale.
+
+    `centre` is the traffic's longitude and latitude, or None on a plane.
+    """
 
     def __init__(self, units: UnitList, metres: float, centre: tuple[int, int] | None) -> None:
         self.extent = f"at roadside units, with a range of {metres:g} m"
