@@ -31,7 +31,7 @@ def import_traffic(
     account = ImportAccount(printable(path))
     if is_fcd(path):
         kind = "SUMO's floating-car output"
-        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, "max_gap"), kind, account)
+        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, "max_gap", "step"), kind, account)
         densities = from_simulation(path, options, account)
     else:
         with open_source(path, options.columns) as source:
@@ -56,7 +56,7 @@ def _from_table(
     if vehicle is None:
         kind = "counts, a column for each time of day" if wide else "counts"
         kind += ", a column for each counter" if each else ""
-        _refuse(options, ("max_gap",), "counts", account)
+        _refuse(options, ("max_gap", "step"), "counts", account)
         return kind, from_counts(columns, wide, each, options, account)
     _refuse(options, _FOR_COUNTS, "GPS traces", account)
     return "GPS traces", from_traces(columns, vehicle, options, account)
@@ -92,7 +92,7 @@ def _moves(columns: Columns, key: int) -> bool:
     sample = columns.source.sample
     places = [str(c) for c in columns.best("lat")[:1] + columns.best("lon")[:1]]
     places = places or [str(column) for column in columns.best("position")[:1]]
-    return sample.select(str(key), *places).n_unique() > 1.5 * sample[str(key)].n_unique()
+    return sample.select(*{str(key), *places}).n_unique() > 1.5 * sample[str(key)].n_unique()
 
 
 def _refuse(

@@ -39,6 +39,7 @@ class TrafficOptions:
     stamps: str | None = None
     count_per: str | None = None
     max_gap: float | None = None  # seconds
+    step: float | None = None  # seconds between the points of a track
 
     def checked(self) -> "TrafficOptions":
         _within("--block-size", self.block_size, 1, 1e6)
@@ -53,6 +54,7 @@ class TrafficOptions:
         _within("--dwell", self.dwell, 0.001, 86400)
         _within("--interval", self.interval, 1 / 60, _MINUTES_A_DAY)
         _within("--max-gap", self.max_gap, 0.001, 6 * 3600)
+        _within("--step", self.step, 0.001, 3600)
         _one_of("--date-order", self.date_order, "dmy", "mdy", "ymd")
         _one_of("--position-order", self.position_order, "lat-lon", "lon-lat")
         _one_of("--stamps", self.stamps, "start", "end")

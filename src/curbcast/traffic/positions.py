@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cached_property
 
 import polars as pl
 
@@ -11,8 +12,9 @@ from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.grid import METRES, to_degrees
 from curbcast.traffic.options import TrafficOptions
+from curbcast.traffic.points import middles, points
 from curbcast.traffic.source import cell
-from curbcast.traffic.vocabulary import words
+from curbcast.traffic.vocabulary import says_degrees, words
 
 _DOTTED = r"([-+\u2212]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
 _COMMAED = r"([-+\u2212]?\d+,\d+)"
@@ -20,7 +22,9 @@ _PAIR = rf"{_DOTTED}°?(?:\s*[,;/|]\s*|\s+){_DOTTED}"
 _COMMA_PAIR = rf"^[(\[]?{_COMMAED}(?:\s*[,;/|]\s*|\s+){_COMMAED}[)\]]?$"
 # An address may come before the brackets, and a height after the pair.
 _WHOLE_PAIR = rf"(?:^|[(\[])\s*{_PAIR}(?:[, ]+[-\d.]+)?°?\s*(?:[)\]]|$)"
-_LON_FIRST = re.compile(r"(?i)point|coordinates")  # WKT and GeoJSON
+_LON_FIRST = re.compile(r"(?i)point|linestring|polygon|coordinates")  # WKT and GeoJSON
+_WIDEST_MAP = 20  # degrees: positions that spread wider lie beyond the reach of any one map
+_STRAYS = 0.05  # the share of positions at either extreme that says nothing about the rest
 _SEXAGESIMAL = re.compile(
     r"([NSEW-]?) ?([\d.]+) ?°? ?(?:([\d.]+) ?['\u2032] ?)?(?:([\d.]+) ?[\"'\u2032]+ ?)?([NSEW]?)"
 )
@@ -29,22 +33,43 @@ _SEXAGESIMAL = re.compile(
 class Positions:
     """`read` gives each row `x` and `y`: longitude and latitude, unless it is on a `plane`."""
 
-    def __init__(self, columns: Columns, options: TrafficOptions) -> None:
+    def __init__(
+        self, columns: Columns, options: TrafficOptions, *, moving: bool = False, dated: bool = True
+    ) -> None:
+        """If things are `moving`, each point of a line becomes a row; if not, its middle does."""
         self._columns, self._source, self._crs = columns, columns.source, options.crs
-        self.plane = options.crs == METRES
+        self._moving = moving
+        self._said: set[str] = set()
         self.used = self._find()
         self._swap = False
         if len(self.used) == 1:
             self._swap = (options.position_order or self._order()) == "lat-lon"
-        if options.crs is None:
-            self._check_degrees()
+        if self._crs is None and not self._is_degrees(dated=dated):
+            self._crs = METRES
+        self.plane = self._crs == METRES
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether a cell of the first rows holds several points."""
+        return self._sample.height > self._source.sample.height
+
+    @property
+    def unswap(self) -> str:
+        """The flags that exchange latitude and longitude."""
+        if len(self.used) == 1:
+            return f"--position-order {'lon-lat' if self._swap else 'lat-lon'}"
+        return "--column 'lat=#{}' --column 'lon=#{}'".format(*(c + 1 for c in self.used))
 
     def read(self, rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
-        """Rows without a usable position are dropped."""
+        """Rows without a usable position are dropped. The points of a moving thing's line have
+        their number as `point`, and `seconds` if they carry a time.
+        """
         x, y = pl.col("x"), pl.col("y")
-        rows = rows.hstack(self._numbers(rows))
+        found = self._numbers(rows)
+        rows = self._with_points(rows, found, account) if "at" in found else rows.hstack(found)
         rows = account.without(rows, ~(x + y).is_finite().fill_null(False), "no fix")
         if self.plane:
+            self._say_metres(account)
             return account.without(rows, x.abs() + y.abs() > 1e9, "position off the map")
         rows = account.without(rows, (x == 0) & (y == 0), "position 0,0")
         rows = to_degrees(rows, self._crs)
@@ -79,19 +104,52 @@ class Positions:
         return any(_coordinate(text) is not None for text in self._source.cells(column)[:200])
 
     def _is_pair(self, column: int) -> bool:
-        return self._columns.mostly(column, lambda text: re.search(_PAIR, text))
+        return self._columns.mostly(column, lambda text: re.search(_PAIR, text[:200]))
+
+    def _with_points(
+        self, rows: pl.DataFrame, found: pl.DataFrame, account: ImportAccount
+    ) -> pl.DataFrame:
+        rows = rows.drop(str(self.used[0]), strict=False) if self._moving else rows
+        if (found["more"] & found["seconds"].is_null()).any():
+            self._say("heights", "numbers after a point's first two are not used", account)
+        if self._moving:
+            found = found.with_columns(point=pl.int_range(pl.len()).over("at"))
+            return rows[found["at"]].hstack(found.drop("at", "more"))
+        if found.height > rows.height:
+            self._say("lines", "a cell with several points stands halfway along them", account)
+        found = middles(found, degrees=self._crs in (None, "degrees"))
+        rows = rows.with_row_index("at").join(found, "at", "left", maintain_order="left")
+        return rows.drop("at")
+
+    def _say_metres(self, account: ImportAccount) -> None:
+        self._say("positions", "x and y in metres", account)
+        if "warning" not in self._said and 0 < self._spread < 1:
+            doubt = "the first positions lie within 1 m; if they are degrees, give --crs degrees"
+            self._say("warning", doubt, account)
+
+    def _say(self, topic: str, text: str, account: ImportAccount) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            account.say(topic, text)
 
     def _numbers(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """`x` and `y` for each row; or, if a cell holds more, for each point, as `points` does."""
         if len(self.used) == 2:
             x, y = (_coordinates(rows[str(column)]) for column in self.used)
             return pl.DataFrame({"x": x, "y": y})
-        text = cell(self.used[0])
+        texts = rows.select(cell(self.used[0])).to_series()
+        lines = points(texts)
+        text = pl.when(~pl.int_range(pl.len()).is_in(lines["at"].unique().implode())).then(texts)
         halves = [
             pl.coalesce(text.str.extract(_COMMA_PAIR, k), text.str.extract(_WHOLE_PAIR, k))
             for k in (1, 2)
         ]
-        x, y = (_coordinates(rows.select(half).to_series()) for half in halves)
-        return pl.DataFrame({"x": y, "y": x} if self._swap else {"x": x, "y": y})
+        a, b = (_coordinates(rows.select(half).to_series()) for half in halves)
+        found = pl.DataFrame({"a": a, "b": b})
+        if lines.height:
+            pairs = found.with_row_index("at").join(lines, "at", "anti")
+            found = pl.concat([pairs, lines], how="diagonal").sort("at", maintain_order=True)
+        return found.rename({"a": "y", "b": "x"} if self._swap else {"a": "x", "b": "y"})
 
     def _order(self) -> str:
         header, example = self._source.header[self.used[0]], self._source.cells(self.used[0])[0]
@@ -99,7 +157,7 @@ class Positions:
             return "lon-lat"
         if self._crs not in (None, "degrees"):
             return "lon-lat"  # x, then y
-        first, second = self._typical()
+        first, second = self._quantile(0.5)
         if (abs(first) > 90) != (abs(second) > 90):
             return "lon-lat" if abs(first) > 90 else "lat-lon"
         if named := re.search("lat(?=.*(lon|lng))|(lon|lng)(?=.*lat)", header.lower()):
@@ -107,27 +165,50 @@ class Positions:
         if words(header)[:2] == ["geo", "point"] or abs(first) > 90:  # Opendatasoft's; not degrees
             return "lat-lon"
         raise self._columns.error(
-            f"in {quoted(header)}, either half of {quoted(example)} could be the latitude; "
+            f"in {quoted(header)}, either half of {quoted(example[:60])} could be the latitude; "
             "give --position-order lat-lon or --position-order lon-lat"
         )
 
-    def _typical(self) -> tuple[float, float]:
-        sample = self._numbers(self._source.sample).drop_nulls().filter(pl.col("x") != 0)
-        x, y = sample.fill_nan(None).median().fill_null(0).row(0)
+    @property
+    def _sample(self) -> pl.DataFrame:
+        return self._numbers(self._source.sample).select("x", "y").fill_nan(None)
+
+    def _quantile(self, share: float) -> tuple[float, float]:
+        placed = self._sample.drop_nulls().filter((pl.col("x") != 0) | (pl.col("y") != 0))
+        x, y = placed.quantile(share).fill_null(0).row(0)
         return x, y
 
-    def _check_degrees(self) -> None:
-        x, y = self._typical()
-        if abs(x) > 360 or abs(y) > 180:
+    @cached_property
+    def _spread(self) -> float:
+        low, high = self._quantile(_STRAYS), self._quantile(1 - _STRAYS)
+        return max(high[0] - low[0], high[1] - low[1])
+
+    def _is_degrees(self, *, dated: bool) -> bool:
+        """False for a simulation's metres. Where the file leaves a doubt, it asks."""
+        x, y = self._quantile(0.5)
+        headers = [self._source.header[column] for column in self.used]
+        named = any(map(says_degrees, headers))
+        unnamed = self._moving and len(self.used) == 2 and not named
+        beyond = abs(x) > 360 or abs(y) > 180 or min(abs(x), abs(y)) > 90
+        if beyond and unnamed and not dated:
+            return False
+        if beyond:
             raise self._columns.error(
                 f"positions such as {x:.0f}, {y:.0f} are not degrees; name their system, as in "
                 f"--crs EPSG:27700, or give --crs {METRES} for blocks without lat and lon"
             )
+        coarse = x == round(x, 1) and y == round(y, 1)  # As degrees, no finer than 10 km.
+        if unnamed and (coarse or self._spread > (_WIDEST_MAP if dated else 1)):
+            raise self._columns.error(
+                f"positions such as {x:g}, {y:g} may be metres or degrees; give --crs {METRES} "
+                "or --crs degrees"
+            )
         if abs(y) > 90:
             raise self._columns.error(
-                f"a latitude of {y:g} is impossible; if latitude and longitude are swapped, say so "
-                "with --column lat=HEADER --column lon=HEADER, or with --position-order"
+                f"a latitude of {y:g} is impossible; if latitude and longitude are swapped, give "
+                f"{self.unswap}; if they are no degrees, --crs {METRES}"
             )
+        return True
 
 
 def _coordinates(texts: pl.Series) -> pl.Series:

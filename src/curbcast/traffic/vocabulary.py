@@ -33,7 +33,7 @@ _NAMES = {
     """,
     "vehicle": """
         vehicle veh vehicleref vid vehiculo veiculo vehicule fahrzeug veicolo voertuig pojazd
-        taxi cab bus car truck tram device unit tracker probe imei plate licenseplate matricula
+        taxi cab bus car truck tram device unit tracker probe node imei plate licenseplate matricula
             placa kennzeichen targa ordem driver 车辆 車両
         trip track trace trajectory journey
     """,
@@ -67,7 +67,7 @@ _NAMES = {
     "position": """
         position coordinates coords geopoint geopoint2d latlon latlng latlong lonlat lnglat
             coordenadas coordonnees koordinaten coordinate geolocation
-        location geometry geom thegeom wkt wktgeom point gps
+        location geometry geom thegeom wkt wktgeom point gps polyline linestring
     """,
     "name": "name nombre nom nome naam bezeichnung description\nroadname street road calle",
     "id": "id no nr code codigo key",
@@ -129,6 +129,11 @@ def rank(role: str, header: str) -> float | None:
     if role not in _LOOSE or not found or (role == "counter" and not _FILLERS & set(parts)):
         return None
     return _BY_A_WORD + min(found)
+
+
+def says_degrees(header: str) -> bool:
+    """Whether it names a latitude or a longitude, and not just an x or a y."""
+    return any(rank(role, header) in (0, _BY_A_WORD) for role in ("lat", "lon"))
 
 
 def says_hourly(header: str) -> bool:

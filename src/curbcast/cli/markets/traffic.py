@@ -88,6 +88,9 @@ def traffic(
         _hint("SYSTEM", "Of positions: degrees, metres or a code like EPSG:27700.", "--crs"),
     ] = None,
     interval: Annotated[float | None, _hint("MINUTES", "The time that one count covers.")] = None,
+    step: Annotated[
+        float | None, _hint("SECONDS", "The time between the points of a track in one cell.")
+    ] = None,
     stamps: Annotated[
         str | None, _hint("EDGE", "start or end: which a count's time marks.")
     ] = None,
@@ -115,6 +118,7 @@ def traffic(
         stamps=stamps,
         count_per=count_per,
         max_gap=max_gap,
+        step=step,
     ).checked()
     from curbcast.traffic.importing import import_traffic
 

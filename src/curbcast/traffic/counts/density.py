@@ -11,6 +11,7 @@ from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import METRES, UNREACHED, Grid
 from curbcast.traffic.options import DWELL, TrafficOptions
 from curbcast.traffic.placing import BlockMap, block_map
+from curbcast.traffic.plausibility import UNSWAP, check_zone
 from curbcast.traffic.times.batches import Batches
 from curbcast.traffic.times.spellings import Clock
 from curbcast.traffic.times.zones import Zone
@@ -29,6 +30,8 @@ def from_counts(
     readings = Readings(columns, wide, each, options, account)
     blocks, rows = _placed(readings.rows, options, account)
     rows = timed(rows, columns, readings.stamps.ending, zone, options, account)
+    if options.crs != METRES and rows.height:
+        check_zone(readings.rows, zone, rows["time"][0], UNSWAP, account)
     hourly = _per_hour(columns, readings.counts[0], rows, options)
     rows = rows.with_columns(flow=pl.col("count") / (HOUR if hourly else pl.col("length")) * SECOND)
     batches = Batches(rows["time"], zone, options, dated=readings.stamps.dated)

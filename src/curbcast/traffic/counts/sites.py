@@ -86,6 +86,7 @@ def _read(header: str, options: TrafficOptions, account: ImportAccount) -> pl.Da
     repeats = rows.height - rows["counter"].n_unique()
     notes = [f"{counted(repeats, 'repeated listing')} merged"] if repeats else []
     notes += [f"dropped {text}" for _, text in own.lines() if own.dropped]
+    notes += [text for topic, text in own.facts if topic in ("lines", "heights")]
     account.say("sites", "; ".join([columns.described(), *notes]))
     return rows
 

@@ -11,10 +11,12 @@ from curbcast.traffic.columns import Columns
 from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.placing import BlockMap, block_map
+from curbcast.traffic.plausibility import check_speeds, check_zone, speeds
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import cell
 from curbcast.traffic.times.stamps import Stamps
 from curbcast.traffic.times.zones import Zone
+from curbcast.traffic.traces.tracks import Tracks
 
 _SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift()
 _SHARES = 32  # Sorting one at a time keeps memory near the size of the fixes themselves.
@@ -31,16 +33,19 @@ def read_fixes(
     columns: Columns, vehicle: int, zone: Zone, options: TrafficOptions, account: ImportAccount
 ) -> Fixes:
     stamps = Stamps(columns, options.date_order, wide=False, counts=False)
-    positions = Positions(columns, options)
+    positions = Positions(columns, options, moving=True, dated=stamps.dated)
+    tracks = Tracks(columns, options, seen=positions.has_lines)
     account.say("columns", columns.described())
     shares: dict[object, list[pl.DataFrame]] = {}
     tallies, twice = [], []
     floats = positions.floats(besides=[vehicle, *stamps.used])
-    chunks = columns.source.chunks([vehicle, *stamps.used, *positions.used], floats=floats)
+    chunks = columns.source.chunks(
+        [vehicle, *stamps.used, *positions.used, *tracks.used], floats=floats
+    )
     for rows in _ahead(stamps.read(chunk, account) for chunk in chunks):
         rows = positions.read(rows, account).with_columns(vehicle=cell(vehicle))
         rows = account.without(rows, pl.col("vehicle").is_null(), "no vehicle")
-        rows = zone.instants(rows, account)
+        rows = tracks.timed(zone.instants(rows, account))
         rows = rows.select("row", pl.col("vehicle").hash(), "time", "x", "y", "later")
         tallies.append(Grid.tally(rows.gather_every(1 + rows.height // 20_000)))
         if rows["later"].count():
@@ -48,14 +53,32 @@ def read_fixes(
             rows = rows.filter(pl.col("later").is_null())
         _deal(rows, shares)
     stamps.check(account)
+    tracks.say(account)
     if twice:
         _deal(_after_clock_change(pl.concat(twice), account), shares)
+    _check(shares, positions, zone, options, account)
     blocks = block_map(options, None if positions.plane else pl.concat(tallies))
     with ThreadPoolExecutor(2) as pool:  # pyproj works on one core
         done = pool.map(
             lambda key: _ordered(pl.concat(shares.pop(key)), blocks, account), [*shares]
         )
         return Fixes([share for share in done if share.height], blocks, stamps.dated)
+
+
+def _check(
+    shares: dict[object, list[pl.DataFrame]],
+    positions: Positions,
+    zone: Zone,
+    options: TrafficOptions,
+    account: ImportAccount,
+) -> None:
+    if not shares:
+        return
+    steps = pl.concat(speeds(pl.concat(parts), plane=positions.plane) for parts in shares.values())
+    check_speeds(steps, f"{'--step' if options.step else '--column time='} and --crs", account)
+    if not positions.plane:
+        some = pl.concat(parts[0].head(1000) for parts in shares.values())
+        check_zone(some, zone, some["time"][0], positions.unswap, account)
 
 
 def _ahead(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
