@@ -13,7 +13,10 @@ def imported(folder, content, *columns, sites=None, **options):
     """`totals` are each batch's densities, summed over blocks."""
     folder = Path(tempfile.mkdtemp(dir=folder))
     path = folder / "traffic.csv"
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    if isinstance(content, Path):
+        path = content
+    else:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
     if sites is not None:
         options["sites"] = folder / "sites.csv"
         options["sites"].write_text(sites, encoding="utf-8")

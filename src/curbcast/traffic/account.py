@@ -1,8 +1,15 @@
-"""What the import understood, assumed and dropped, for the user to check."""
+"""What the import understood, assumed and dropped, for the user to check.
+
+One rule holds: every data row is used, or dropped with a reason. A step that drops rows calls
+`without`, the step that turns rows into densities calls `use`, and `balance` fails the import if a
+row met neither. Rows are known by their number, since one may hold many readings or fixes.
+"""
 
 from collections import Counter
+from collections.abc import Callable
 from threading import Lock
 
+import numpy as np
 import polars as pl
 
 from curbcast.base.errors import BadInput
@@ -21,6 +28,9 @@ class ImportAccount:
         self.dropped: Counter[str] = Counter()
         self._first: dict[str, int] = {}
         self._lock = Lock()
+        self.origin: Callable[[int], tuple[str, int]] = lambda row: (name, row)
+        self._settled = np.zeros(0, bool)  # by row number: used or dropped
+        self._unnumbered = 0  # the same, of rows that have no number
 
     def say(self, topic: str, text: str) -> None:
         self.facts.append((topic, text))
@@ -38,9 +48,37 @@ class ImportAccount:
             return
         with self._lock:
             self.dropped[reason] += rows.height
+            self._settle(rows)
             if "row" in rows.columns:
                 first = rows.select(pl.col("row").min()).item()
                 self._first[reason] = min(first, self._first.get(reason, first))
+
+    def use(self, rows: pl.DataFrame) -> None:
+        """These rows go into the densities."""
+        with self._lock:
+            self._settle(rows)
+
+    def _settle(self, rows: pl.DataFrame) -> None:
+        if "row" not in rows.columns:
+            self._unnumbered += rows.height
+        elif rows.height:
+            numbers = rows["row"].to_numpy()
+            if (last := int(numbers.max())) >= len(self._settled):
+                self._settled = np.pad(self._settled, (0, 2 * last + 1 - len(self._settled)))
+            self._settled[numbers] = True
+
+    def balance(self, read: int) -> None:
+        """Raises unless the rows that were used or dropped are all that were read."""
+        settled = np.count_nonzero(self._settled) + self._unnumbered
+        if settled != read:
+            raise RuntimeError(
+                f"{self.name}: {read:,} rows were read, and {settled:,} used or dropped; "
+                "this is a fault of curbcast, so nothing was written"
+            )
+
+    def _place(self, row: int) -> str:
+        file, number = self.origin(row)
+        return f"row {number}" if file == self.name else f"{file}, row {number}"
 
     def lines(self) -> list[tuple[str, str]]:
         return self.facts + [("dropped", text) for text in self._drops() or ["nothing"]]
@@ -52,7 +90,7 @@ class ImportAccount:
     def _drops(self) -> list[str]:
         return [
             f"{count:,}: {reason}"
-            + (f" (first in row {self._first[reason]})" if reason in self._first else "")
+            + (f" (first in {self._place(self._first[reason])})" if reason in self._first else "")
             for reason, count in sorted(self.dropped.items(), key=lambda item: (-item[1], item[0]))
         ]
 

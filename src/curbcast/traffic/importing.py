@@ -21,6 +21,7 @@ from curbcast.traffic.vocabulary import folded
 _FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per")
 _FOR_TABLES = ("columns", "date_order", "position_order")
 _OF_FIXES = ("speed", "heading", "bearing", "altitude", "accuracy")
+_ONE_AT_A_TIME = 0.9  # of a vehicle's fixes have a time of their own; a logger may stutter
 _OF_SITES = ("site", "lat", "lon", "position")
 
 
@@ -35,6 +36,7 @@ def import_traffic(
         densities = from_simulation(path, options, account)
     else:
         with open_source(path, options.columns) as source:
+            account.origin = source.table.origin
             kind, densities = _from_table(source, options, account)
             account.facts += source.notes()
     account.facts.insert(0, ("read", f"{counted(account.rows, 'row')} of {kind}"))
@@ -70,6 +72,8 @@ def _vehicle_column(columns: Columns, options: TrafficOptions) -> int | None:
         return None
     counts = columns.best("count", lambda column: holds_numbers(columns, column))
     vehicles = columns.best("vehicle") or columns.best("id")
+    if not (counts or vehicles or columns.best("counter")) and _a_file_each(columns):
+        return columns.take("vehicle", columns.source.table.from_names["path"])
     moves = bool(vehicles) and _moves(columns, vehicles[0])
     if counts and not moves:
         return None
@@ -87,11 +91,28 @@ def _vehicle_column(columns: Columns, options: TrafficOptions) -> int | None:
     raise columns.missing("a count or a vehicle", remedy)
 
 
+def _a_file_each(columns: Columns) -> bool:
+    """Whether each file of a folder is one vehicle: it moves, and is in one place at a time."""
+    path = columns.source.table.from_names.get("path")
+    if path is None or not _moves(columns, path):
+        return False
+    times = [column for role in ("date", "time") for column in _likely(columns, role)]
+    sample = columns.source.sample
+    moments = sample.select(*{str(column) for column in (path, *times)}).n_unique()
+    fixes = sample.drop("row").n_unique()
+    return not times or moments > _ONE_AT_A_TIME * fixes
+
+
+def _likely(columns: Columns, role: str) -> list[int]:
+    named = [columns.place(role, name) for name in columns.named.get(role, [])]
+    return named or columns.best(role)[:1]
+
+
 def _moves(columns: Columns, key: int) -> bool:
     """Whether the things that a column names change position, as counters do not."""
     sample = columns.source.sample
-    places = [str(c) for c in columns.best("lat")[:1] + columns.best("lon")[:1]]
-    places = places or [str(column) for column in columns.best("position")[:1]]
+    places = [str(c) for c in _likely(columns, "lat") + _likely(columns, "lon")]
+    places = places or [str(column) for column in _likely(columns, "position")]
     return sample.select(*{str(key), *places}).n_unique() > 1.5 * sample[str(key)].n_unique()
 
 

@@ -12,7 +12,7 @@ from curbcast.tables.problems import InputProblem
 from curbcast.traffic.formats.choice import table_in
 from curbcast.traffic.formats.folder import Folder
 from curbcast.traffic.formats.packing import Member, members
-from curbcast.traffic.formats.table import BLANK, MAX_ROWS, Table
+from curbcast.traffic.formats.table import BLANK, MAX_ROWS, TrafficTable
 from curbcast.traffic.formats.table import cell as cell
 
 BLOCK_BYTES = 2**24
@@ -27,7 +27,7 @@ class Source:
     The rows of a folder are numbered through, and `table.origin` tells where each stands.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: TrafficTable) -> None:
         self.table = table
         self.name = table.name
         self.header = table.header
@@ -107,7 +107,7 @@ class Source:
 def open_source(path: Path, named: dict[str, list[str]]) -> Iterator[Source]:
     headers = [header for names in named.values() for header in names]
     with members(path) as found, ExitStack() as stack:
-        table: Table
+        table: TrafficTable
         if isinstance(found, Member):
             table = table_in(stack.enter_context(found.opened()), found.name, headers)
         else:

@@ -203,6 +203,8 @@ def _counter_column(columns: Columns, *, required: bool) -> int | None:
         )
     if counter is None and required:
         counter = columns.find("counter", known_as="name")
+    if counter is None and required and source.table.from_names:
+        counter = columns.take("counter", source.table.from_names["file"])
     if counter is None and required:
         raise columns.missing("the counter", "name it with --column counter=HEADER")
     return counter

@@ -1,1 +1,1 @@
-"""The containers that traffic comes in, each read as a `Table`."""
+"""The containers that traffic comes in, each read as a `TrafficTable`."""

@@ -3,6 +3,10 @@
 from typing import IO
 
 from curbcast.traffic.formats.delimited import Delimited
+from curbcast.traffic.formats.geojson import GeoJson
+from curbcast.traffic.formats.gpx import Gpx
+from curbcast.traffic.formats.parquet import Parquet
+from curbcast.traffic.formats.spaced import Spaced
 from curbcast.traffic.formats.table import Format
 from curbcast.traffic.formats.workbook import WorkbookTable
 
@@ -10,6 +14,10 @@ HEAD_BYTES = 2**16
 # The first that recognises a file reads it, and `Delimited` takes any.
 FORMATS: tuple[type[Format], ...] = (
     WorkbookTable,
+    Parquet,
+    GeoJson,
+    Gpx,
+    Spaced,
     Delimited,
 )
 

@@ -21,7 +21,7 @@ from curbcast.tables.problems import InputProblem
 from curbcast.traffic.formats.choice import table_in
 from curbcast.traffic.formats.delimited import Delimited, is_utf8
 from curbcast.traffic.formats.packing import Member, PastLimit
-from curbcast.traffic.formats.table import BLANK, ROW_BYTES, Table
+from curbcast.traffic.formats.table import BLANK, ROW_BYTES, TrafficTable
 
 _NAMES = ("file", "folder", "path")
 _STRAY = re.compile(
@@ -51,7 +51,7 @@ class _Shape:
 _Part = tuple[Member, _Shape]
 
 
-class Folder(Table):
+class Folder(TrafficTable):
     def __init__(self, members: list[Member], name: str, named: list[str]) -> None:
         self.name = name
         self._named = named

@@ -20,7 +20,7 @@ def cell(column: int) -> pl.Expr:
     return pl.col(str(column)).cast(pl.String).str.strip_chars().replace("", None)
 
 
-class Table(ABC):
+class TrafficTable(ABC):
     name: str
     header: list[str]
     first_row = 1  # the number of the first row of data
@@ -43,7 +43,7 @@ class Table(ABC):
         return self.name, row
 
 
-class Format(Table):
+class Format(TrafficTable):
     """A table in one file, which is seekable, and open for as long as the table is read."""
 
     def __init__(self, file: IO[bytes], name: str, named: list[str]) -> None:
@@ -93,3 +93,19 @@ def framed(rows: Iterable[list[str]], columns: list[int]) -> pl.DataFrame:
         table.append([*(texts[c] if c < len(texts) else None for c in columns), not any(texts)])
     schema = {str(column): pl.String for column in columns} | {BLANK: pl.Boolean}
     return pl.DataFrame(table, schema, orient="row")
+
+
+def of_records(table: Format, records: Iterable[Mapping[str, object]]) -> pl.DataFrame:
+    """Text columns from rows that each name their own cells."""
+    columns: dict[str, list[str | None]] = {}
+    for count, record in enumerate(records):
+        for name in record:
+            if name not in columns:
+                columns[name] = [None] * count
+        if len(columns) > MAX_COLUMNS or count >= MAX_ROWS:
+            cause = f"it is past the limit of {MAX_COLUMNS:,} columns or {MAX_ROWS:,} rows"
+            raise table.problem(cause)
+        for name, cells in columns.items():
+            value = record.get(name)
+            cells.append(None if value is None else str(value).strip() or None)
+    return pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
