@@ -1,4 +1,4 @@
-"""Importing GPS fixes, beside a plain Polars read of the same file."""
+"""Importing GPS fixes as one file and as a folder, beside a plain Polars read of the file."""
 
 import argparse
 import subprocess
@@ -11,6 +11,7 @@ from pathlib import Path
 from common import hardware, interleaved, measured, within
 
 VEHICLES, STEP, SLICE = 2000, 15, 250  # a fix every 15 s; 250 fixes of each vehicle at a time
+FILES = 10_000
 
 
 def write_fixes(path, rows):
@@ -37,6 +38,22 @@ def write_fixes(path, rows):
             pl.DataFrame(columns).write_csv(file, include_header=not first)
 
 
+def write_folder(path, folder):
+    """The same fixes, with a file for each vehicle and part of the day."""
+    import polars as pl
+
+    folder.mkdir()
+    rows = pl.read_csv(path, infer_schema=False)
+    part = pl.int_range(pl.len()) * (FILES // VEHICLES) // pl.len()
+    for (vehicle, number), own in rows.group_by("vehicle_id", part.alias("part")):
+        own.select(rows.columns).write_csv(folder / f"{number}-{vehicle}.csv")
+
+
+def write_both(path, folder, rows):
+    write_fixes(path, rows)
+    write_folder(path, folder)
+
+
 def plain_read(path, arguments):
     code = f"import polars, sys; polars.read_csv(sys.argv[1], {arguments})"
     began = time.perf_counter()
@@ -51,20 +68,22 @@ def main():
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path, peaks = Path(folder) / "fixes.csv", []
+        files = Path(folder) / "fixes"
         # In a process of its own, as a child's peak memory starts from its parent's.
-        writer = get_context("spawn").Process(target=write_fixes, args=(path, options.rows))
+        writer = get_context("spawn").Process(target=write_both, args=(path, files, options.rows))
         writer.start()
         writer.join()
 
-        def importing():
-            seconds, _, peak = measured("traffic", path, "--out", f"{folder}/city", "--overwrite")
+        def importing(fixes):
+            seconds, _, peak = measured("traffic", fixes, "--out", f"{folder}/city", "--overwrite")
             peaks.append(peak)
             return [seconds]
 
         sides = {
             "read_csv": lambda: plain_read(path, ""),
             "read_csv, parsing times": lambda: plain_read(path, "try_parse_dates=True"),
-            "curbcast traffic": importing,
+            "curbcast traffic": lambda: importing(path),
+            "as a folder": lambda: importing(files),
         }
         seconds = interleaved(sides, options.turns)
         print(f"{hardware()}; {options.rows:,} rows, {path.stat().st_size / 1e6:.0f} MB")
@@ -72,7 +91,8 @@ def main():
         print(f"{side}: {median:.2f} s")
     fast = within("time, to read_csv", seconds["curbcast traffic"] / seconds["read_csv"], 5)
     small = within("peak megabytes", max(peaks), 1000)
-    sys.exit(not (fast and small))
+    many = within("a folder, to one file", seconds["as a folder"] / seconds["curbcast traffic"], 2)
+    sys.exit(not (fast and small and many))
 
 
 if __name__ == "__main__":

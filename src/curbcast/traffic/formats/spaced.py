@@ -51,11 +51,15 @@ class Spaced(Delimited):
         top = max(reversed(range(start)), key=lambda at: score(words[at]), default=0)
         # A header with a word for the date and another for the time keeps the two apart.
         self._pattern = _APART if top < start and len(words[top]) == width else _JOINED
-        if len({len(re.findall(self._pattern, line)) for line in lines[top:]}) > 1:
-            filled = {at for line in lines[top:] for at, c in enumerate(line) if not c.isspace()}
-            # Two spaces part columns; one may stand within a cell.
-            cuts = [at - 1 for at in sorted(filled)[1:] if not {at - 1, at - 2} & filled]
-            self._cuts = cuts if len(cuts) > 1 else []
+        lines = lines[top:]
+        filled = {at for line in lines for at, mark in enumerate(line) if not mark.isspace()}
+        # Two spaces part aligned columns; one may stand within a cell.
+        cuts = [at - 1 for at in sorted(filled)[1:] if not {at - 1, at - 2} & filled]
+        worded = self._cells(pl.Series(lines)).to_list()
+        if len(cuts) > 1 and (len(set(map(len, worded))) > 1 or len(worded[0]) == len(cuts) + 1):
+            self._cuts = cuts
+            if self._cells(pl.Series(lines)).to_list() == worded:
+                self._cuts = []  # Words also serve where a later row is wider.
 
     def _cells(self, lines: pl.Series) -> pl.Series:
         if not self._cuts:
