@@ -17,7 +17,7 @@ from curbcast.base.errors import BadInput
 from curbcast.model.budgets import Budgets
 from curbcast.model.campaigns import Area, Circle, Location
 from curbcast.model.city import Block
-from curbcast.scenario.campaigns.geometry import BlockMap
+from curbcast.scenario.campaigns.geometry import BlockFinder
 from curbcast.scenario.checking import check
 
 WEEKDAYS = (0, 1, 2, 3, 4)
@@ -166,7 +166,7 @@ def test_shapes_agree_with_other_libraries():
     blocks = [Block(str(j), 1, draw.uniform(59, 61), draw.uniform(9, 11)) for j in range(500)]
     turns = [(draw.uniform(0.2, 1), k * math.tau / 40) for k in range(40)]
     star = [(10 + r * math.cos(a), 60 + r * math.sin(a)) for r, a in turns]
-    found = BlockMap(blocks).conditions(Location((), Circle(60, 10, 40_000), Area([[star]])))
+    found = BlockFinder(blocks).conditions(Location((), Circle(60, 10, 40_000), Area([[star]])))
     sphere = Geod(a=6_371_009, f=0)
     assert found == {
         "area": {b.block for b in blocks if Outline(star).contains_point((b.lon, b.lat))},

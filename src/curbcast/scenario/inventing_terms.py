@@ -13,7 +13,7 @@ from curbcast.model.city import Block, City
 from curbcast.model.company import Company, with_campaigns
 from curbcast.model.labels import date_of, day_of, minute_of
 from curbcast.scenario.campaigns.days import DayReader
-from curbcast.scenario.campaigns.geometry import BlockMap, metres_from
+from curbcast.scenario.campaigns.geometry import BlockFinder, metres_from
 from curbcast.scenario.campaigns.hours import read_hours
 from curbcast.scenario.campaigns.idle import Reach
 
@@ -29,7 +29,7 @@ _TIGHTNESS = 0.3, 0.7  # a budget, over a rough figure for what the company woul
 def add_campaigns(city: City, companies: list[Company], seed: int) -> list[Company]:
     """In place of each company's values: a broad campaign, and one or two that are targeted."""
     draw = random.Random(f"campaigns {seed}")
-    block_map, reach = BlockMap(city.blocks), Reach(city)
+    block_map, reach = BlockFinder(city.blocks), Reach(city)
     by_name = {block.block: block for block in city.blocks}
     placed = all(block.lat is not None and block.lon is not None for block in city.blocks)
     dated = all(date_of(batch.label) for batch in city.batches)

@@ -20,6 +20,33 @@ from curbcast.traffic.options import (
 app = typer.Typer()
 _DEFAULT = TrafficOptions()
 
+_BlockSize = Annotated[
+    float | None,
+    Option(metavar="METRES", help="The side of a block.", show_default=f"{BLOCK_SIZE:g}"),
+]
+_Units = Annotated[
+    Path | None, Option(metavar="FILE", help="Roadside units as blocks: a table or GeoJSON.")
+]
+_Range = Annotated[
+    float | None, Option("--range", metavar="METRES", help="How far a unit reaches.")
+]
+_Dwell = Annotated[
+    float | None,
+    Option(
+        metavar="SECONDS",
+        help="How long a counted vehicle stays in its block.",
+        show_default=f"{DWELL:g}",
+    ),
+]
+_MaxGap = Annotated[
+    float | None,
+    Option(
+        metavar="SECONDS",
+        help="The longest wait between fixes for which a vehicle is still present.",
+        show_default="300, or three of its usual steps",
+    ),
+]
+
 
 def _hint(metavar: str, text: str, *names: str) -> object:
     return Option(*names, metavar=metavar, help=text, rich_help_panel="When the file does not tell")
@@ -32,27 +59,13 @@ def traffic(
         Argument(metavar="FILE", help="Counts, GPS traces or SUMO's floating-car output."),
     ],
     out: Annotated[Path, Option(metavar="SCENARIO", help="The scenario folder to write.")],
-    block_size: Annotated[
-        float | None,
-        Option(metavar="METRES", help="The side of a block.", show_default=f"{BLOCK_SIZE:g}"),
-    ] = None,
-    units: Annotated[
-        Path | None, Option(metavar="FILE", help="Roadside units as blocks: a table or GeoJSON.")
-    ] = None,
-    reach: Annotated[
-        float | None, Option("--range", metavar="METRES", help="How far a unit reaches.")
-    ] = None,
+    block_size: _BlockSize = None,
+    units: _Units = None,
+    reach: _Range = None,
     batch: Annotated[
         float, Option(metavar="MINUTES", help="A batch's length, and each block's duration.")
     ] = _DEFAULT.batch,
-    dwell: Annotated[
-        float | None,
-        Option(
-            metavar="SECONDS",
-            help="How long a counted vehicle stays in its block.",
-            show_default=f"{DWELL:g}",
-        ),
-    ] = None,
+    dwell: _Dwell = None,
     sites: Annotated[
         Path | None, Option(metavar="FILE", help="A table of the counters' positions.")
     ] = None,
@@ -66,14 +79,7 @@ def traffic(
         str | None, Option(metavar="ZONE", help="The city's time zone, such as Europe/Madrid.")
     ] = None,
     pool: Annotated[bool, Option("--pool", help="Average all days by time of day.")] = False,
-    max_gap: Annotated[
-        float | None,
-        Option(
-            metavar="SECONDS",
-            help="The longest wait between fixes for which a vehicle is still present.",
-            show_default="300, or three of its usual steps",
-        ),
-    ] = None,
+    max_gap: _MaxGap = None,
     overwrite: o.Overwrite = False,
     column: Annotated[
         list[str] | None,

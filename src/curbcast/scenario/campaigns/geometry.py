@@ -11,7 +11,7 @@ from curbcast.model.city import Block
 _EARTH_RADIUS = 6_371_009.0  # metres, the mean
 
 
-class BlockMap:
+class BlockFinder:
     """The blocks in order of latitude, so that a shape looks only at those in its own band."""
 
     def __init__(self, blocks: Iterable[Block]) -> None:

@@ -5,7 +5,7 @@ from functools import cache
 from curbcast.model.campaigns import Campaign, Location, Times
 from curbcast.model.city import Batch, City
 from curbcast.scenario.campaigns.days import written_days
-from curbcast.scenario.campaigns.geometry import BlockMap
+from curbcast.scenario.campaigns.geometry import BlockFinder
 from curbcast.scenario.campaigns.hours import written_hours
 
 _EMPTY = {
@@ -19,7 +19,7 @@ class Reach:
 
     def __init__(self, city: City) -> None:
         self._city = city
-        self._map = BlockMap(city.blocks)
+        self._map = BlockFinder(city.blocks)
         self._index = {block.block: j for j, block in enumerate(city.blocks)}
         self._batches_in = cache(self._matching)
 

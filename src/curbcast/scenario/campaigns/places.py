@@ -8,7 +8,7 @@ from curbcast.base.text import quoted
 from curbcast.model.campaigns import Area, Circle, Location
 from curbcast.model.city import Block
 from curbcast.scenario.campaigns.areas import read_area
-from curbcast.scenario.campaigns.geometry import BlockMap
+from curbcast.scenario.campaigns.geometry import BlockFinder
 from curbcast.scenario.campaigns.units import METRES, measures
 from curbcast.scenario.campaigns.words import Unreadable
 from curbcast.scenario.source import TableSource
@@ -23,7 +23,7 @@ def places_in(
     names = [block.block for block in blocks]
     listing = source.name_of("blocks.csv")
     places = map(Location, _lists(table, names, listing), _circles(table), _areas(table, source))
-    block_map, everywhere = BlockMap(blocks), frozenset(names)
+    block_map, everywhere = BlockFinder(blocks), frozenset(names)
     unplaced = {block.block for block in blocks if block.lat is None or block.lon is None}
     held: dict[object, frozenset[str]] = {}
     found = []
