@@ -16,9 +16,12 @@ from curbcast.traffic.source import Source, open_source
 from curbcast.traffic.sumo.density import from_simulation
 from curbcast.traffic.sumo.fcd import is_fcd
 from curbcast.traffic.traces.density import from_traces
+from curbcast.traffic.traces.moves import from_mobility
+from curbcast.traffic.traces.ns2 import is_ns2
 from curbcast.traffic.vocabulary import folded
 
 _FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per")
+_FOR_FIXES = ("max_gap", "step")
 _FOR_TABLES = ("columns", "date_order", "position_order")
 _OF_FIXES = ("speed", "heading", "bearing", "altitude", "accuracy")
 _ONE_AT_A_TIME = 0.9  # of a vehicle's fixes have a time of their own; a logger may stutter
@@ -32,8 +35,12 @@ def import_traffic(
     account = ImportAccount(printable(path))
     if is_fcd(path):
         kind = "SUMO's floating-car output"
-        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, "max_gap", "step"), kind, account)
+        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES), kind, account)
         densities = from_simulation(path, options, account)
+    elif is_ns2(path):
+        kind = "an ns-2 mobility trace"
+        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES), kind, account)
+        densities = from_mobility(path, options, account)
     else:
         with open_source(path, options.columns) as source:
             account.origin = source.table.origin
@@ -58,7 +65,7 @@ def _from_table(
     if vehicle is None:
         kind = "counts, a column for each time of day" if wide else "counts"
         kind += ", a column for each counter" if each else ""
-        _refuse(options, ("max_gap", "step"), "counts", account)
+        _refuse(options, _FOR_FIXES, "counts", account)
         return kind, from_counts(columns, wide, each, options, account)
     _refuse(options, _FOR_COUNTS, "GPS traces", account)
     return "GPS traces", from_traces(columns, vehicle, options, account)

@@ -1,0 +1,116 @@
+"""Reading the commands of an ns-2 mobility trace, as setdest, BonnMotion and SUMO write them."""
+
+import gzip
+import io
+import math
+import re
+import zlib
+from array import array
+from collections.abc import Generator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import IO, cast
+
+import polars as pl
+
+from curbcast.base.text import counted, printable, quoted
+from curbcast.tables.problems import InputProblem
+from curbcast.traffic.account import ImportAccount
+
+MAX_LINES = 20_000_000
+_LINE_LENGTH = 2**12
+_HEAD_LINES = 1000
+_LARGEST = 1e9  # metres or seconds, as for any position or time on a plane
+_NODE = r"\\?\$\w+\s?\(\s*(?P<node>\w+)\s*\)"
+_COMMAND = re.compile(
+    rf"""(?:\$\w+\s+at\s+(?P<time>\S+)\s+["{{]\s*)?{_NODE}\s+
+    (?:set\s+(?P<axis>[XYZ])_\s+(?P<value>[^\s";}}]+)
+      |setdest\s+(?P<x>\S+)\s+(?P<y>\S+)\s+(?P<speed>[^\s";}}]+))
+    \s*["}}]?\s*;?\s*(?:\#.*)?""",
+    re.VERBOSE,
+)
+_OF_MOTION = re.compile(rf"{_NODE}\s+(setdest|set\s+[XY]_)")
+_FIELDS = ("node", "time", "x", "y", "speed")
+
+
+@dataclass(frozen=True)
+class Mobility:
+    """`starts` has each node's first position. `commands` are in order of node and time.
+
+    One with a `speed` heads for `x`, `y`. One with none puts the node at its `x` or its `y`.
+    """
+
+    starts: list[tuple[float, float]]
+    commands: pl.DataFrame
+
+
+def is_ns2(path: Path) -> bool:
+    with suppress(InputProblem), closing(_lines(path)) as lines:
+        return any(_COMMAND.fullmatch(line) for line in islice(lines, _HEAD_LINES))
+    return False
+
+
+def read_ns2(path: Path, account: ImportAccount) -> Mobility:
+    nodes: dict[str, int] = {}
+    starts: dict[tuple[str, str], float] = {}
+    commands, others = array("d"), array("I")
+    for row, line in enumerate(_lines(path), 1):
+        if not line or line.startswith("#"):
+            continue
+        account.rows += 1
+        found = _COMMAND.fullmatch(line)
+        if not found and not _OF_MOTION.search(line):
+            others.append(row)
+            continue
+        if not found or (numbers := _numbers(found)) is None:
+            example = '$ns_ at 2.5 "$node_(0) setdest X Y SPEED"'
+            cause = f"{quoted(line[:80])} cannot be read; write one command a line, as {example}"
+            raise InputProblem(account.name, row, cause)
+        node = nodes.setdefault(found["node"], len(nodes))
+        time, x, y, speed, value = numbers
+        if found["axis"] and found["time"] is None:
+            starts[found["node"], found["axis"]] = value
+        elif found["axis"] != "Z":
+            x = value if found["axis"] == "X" else x
+            y = value if found["axis"] == "Y" else y
+            commands.extend((node, time if found["time"] else 0, x, y, speed))
+    account.note(pl.DataFrame({"row": others.tolist()}), "a command that moves no node")
+    if raised := sum(axis == "Z" and value != 0 for (_, axis), value in starts.items()):
+        account.say("heights", f"not used, of {counted(raised, 'node')}")
+    table = pl.DataFrame({name: commands[k :: len(_FIELDS)] for k, name in enumerate(_FIELDS)})
+    table = table.cast(pl.Float64).cast({"node": pl.Int64})
+    places = [(starts.get((n, "X"), math.nan), starts.get((n, "Y"), math.nan)) for n in nodes]
+    return Mobility(places, table.sort("node", "time", maintain_order=True))
+
+
+def _numbers(found: re.Match[str]) -> list[float] | None:
+    """NaN for those that the command lacks."""
+    texts = found.group("time", "x", "y", "speed", "value")
+    try:
+        numbers = [float(text or "nan") for text in texts]
+    except ValueError:
+        return None
+    given = (number for number, text in zip(numbers, texts, strict=True) if text)
+    time, _, _, speed, _ = numbers
+    sound = all(abs(number) <= _LARGEST for number in given) and not (time < 0 or speed < 0)
+    return numbers if sound else None
+
+
+def _lines(path: Path) -> Generator[str, None, None]:
+    name = printable(path)
+    try:
+        with path.open("rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+            wide = file.peek(2).startswith((b"\xff\xfe", b"\xfe\xff"))
+            codec = "utf-16" if wide else "utf-8-sig"
+            with io.TextIOWrapper(cast(IO[bytes], file), codec, errors="replace") as text:
+                for row, line in enumerate(iter(lambda: text.readline(_LINE_LENGTH), ""), 1):
+                    if row > MAX_LINES:
+                        raise InputProblem(
+                            name, None, f"it is past the limit of {MAX_LINES:,} rows"
+                        )
+                    yield line.strip()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputProblem(name, None, f"it cannot be read ({error}); copy it again") from None
