@@ -1,23 +1,21 @@
 """Reading the commands of an ns-2 mobility trace, as setdest, BonnMotion and SUMO write them."""
 
-import gzip
 import io
 import math
 import re
-import zlib
 from array import array
 from collections.abc import Generator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import IO, cast
 
 import polars as pl
 
-from curbcast.base.text import counted, printable, quoted
+from curbcast.base.text import counted, quoted
 from curbcast.tables.problems import InputProblem
 from curbcast.traffic.account import ImportAccount
+from curbcast.traffic.formats.packing import members
 
 MAX_LINES = 20_000_000
 _LINE_LENGTH = 2**12
@@ -47,9 +45,8 @@ class Mobility:
 
 
 def is_ns2(path: Path) -> bool:
-    with suppress(InputProblem), closing(_lines(path)) as lines:
+    with closing(_lines(path)) as lines:
         return any(_COMMAND.fullmatch(line) for line in islice(lines, _HEAD_LINES))
-    return False
 
 
 def read_ns2(path: Path, account: ImportAccount) -> Mobility:
@@ -99,18 +96,17 @@ def _numbers(found: re.Match[str]) -> list[float] | None:
 
 
 def _lines(path: Path) -> Generator[str, None, None]:
-    name = printable(path)
-    try:
-        with path.open("rb") as raw:
-            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-            wide = file.peek(2).startswith((b"\xff\xfe", b"\xfe\xff"))
-            codec = "utf-16" if wide else "utf-8-sig"
-            with io.TextIOWrapper(cast(IO[bytes], file), codec, errors="replace") as text:
+    """Of a file, or of the only file in a folder or zip."""
+    with members(path) as found:
+        files = found if isinstance(found, list) else [found]
+        if len(files) != 1:
+            return
+        with files[0].opened() as file:
+            codec = "utf-16" if file.read(2) in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+            file.seek(0)
+            with io.TextIOWrapper(file, codec, errors="replace") as text:
                 for row, line in enumerate(iter(lambda: text.readline(_LINE_LENGTH), ""), 1):
                     if row > MAX_LINES:
-                        raise InputProblem(
-                            name, None, f"it is past the limit of {MAX_LINES:,} rows"
-                        )
+                        cause = f"it is past the limit of {MAX_LINES:,} rows"
+                        raise InputProblem(files[0].name, None, cause)
                     yield line.strip()
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputProblem(name, None, f"it cannot be read ({error}); copy it again") from None
