@@ -45,6 +45,7 @@ def import_traffic(
         with open_source(path, options.columns) as source:
             account.origin = source.table.origin
             kind, densities = _from_table(source, options, account)
+            account.balance(source.rows)
             account.facts += source.notes()
     account.facts.insert(0, ("read", f"{counted(account.rows, 'row')} of {kind}"))
     write(densities, folder, options, account)

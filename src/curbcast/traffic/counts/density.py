@@ -42,6 +42,7 @@ def from_counts(
     rows = account.without(rows, dead, "a counter or lane with no reading at all")
     if not rows.height:
         raise account.nothing_left()
+    account.use(rows)
     start, end = rows.select(pl.col("time").min(), pl.col("end").max()).row(0)
     batches.say_span(start, end, account)
     series = rows.unique("series").select("series", "counter", "cell", "name")

@@ -140,6 +140,7 @@ def _without_repeats(rows: pl.DataFrame, columns: Columns, account: ImportAccoun
             f"{len(rivals):,} readings that differ for one counter and time (first in row "
             f"{rivals[0]}); if the clock went back, --timezone keeps them apart",
         )
+    account.use(again)  # in the mean
     again = again.with_columns(pl.col("count").mean().over(_READING)).unique(_READING, keep="first")
     return pl.concat([rows.filter(~repeated), again])
 

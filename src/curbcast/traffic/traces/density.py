@@ -48,6 +48,7 @@ def from_traces(
             if options.since or options.until:
                 outside = rows.filter(batches.out_of_range(rows["time"]))
                 account.note(outside, "outside the date range")
+            account.use(rows)  # A fix outside the range still bounds a stay within it.
             stays = _stays(rows, steps.fill_null(usual), recorded, options)
             return _joined(stays), int(stays["absent"].sum())
 
