@@ -2,9 +2,9 @@
 
 import polars as pl
 import pytest
+from support.importing import imported
 
 from curbcast.traffic.account import ImportAccount
-from support.importing import imported
 
 
 def test_a_row_of_several_readings_is_settled_once():
