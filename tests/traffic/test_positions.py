@@ -27,6 +27,7 @@ def shares(city):
         json.dumps(WAY),
         str(WAY),
         WKT,
+        "GEOMETRYCOLLECTION(" + ",".join(f"POINT({x} {y})" for x, y in WAY) + ")",
         json.dumps({"type": "LineString", "coordinates": WAY}),
         " ".join(f"{x},{y}" for x, y in WAY),
         ";".join(f"{x} {y}" for x, y in WAY),
@@ -113,3 +114,15 @@ def test_metres_and_degrees_are_not_mistaken(tmp_path):
     assert imported(tmp_path, walk(11.37, 3), crs="metres").totals == {"00:00": 1}
     assert "lat" in imported(tmp_path, walk(11.37, 1e-4)).blocks[0]
     assert "give --crs degrees" in imported(tmp_path, walk(11.37, 1e-4), crs="metres").said
+
+
+def test_the_advice_on_an_unknown_file_leads_to_a_result(tmp_path):
+    text = table("a,b,c,d", [(t, "van", 700 + t, 250) for t in range(9)])
+    given = []
+    for roles in (["vehicle=b"], ["time=a"], ["lat=d", "lon=c"]):
+        with pytest.raises(BadInput, match=f"--column {roles[0][:-1]}HEADER"):
+            imported(tmp_path, text, *given)
+        given += roles
+    assert imported(tmp_path, text, *given).totals == {"00:00": 1}
+    with pytest.raises(BadInput, match=r"is not a position.*--column lat="):
+        imported(tmp_path, text, *given[:2], "position=c")

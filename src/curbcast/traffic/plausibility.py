@@ -22,7 +22,7 @@ def check_zone(
     offsets = zone.offsets(pl.Series([instant, instant + 182 * DAY]))
     if (offsets == 0).all() and (zone.name or "UTC").endswith(("UTC", "GMT")):
         return
-    hours = min(offsets) / HOUR  # without summer time, where the zone's rules tell
+    hours: float = min(offsets) / HOUR  # without summer time, where the zone's rules tell
     lon, lat = (
         places.select("x", "y").gather_every(1 + places.height // _SAMPLE).quantile(0.5).row(0)
     )

@@ -6,6 +6,7 @@ _NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
 _GEOJSON = r"""["']coordinates["']\s*:\s*(\[[^"'}]*\])"""
 # Only numbers and punctuation may follow WKT's tag, so an address is never taken for a point.
 _BARE = r"^(?:SRID=\d+;)?[A-Za-z ]*([(\[\d+-][-+\d.eE,;|\s()\[\]]*)$"
+_BRACKETED = rf"[(\[]\s*{_NUMBER}(?:[,\s]+{_NUMBER})+\s*[)\]]"
 _SPACED = rf"^[(\[\s]*{_NUMBER}\s+[-+\d]"
 _DECIMAL_COMMAS = r"^[(\[]?[-+]?\d+,\d+[,;|\s]+[-+]?\d+,\d+[)\]]?$"
 _UNIX_TIMES = (3e8, 4e12)  # 1979 in seconds, to 2096 in milliseconds: no height is as large
@@ -22,7 +23,10 @@ def points(texts: pl.Series) -> pl.DataFrame:
     cells = texts.alias("text").to_frame().with_row_index("at")
     cells = cells.filter(text.str.contains(r"\d[^\d.]+[\d.]+[^\d.]+\d"))
     cells = cells.filter(~text.str.contains(_DECIMAL_COMMAS))
-    cells = cells.select("at", body=pl.coalesce(*(text.str.extract(p) for p in (_GEOJSON, _BARE))))
+    bracketed = text.str.extract_all(_BRACKETED).list
+    among_words = pl.when(bracketed.len() > 1).then(bracketed.join(""))
+    shapes = pl.when(text.str.count_matches("coordinates") == 1).then(text.str.extract(_GEOJSON))
+    cells = cells.select("at", body=pl.coalesce(shapes, text.str.extract(_BARE), among_words))
     spaced = body.str.extract_all(rf"{_NUMBER}(?:\s+{_NUMBER})+")
     commaed = body.str.extract_all(rf"{_NUMBER}(?:\s*,\s*{_NUMBER})+")
     found = cells.select(

@@ -89,6 +89,11 @@ class Positions:
             if all(halves):
                 return [columns.find(role, self._is_number) or 0 for role in ("lon", "lat")]
         column = columns.find("position", self._is_pair)
+        if column is not None and columns.source.has(column) and not self._has_pair(column):
+            raise columns.error(
+                f"{quoted(columns.source.cells(column)[0][:60])} is not a position; give another "
+                "--column position=HEADER, or in its place --column lat=HEADER --column lon=HEADER"
+            )
         if column is not None:
             return [column]
         shapes = [c for c in columns.free() if columns.mostly(c, _LON_FIRST.search)]
@@ -96,12 +101,15 @@ class Positions:
             return [columns.take("position", shapes[0])]
         raise columns.missing(
             "the position",
-            "give --column lat=HEADER --column lon=HEADER, or --column position=HEADER, "
-            "or for counters a table of their positions with --sites",
+            "give --column lat=HEADER --column lon=HEADER (for y and x too), or --column "
+            f"position=HEADER{'' if self._moving else ', or a table of the counters with --sites'}",
         )
 
     def _is_number(self, column: int) -> bool:
         return any(_coordinate(text) is not None for text in self._source.cells(column)[:200])
+
+    def _has_pair(self, column: int) -> bool:
+        return any(re.search(_PAIR, text[:200]) for text in self._source.cells(column))
 
     def _is_pair(self, column: int) -> bool:
         return self._columns.mostly(column, lambda text: re.search(_PAIR, text[:200]))
@@ -152,7 +160,10 @@ class Positions:
         return found.rename({"a": "y", "b": "x"} if self._swap else {"a": "x", "b": "y"})
 
     def _order(self) -> str:
-        header, example = self._source.header[self.used[0]], self._source.cells(self.used[0])[0]
+        header, example = (
+            self._source.header[self.used[0]],
+            next(iter(self._source.cells(self.used[0])), ""),
+        )
         if self._columns.mostly(self.used[0], _LON_FIRST.search):
             return "lon-lat"
         if self._crs not in (None, "degrees"):

@@ -57,12 +57,12 @@ _NAMES = {
     "lat": """
         latitude lat latitud latitudine breitengrad breite breedtegraad breddegrad
             szerokosc 緯度 纬度
-        y ycoord coordy ykoord nkoord northing utmy
+        y ycoord coordy ykoord nkoord northing utmy posy ypos positiony ym
     """,
     "lon": """
         longitude lon lng long longitud longitudine laengengrad langengrad laenge lengtegraad
             lengdegrad dlugosc 経度 经度
-        x xcoord coordx xkoord ekoord easting utmx
+        x xcoord coordx xkoord ekoord easting utmx posx xpos positionx xm
     """,
     "position": """
         position coordinates coords geopoint geopoint2d latlon latlng latlong lonlat lnglat
