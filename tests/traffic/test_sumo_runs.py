@@ -17,7 +17,7 @@ from xml.etree import ElementTree
 import pytest
 from pyproj import Geod, Proj
 from support.commands import ROOT, curbcast, rows
-from support.importing import table
+from support.importing import imported, table
 
 from curbcast.traffic.importing import import_traffic
 from curbcast.traffic.options import TrafficOptions
@@ -150,3 +150,59 @@ def test_densities_by_unit_are_those_of_sumos_own_positions(simulate, tmp_path, 
     assert {unit for _, unit in expected} == {"a", "b", "c"}
     assert {key: value for key, value in found.items() if value} == pytest.approx(expected)
     assert dict(account.lines())["unreached"].startswith(f"{share:.1%}")
+
+
+def by_block(city):
+    return {(row["batch"], row["block"]): float(row["density"]) for row in city.densities}
+
+
+@pytest.fixture(scope="module")
+def outputs(simulate, tmp_path_factory):
+    """The folder of one run, with its edge and lane output in each form."""
+    extra = tmp_path_factory.mktemp("edges") / "extra.xml"
+    definitions = (
+        f'<{kind}Data id="{kind}{form}" file="{kind}.{form}" period="60" withInternal="true"/>'
+        for kind in ("edge", "lane")
+        for form in ("xml", "csv", "parquet")
+    )
+    extra.write_text(f"<additional>{''.join(definitions)}</additional>")
+    path = simulate("all.xml", f"--fcd-output.geo -a {extra}")
+    for name in ("all.xml", "net.xml"):
+        extra.with_name(name).write_bytes(path.with_name(name).read_bytes())
+    return extra.parent
+
+
+@pytest.mark.parametrize("kind", ["edge", "lane"])
+@pytest.mark.parametrize("form", ["xml", "csv", "parquet"])
+def test_densities_by_edge_agree_with_the_vehicles_positions(outputs, tmp_path, kind, form):
+    size = {"batch": 8, "block_size": 500}
+    content = (outputs / f"{kind}.{form}").read_bytes()
+    city = imported(tmp_path, content, net=outputs / "net.xml", **size)
+    sampled = ElementTree.parse(outputs / "edge.xml").iter("edge")
+    total = sum(float(each.get("sampledSeconds")) for each in sampled) / SECONDS
+    assert city.totals == pytest.approx({"00:00": total}, rel=1e-4)
+    assert "dropped nothing" in city.said
+    # A vehicle across two edges is sampled on both, and queues are not spread evenly.
+    positions = by_block(imported(tmp_path, (outputs / "all.xml").read_bytes(), **size))
+    assert total == pytest.approx(sum(positions.values()), rel=0.08)
+    assert by_block(city) == pytest.approx(positions, rel=0.15, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("fcd.csv", ""), ("fcd.parquet", ""), ("plain.csv", "--output.column-header plain -H")],
+)
+def test_tables_give_the_densities_of_the_xml(simulate, outputs, tmp_path, name, options):
+    content = simulate(name, f"--fcd-output.geo {options}").read_bytes()
+    expected = by_block(imported(tmp_path, (outputs / "all.xml").read_bytes(), batch=2))
+    # Parquet's positions are not rounded, so one on a border may change blocks.
+    assert by_block(imported(tmp_path, content, batch=2)) == pytest.approx(expected, abs=0.02)
+
+
+def test_a_sample_of_vehicles_is_scaled_up(simulate, tmp_path):
+    options = "--device.fcd.probability 0.5 --device.fcd.deterministic --device.fcd.begin 60"
+    path = simulate("half.xml", options)
+    steps = ElementTree.parse(path.with_name("summary.xml")).findall("step")[60:]
+    running = mean(int(each.get("running")) for each in steps)
+    city = imported(tmp_path, path.read_bytes())
+    assert city.totals == pytest.approx({"00:00": running}, rel=0.15)

@@ -1,6 +1,6 @@
 """Densities by batch and cell, and writing them as a scenario's public half."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -27,6 +27,13 @@ class CellDensities:
     block_map: BlockMap
     batches: Batches
     names: dict[int, str] = field(default_factory=dict)
+
+    def scaled_up(self, share: float | None, account: ImportAccount) -> "CellDensities":
+        """Those of all vehicles, where these are of a `share` of them."""
+        if share is None or share == 1:
+            return self
+        account.say("scaled", f"by {1 / share:g}, as the file holds {share * 100:g}% of vehicles")
+        return replace(self, table=self.table.with_columns(pl.col("density") / share))
 
 
 def check_size(blocks: int, batches: int, rows: int = 0) -> None:

@@ -1,6 +1,9 @@
 """Telling counts from traces and simulations, and importing each."""
 
+from collections.abc import Iterable
 from pathlib import Path
+
+import polars as pl
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import counted, printable, quoted
@@ -14,7 +17,10 @@ from curbcast.traffic.densities import CellDensities, check_folder, write
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.source import Source, open_source
 from curbcast.traffic.sumo.density import from_simulation
-from curbcast.traffic.sumo.fcd import is_fcd
+from curbcast.traffic.sumo.edge_data import edge_rows, is_edge_data
+from curbcast.traffic.sumo.edge_density import from_edges
+from curbcast.traffic.sumo.fcd import Fcd, is_fcd, read_fcd
+from curbcast.traffic.sumo.tables import edge_rows_in, fcd_in
 from curbcast.traffic.traces.density import from_traces
 from curbcast.traffic.traces.moves import from_mobility
 from curbcast.traffic.traces.ns2 import is_ns2
@@ -34,13 +40,13 @@ def import_traffic(
     check_folder(folder, [path, options.sites or path, options.units or path], overwrite=overwrite)
     account = ImportAccount(printable(path))
     if is_fcd(path):
-        kind = "SUMO's floating-car output"
-        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES), kind, account)
-        densities = from_simulation(path, options, account)
+        kind, densities = _from_fcd(read_fcd(path), options, account)
     elif is_ns2(path):
         kind = "an ns-2 mobility trace"
-        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES), kind, account)
-        densities = from_mobility(path, options, account)
+        _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES, "net"), kind, account)
+        densities = from_mobility(path, options, account).scaled_up(options.share, account)
+    elif is_edge_data(path):
+        kind, densities = _from_edges(edge_rows(path), options, account)
     else:
         with open_source(path, options.columns) as source:
             account.origin = source.table.origin
@@ -52,9 +58,29 @@ def import_traffic(
     return account
 
 
+def _from_fcd(
+    fcd: Fcd, options: TrafficOptions, account: ImportAccount
+) -> tuple[str, CellDensities]:
+    kind = "SUMO's floating-car output"
+    _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES, "net"), kind, account)
+    return kind, from_simulation(fcd, options, account)
+
+
+def _from_edges(
+    rows: Iterable[pl.DataFrame], options: TrafficOptions, account: ImportAccount
+) -> tuple[str, CellDensities]:
+    kind = "SUMO's edge output"
+    _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES), kind, account)
+    return kind, from_edges(rows, options, account).scaled_up(options.share, account)
+
+
 def _from_table(
     source: Source, options: TrafficOptions, account: ImportAccount
 ) -> tuple[str, CellDensities]:
+    if not options.columns and (fcd := fcd_in(source)):
+        return _from_fcd(fcd, options, account)
+    if not options.columns and (edges := edge_rows_in(source)):
+        return _from_edges(edges, options, account)
     elsewhere = _OF_SITES if options.sites else ()
     columns = Columns(source, {r: n for r, n in options.columns.items() if r not in elsewhere})
     for role, names in columns.named.items():
@@ -66,10 +92,11 @@ def _from_table(
     if vehicle is None:
         kind = "counts, a column for each time of day" if wide else "counts"
         kind += ", a column for each counter" if each else ""
-        _refuse(options, _FOR_FIXES, "counts", account)
+        _refuse(options, (*_FOR_FIXES, "share", "net"), "counts", account)
         return kind, from_counts(columns, wide, each, options, account)
-    _refuse(options, _FOR_COUNTS, "GPS traces", account)
-    return "GPS traces", from_traces(columns, vehicle, options, account)
+    _refuse(options, (*_FOR_COUNTS, "net"), "GPS traces", account)
+    densities = from_traces(columns, vehicle, options, account)
+    return "GPS traces", densities.scaled_up(options.share, account)
 
 
 def _vehicle_column(columns: Columns, options: TrafficOptions) -> int | None:

@@ -40,6 +40,8 @@ class TrafficOptions:
     count_per: str | None = None
     max_gap: float | None = None  # seconds
     step: float | None = None  # seconds between the points of a track
+    share: float | None = None  # of all vehicles, that the file holds
+    net: Path | None = None
 
     def checked(self) -> "TrafficOptions":
         _within("--block-size", self.block_size, 1, 1e6)
@@ -55,6 +57,7 @@ class TrafficOptions:
         _within("--interval", self.interval, 1 / 60, _MINUTES_A_DAY)
         _within("--max-gap", self.max_gap, 0.001, 6 * 3600)
         _within("--step", self.step, 0.001, 3600)
+        _within("--share", self.share, 1e-6, 1)
         _one_of("--date-order", self.date_order, "dmy", "mdy", "ymd")
         _one_of("--position-order", self.position_order, "lat-lon", "lon-lat")
         _one_of("--stamps", self.stamps, "start", "end")

@@ -56,7 +56,7 @@ def _hint(metavar: str, text: str, *names: str) -> object:
 def traffic(
     file: Annotated[
         Path,
-        Argument(metavar="FILE", help="Counts, GPS traces or SUMO's floating-car output."),
+        Argument(metavar="FILE", help="Counts, GPS traces or SUMO's output."),
     ],
     out: Annotated[Path, Option(metavar="SCENARIO", help="The scenario folder to write.")],
     block_size: _BlockSize = None,
@@ -68,6 +68,9 @@ def traffic(
     dwell: _Dwell = None,
     sites: Annotated[
         Path | None, Option(metavar="FILE", help="A table of the counters' positions.")
+    ] = None,
+    net: Annotated[
+        Path | None, Option(metavar="FILE", help="SUMO's network, for its edge output.")
     ] = None,
     since: Annotated[
         str | None, Option("--from", metavar="DATE", help="The first local day, or a time.")
@@ -103,6 +106,9 @@ def traffic(
     count_per: Annotated[
         str | None, _hint("UNIT", "interval or hour: the time that a count is stated for.")
     ] = None,
+    share: Annotated[
+        float | None, _hint("FRACTION", "The part of all vehicles that traces hold, such as 0.25.")
+    ] = None,
 ) -> None:
     """Turn counts or traces into a scenario's blocks and densities."""
     options = TrafficOptions(
@@ -125,6 +131,8 @@ def traffic(
         count_per=count_per,
         max_gap=max_gap,
         step=step,
+        share=share,
+        net=net,
     ).checked()
     from curbcast.traffic.importing import import_traffic
 

@@ -1,7 +1,5 @@
 """Density from SUMO's floating-car output, which lists every vehicle at every step."""
 
-from pathlib import Path
-
 import polars as pl
 
 from curbcast.base.errors import BadInput
@@ -11,25 +9,29 @@ from curbcast.traffic.grid import DEGREES, METRES, Grid, to_degrees
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.placing import BlockMap, block_map
 from curbcast.traffic.presence import Presence
-from curbcast.traffic.sumo.fcd import read_fcd
+from curbcast.traffic.sumo.fcd import Fcd
+from curbcast.traffic.sumo.sampling import recorded_share
 from curbcast.traffic.times.batches import Batches
 from curbcast.traffic.times.zones import Zone
 
 _SCHEMA = {"seconds": pl.Float64, "x": pl.Float64, "y": pl.Float64}
 
 
-def from_simulation(path: Path, options: TrafficOptions, account: ImportAccount) -> CellDensities:
-    fcd = read_fcd(path)
+def from_simulation(fcd: Fcd, options: TrafficOptions, account: ImportAccount) -> CellDensities:
     crs = options.crs or {True: DEGREES, False: METRES, None: None}[fcd.degrees]
     if crs is None:
         raise BadInput(
             f"{account.name}: x and y may be metres or degrees; give --crs {METRES} or "
             f"--crs {DEGREES}"
         )
+    share = recorded_share(fcd.options, options.share, account)
     tally = _Tally(options)
     for chunk in fcd.chunks():
         account.rows += len(chunk.x)
         tally.add(pl.DataFrame(dict(zip(_SCHEMA, chunk[1:], strict=True)), _SCHEMA), crs, account)
+    account.rows += fcd.others + fcd.empty_rows
+    account.note(pl.select(pl.repeat(None, fcd.others)), "a person or container, not a vehicle")
+    account.use(pl.select(pl.repeat(None, fcd.empty_rows)))
     start, end, step = (round(seconds * SECOND) for seconds in fcd.span)
     if tally.block_map is None:
         raise account.nothing_left()
@@ -43,7 +45,7 @@ def from_simulation(path: Path, options: TrafficOptions, account: ImportAccount)
     presence = Presence(batches)
     presence.add(tally.stays(step))
     table = presence.densities(pl.DataFrame({"start": [start], "end": [end]}), account)
-    return CellDensities(table, tally.block_map, batches)
+    return CellDensities(table, tally.block_map, batches).scaled_up(share, account)
 
 
 class _Tally:
@@ -69,6 +71,7 @@ class _Tally:
         )
         start = (pl.col("seconds") * SECOND).round().cast(pl.Int64).alias("start")
         rows = self.block_map.place(rows, account).select("cell", start, weight=pl.lit(1, pl.Int64))
+        account.use(rows)
         self._parts.append(self._folded(rows))
         if sum(part.height for part in self._parts) > 2 * self._parts[0].height + 100_000:
             self._parts = [self._folded(pl.concat(self._parts))]
