@@ -26,7 +26,7 @@ from curbcast.traffic.traces.moves import from_mobility
 from curbcast.traffic.traces.ns2 import is_ns2
 from curbcast.traffic.vocabulary import folded
 
-_FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per")
+_FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per", "afternoon")
 _FOR_FIXES = ("max_gap", "step")
 _FOR_TABLES = ("columns", "date_order", "position_order")
 _OF_FIXES = ("speed", "heading", "bearing", "altitude", "accuracy")

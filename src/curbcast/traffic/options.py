@@ -10,7 +10,7 @@ from curbcast.base.text import quoted
 
 ROLES = (
     *("counter", "lane", "count", "vehicle", "site"),
-    *("time", "date", "year", "month", "day", "minute"),
+    *("time", "date", "year", "month", "day", "minute", "second"),
     *("lat", "lon", "position"),
 )
 BLOCK_SIZE = 500.0  # metres
@@ -42,6 +42,7 @@ class TrafficOptions:
     step: float | None = None  # seconds between the points of a track
     share: float | None = None  # of all vehicles, that the file holds
     net: Path | None = None
+    afternoon: str | None = None
 
     def checked(self) -> "TrafficOptions":
         _within("--block-size", self.block_size, 1, 1e6)
@@ -54,7 +55,7 @@ class TrafficOptions:
             raise BadInput("with --units each unit is a block; leave out --block-size")
         _within("--batch", self.batch, 1 / 60, _MINUTES_A_DAY)
         _within("--dwell", self.dwell, 0.001, 86400)
-        _within("--interval", self.interval, 1 / 60, _MINUTES_A_DAY)
+        _within("--interval", self.interval, 1 / 60, 31 * _MINUTES_A_DAY)
         _within("--max-gap", self.max_gap, 0.001, 6 * 3600)
         _within("--step", self.step, 0.001, 3600)
         _within("--share", self.share, 1e-6, 1)
@@ -62,6 +63,8 @@ class TrafficOptions:
         _one_of("--position-order", self.position_order, "lat-lon", "lon-lat")
         _one_of("--stamps", self.stamps, "start", "end")
         _one_of("--count-per", self.count_per, "interval", "hour")
+        if not re.fullmatch(r".+=.+", self.afternoon or "", re.DOTALL):
+            _one_of("--afternoon", self.afternoon, "HEADER=MARK", "second", "none")
         if abs(self.batch * 60 - self.batch_seconds) > 1e-3:
             raise BadInput(f"--batch is {self.batch:g} minutes, and must be whole seconds")
         if self.pool and 86400 % self.batch_seconds:

@@ -124,7 +124,9 @@ def rank(role: str, header: str) -> float | None:
         if name in known:
             return known[name]
     if role == "count":
-        return _BY_A_WORD if any(part in _LOOSE_COUNTS for part in parts) else None
+        if any(part in _LOOSE_COUNTS for part in parts):
+            return _BY_A_WORD
+        return _BY_A_WORD + 1 if says_daily(header) else None
     found = [known[part] for part in parts if len(part) > 2 and part in known]
     if role not in _LOOSE or not found or (role == "counter" and not _FILLERS & set(parts)):
         return None
@@ -134,6 +136,19 @@ def rank(role: str, header: str) -> float | None:
 def says_degrees(header: str) -> bool:
     """Whether it names a latitude or a longitude, and not just an x or a y."""
     return any(rank(role, header) in (0, _BY_A_WORD) for role in ("lat", "lon"))
+
+
+def is_named(role: str, header: str) -> bool:
+    """Whether the whole header, and not just a word of it, is a name for the role."""
+    found = rank(role, header)
+    return found is not None and found < _BY_A_WORD
+
+
+def says_daily(header: str) -> bool:
+    """As the annual average daily traffic does, by its initials in several languages."""
+    initials = r"aadt|aadf|aawt|adt|imd|tmja|mja|dtv|tgm|vpd"
+    pattern = rf"\b({initials})\d*\b|\bdaily (count|total|traffic|vol|flow|veh)|\bper day\b"
+    return bool(re.search(pattern, " ".join(words(header))))
 
 
 def says_hourly(header: str) -> bool:

@@ -109,6 +109,9 @@ def traffic(
     share: Annotated[
         float | None, _hint("FRACTION", "The part of all vehicles that traces hold, such as 0.25.")
     ] = None,
+    afternoon: Annotated[
+        str | None, _hint("RULE", "HEADER=MARK, second or none: the rows that are after noon.")
+    ] = None,
 ) -> None:
     """Turn counts or traces into a scenario's blocks and densities."""
     options = TrafficOptions(
@@ -129,6 +132,7 @@ def traffic(
         interval=interval,
         stamps=stamps,
         count_per=count_per,
+        afternoon=afternoon,
         max_gap=max_gap,
         step=step,
         share=share,

@@ -1,11 +1,15 @@
 """Density from counts: a block's summed flow, in vehicles a second, times the dwell."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from curbcast.base.text import counted, listed, quoted
-from curbcast.traffic.account import DAY, HOUR, SECOND, ImportAccount
+from curbcast.traffic.account import DAY, HOUR, MINUTE, SECOND, ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.intervals import timed
+from curbcast.traffic.counts.lanes import in_service, with_moments
+from curbcast.traffic.counts.plausibility import check_filled, check_hours
 from curbcast.traffic.counts.readings import Readings
 from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import METRES, UNREACHED, Grid
@@ -28,6 +32,10 @@ def from_counts(
     """`wide` has the columns for times of day, and `each` those for counters, if either exist."""
     zone = Zone(options.timezone)
     readings = Readings(columns, wide, each, options, account)
+    if readings.daily and not options.interval and readings.rows["clock"].max() == 0:
+        options = replace(options, interval=DAY / MINUTE)
+    if readings.stamps.yearly:
+        account.say("years", "a year's average day stands on its 1 January; --pool averages them")
     blocks, rows = _placed(readings.rows, options, account)
     rows = timed(rows, columns, readings.stamps.ending, zone, options, account)
     if options.crs != METRES and rows.height:
@@ -36,24 +44,24 @@ def from_counts(
     rows = rows.with_columns(flow=pl.col("count") / (HOUR if hourly else pl.col("length")) * SECOND)
     batches = Batches(rows["time"], zone, options, dated=readings.stamps.dated)
     rows = rows.with_columns(end=pl.col("time") + pl.col("length"))
+    check_hours(rows, zone, account)
     outside = batches.out_of_range(rows["time"]) & batches.out_of_range(rows["end"] - 1)
     rows = account.without(rows, outside, "outside the date range")
-    dead = pl.col("count").is_null().all().over("series")
-    rows = account.without(rows, dead, "a counter or lane with no reading at all")
+    rows = _without_dead(rows, account)
     if not rows.height:
         raise account.nothing_left()
     account.use(rows)
     start, end = rows.select(pl.col("time").min(), pl.col("end").max()).row(0)
     batches.say_span(start, end, account)
-    series = rows.unique("series").select("series", "counter", "cell", "name")
+    series = rows.unique("series").select("series", "counter", "lane", "cell", "name")
     dwell = options.dwell or DWELL
     account.say(
         "counters",
         f"{series['counter'].n_unique():,}, with {counted(series.height, 'lane')}; counts "
         f"are vehicles {'an hour' if hourly else 'an interval'}; dwell {dwell:g} s",
     )
-    flows = _filled(_flows(rows, batches, options), series, batches, options, account)
-    density = pl.col("flow").sum() * dwell
+    flows = _filled(_pieces(rows, batches, options), series, batches, options, account)
+    density = (pl.col("flow") * pl.col("share")).sum() * dwell
     table = flows.sort("series").group_by("batch", "cell").agg(density=density)
     names = series.drop_nulls("name").group_by("cell").agg(pl.col("name").min())
     return CellDensities(table, blocks, batches, dict(names.iter_rows()))
@@ -74,7 +82,7 @@ def _placed(
             f"{counted(moved.n_unique(), 'counter')} with positions in several blocks, kept where "
             f"most rows are: {listed(moved.unique().sort().to_list(), 5)}",
         )
-    rows = rows.drop("x", "y", "lane").join(places, "series", maintain_order="left")
+    rows = rows.drop("x", "y").join(places, "series", maintain_order="left")
     # Counters in no block stay apart, or a survey would fill each in on the days of all the others.
     apart = UNREACHED - pl.col("counter").rank("dense").cast(pl.Int64)
     cell = pl.when(pl.col("cell") == UNREACHED).then(apart).otherwise("cell")
@@ -93,22 +101,37 @@ def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: Traffic
     return False
 
 
-def _flows(rows: pl.DataFrame, batches: Batches, options: TrafficOptions) -> pl.DataFrame:
-    """Each series' mean flow over the part of each batch that it counted, or null."""
+def _without_dead(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
+    """A lane with no reading cannot be filled. Its row is not dropped if it holds another lane."""
+    dead = pl.col("count").is_null().all().over("series")
+    lost, rows = rows.filter(dead), rows.filter(~dead)
+    reason = "a counter or lane with no reading at all"
+    account.note(lost.join(rows, "row", "anti").unique("row"), reason)
+    if lanes := lost.join(rows, "row", "semi")["series"].n_unique():
+        account.say("unread", f"{counted(lanes, 'lane')} with no reading at all, not filled in")
+    return rows
+
+
+def _pieces(rows: pl.DataFrame, batches: Batches, options: TrafficOptions) -> pl.DataFrame:
+    """The readings, cut at the edges of batches."""
     pieces = (rows["length"] // (options.batch_seconds * SECOND)).sum()
     check_size(1, int(pieces))
-    spans = rows.select("series", "flow", "end", start="time").sort("series", "start")
-    pieces_of = batches.batched(batches.spread(spans))
+    spans = with_moments(rows).select("series", "flow", "listed", "moment", "end", start="time")
+    return batches.batched(batches.spread(spans.sort("series", "start")))
+
+
+def _flows(pieces: pl.DataFrame) -> pl.DataFrame:
+    """Each series' mean flow over the part of each batch that it counted, or null."""
     flow, seconds = pl.col("flow"), pl.col("seconds")
-    flows = pieces_of.group_by("series", "batch").agg(
+    flows = pieces.group_by("series", "batch").agg(
         vehicles=(flow * seconds).sum(), seconds=seconds.filter(flow.is_not_null()).sum()
     )
     return flows.with_columns(flow=pl.when(seconds > 0).then(pl.col("vehicles") / seconds))
 
 
 def _filled(
-    flows: pl.DataFrame,
-    series: pl.DataFrame,
+    pieces: pl.DataFrame,
+    lanes: pl.DataFrame,
     batches: Batches,
     options: TrafficOptions,
     account: ImportAccount,
@@ -116,12 +139,12 @@ def _filled(
     """A missing flow is the series' mean at that time of day, or else lies on the line between
     its neighbours. In a survey, a block is sold only on the days on which it was counted.
     """
+    flows, series = _flows(pieces), lanes.select("series", "cell")
     walls = batches.periods.join(flows, "batch", "semi").unique("batch", keep="first")
     times = walls.select(
         "batch", day=pl.col("wall") // DAY * (not options.pool), at=pl.col("wall") % DAY
     )
     check_size(series["cell"].n_unique(), times.height)
-    series = series.select("series", "cell")
     days = flows.join(series, "series").join(times, "batch").select("cell", "day").unique()
     if 2 * days.height >= series["cell"].n_unique() * times["day"].n_unique():
         wanted = series.join(times, how="cross")
@@ -130,7 +153,8 @@ def _filled(
         account.say(
             "survey", "blocks were counted on different days, and sell on those; see --pool"
         )
-    table = wanted.join(flows, ["series", "batch"], "left").sort("series", "batch")
+    table = wanted.join(flows, ["series", "batch"], "left")
+    table = in_service(table, pieces, lanes, account).sort("series", "batch")
     _say_missing(table, options, account)
     flow = pl.col("flow")
     between = flow.interpolate_by("batch").forward_fill().backward_fill().over("series")
@@ -151,3 +175,4 @@ def _say_missing(table: pl.DataFrame, options: TrafficOptions, account: ImportAc
     if partial:
         notes.append(f"{counted(partial, 'flow')} taken from the part of a batch that was counted")
     account.say("missing", "; ".join(notes) or "none")
+    check_filled(missing, table.height, account)

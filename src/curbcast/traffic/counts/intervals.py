@@ -6,6 +6,8 @@ from curbcast.base.text import counted, listed, quoted
 from curbcast.traffic.account import DAY, HOUR, MINUTE, ImportAccount, lasting
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import TrafficOptions
+from curbcast.traffic.times.spellings import clock
+from curbcast.traffic.times.stamp_text import is_written_date
 from curbcast.traffic.times.zones import Zone
 
 _READING = ("series", "time")
@@ -58,15 +60,18 @@ def _with_lengths(rows: pl.DataFrame, columns: Columns, options: TrafficOptions)
         pl.when(step > 4 * MINUTE).then(minutes).otherwise(step).alias("step")
     )
     tally = steps.filter(step <= DAY).group_by("series", "step").len()
+    dates_only = rows["clock"].max() == 0 and not {"time", "times"} & set(columns.roles.values())
+    dates_only |= rows["clock"].max() == 0 and (tally["step"] == DAY).any()
+    if dates_only:
+        _refuse_hidden_hours(rows, columns)
+    if dates_only and not steps.height:
+        return rows.with_columns(length=pl.lit(DAY, pl.Int64))
     if not tally.height:
         raise columns.error(
-            "no counter has two readings within a day, so the counting interval is unknown; "
-            "give --interval MINUTES, and check --column counter=HEADER"
+            "no counter has two readings within a day, so the counting interval is unknown; give "
+            "--interval MINUTES (1440 for a whole day), and check --column counter= and time="
         )
     usual = _usual(tally.group_by("step").agg(times.sum()))
-    if usual == DAY and "times" not in columns.roles.values() and rows["clock"].max() == 0:
-        remedy = "name it with --column time=HEADER, or give --interval 1440 for daily totals"
-        raise columns.missing("the time of day", remedy)
     clear = (times >= 2) & (times >= 0.7 * times.sum().over("series"))
     # A few even gaps are missing readings, unless they are as long as counters often count.
     enough = times >= pl.when(step < HOUR).then(3).otherwise(6)
@@ -75,6 +80,16 @@ def _with_lengths(rows: pl.DataFrame, columns: Columns, options: TrafficOptions)
     own = tally.filter(clear | finer).group_by("series").agg(step.min())
     rows = rows.join(own, "series", "left", maintain_order="left")
     return rows.with_columns(length=pl.coalesce("length", step, usual)).drop("step")
+
+
+def _refuse_hidden_hours(rows: pl.DataFrame, columns: Columns) -> None:
+    """Counts beside bare dates are for whole days, unless most days have several."""
+    if 2 * rows.n_unique(["series", "day"]) <= rows.n_unique(["series", "day", "count"]):
+        raise columns.missing(
+            "the time of day, though a day has several counts",
+            "name it with --column time=HEADER, or what tells daily totals apart with "
+            "--column lane=HEADER",
+        )
 
 
 def _with_stated(rows: pl.DataFrame) -> pl.DataFrame:
@@ -106,7 +121,10 @@ def _usual(tally: pl.DataFrame) -> int:
 def _say_interval(rows: pl.DataFrame, ending: bool, account: ImportAccount) -> None:
     lengths = rows["length"].value_counts().sort("count", "length", descending=True)["length"]
     mark = "end" if ending and not rows["ranged"].all() else "start"
-    account.say("interval", f"{', '.join(map(lasting, lengths[:4]))}; a time marks its {mark}")
+    even = "; a day's count is spread evenly, so it shows no rush hour" * (lengths[0] >= DAY)
+    account.say(
+        "interval", f"{', '.join(map(lasting, lengths[:4]))}; a time marks its {mark}{even}"
+    )
 
 
 def _after_clock_change(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
@@ -163,6 +181,16 @@ def _refuse_hidden_lanes(rows: pl.DataFrame, again: pl.DataFrame, columns: Colum
         if 1 < sample[str(column)].n_unique() <= min(20, sample.height // 2)
         and not sample.select(pl.struct(*_READING, str(column)).is_duplicated().any()).item()
     ]
+    # As a lane, a column of dates or times would add different times to each other.
+    for role, test in (("date", is_written_date), ("time", lambda t: ":" in t and clock(t))):
+        for column in columns.free():
+            apart = pl.struct(*_READING, str(column)).is_unique().all()
+            if columns.mostly(column, test) and sample.height and sample.select(apart).item():
+                raise columns.error(
+                    f"counter {quoted(again['counter'][0])} has several readings for most times, "
+                    f"which {quoted(columns.source.header[column])} tells apart; name it with "
+                    f"--column {role}=HEADER"
+                )
     differ = again.select(pl.col("count").n_unique().over(_READING) > 1).to_series()
     if telling or 4 * differ.sum() > again.height:
         hint = f" (perhaps {listed(telling, 3)})" if telling else ""

@@ -7,19 +7,22 @@ import polars as pl
 from curbcast.base.text import counted, listed, quoted
 from curbcast.tables.numbers import Ambiguous, NotANumber, Style, is_doubtful, number_style
 from curbcast.tables.problems import InputProblem
-from curbcast.traffic.account import ImportAccount
+from curbcast.traffic.account import DAY, MINUTE, ImportAccount
 from curbcast.traffic.columns import Columns
+from curbcast.traffic.counts.halves import Halves
 from curbcast.traffic.counts.sites import as_name, locate, names
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import Source, cell
 from curbcast.traffic.times.spellings import Clock
+from curbcast.traffic.times.stamp_text import is_written_date
 from curbcast.traffic.times.stamps import Stamps
 from curbcast.traffic.times.stated import Stated
-from curbcast.traffic.vocabulary import TOTALS, folded
+from curbcast.traffic.vocabulary import TOTALS, folded, says_daily
 
 MAX_READINGS = 50_000_000
 _MAX_COUNT = 1e12
+_NAMED = 40  # unused columns in the summary
 
 
 class Readings:
@@ -36,14 +39,23 @@ class Readings:
         self._source, self._account = columns.source, account
         self._each = [columns.take("counters", column) for column in each]
         self.counts = self._each or list(wide) or _count_columns(columns)
-        self.stamps = Stamps(columns, options.date_order, wide=bool(wide), counts=True)
+        self.daily = all(says_daily(self._source.header[column]) for column in self.counts)
+        whole_day = self.daily or (options.interval or 0) * MINUTE >= DAY
+        self.stamps = Stamps(
+            columns, options.date_order, wide=bool(wide), counts=True, whole_day=whole_day
+        )
         self._positions = None if options.sites else Positions(columns, options)
         self._stated = Stated(columns, wanted=not (wide or self.stamps.ending or options.interval))
         self._counter = None if each else _counter_column(columns, required=bool(options.sites))
         self._lanes = columns.find_all("lane")
         self._name = None if options.sites else next(iter(columns.best("name")), None)
+        self._halves = Halves(columns, wide, self.stamps, options)
+        if (half := self._halves.column) is not None and columns.roles[half] == "half":
+            self._lanes.append(half)
         account.say("columns", columns.described())
-        rows = self._without_totals(self._read(len(self.counts)))
+        self._say_unused(columns)
+        rows = self._halves.read(self._read(len(self.counts)), self._lanes, account)
+        rows = self._without_totals(rows)
         if options.sites and self._counter is not None:
             rows = locate(rows, columns.source.header[self._counter], options, account)
         if not rows.height:
@@ -52,9 +64,25 @@ class Readings:
         lanes = [_lane(column) for column in self._lanes]
         rows = rows.with_columns(lane=pl.concat_str(pl.lit(""), *lanes, separator="\0"))
         if each:
-            self.rows = self._by_counter(rows, columns, options)
+            self.rows = self._by_counter(rows, options)
         else:
             self.rows = _unpivoted(rows, wide) if wide else self._summed(rows)
+        # A column that is empty throughout a survey is a lane that the place did not have.
+        lanes_in_columns = len(self.counts) > 1 and not wide
+        self.rows = self.rows.with_columns(
+            listed=pl.col("count").is_not_null() | (not lanes_in_columns)
+        )
+
+    def _say_unused(self, columns: Columns) -> None:
+        spare = [
+            self._source.header[column] or f"#{column + 1}"
+            for column in columns.free()
+            if holds_numbers(columns, column) and not columns.mostly(column, is_written_date)
+        ]
+        if spare and self._each:
+            self._account.say("ignored", f"columns that name no site: {listed(spare, _NAMED)}")
+        elif spare:
+            self._account.say("unused", f"columns of numbers: {listed(spare, _NAMED)}")
 
     def _read(self, each_row: int) -> pl.DataFrame:
         account, chunks = self._account, []
@@ -69,7 +97,7 @@ class Readings:
             rows = self._positions.read(rows, account) if self._positions else rows
             rows = rows.with_columns(counter=self._counter_of(rows), name=names(rows, self._name))
             rows = account.without(rows, pl.col("counter").is_null(), "no counter")
-            kept = {str(column) for column in (*self.counts, *self._lanes)}
+            kept = {str(column) for column in (*self.counts, *self._lanes, self._halves.column)}
             chunks.append(rows.drop(n for n in rows.columns if n.isdigit() and n not in kept))
         self.stamps.check(account)
         return pl.concat(chunks)
@@ -105,6 +133,8 @@ class Readings:
             except NotANumber:
                 numbers[text] = None
         self._say_unusable(rows, [t for t in numbers if numbers[t] is None and t.strip()])
+        if empty := sum(rows.select(cell(c).null_count() for c in self.counts).row(0)):
+            self._account.say("empty", f"{counted(empty, 'cell')} without a count")
         values = pl.col(*map(str, self.counts))
         return rows.with_columns(
             values.replace_strict({"": None} | numbers, default=None, return_dtype=pl.Float64)
@@ -125,12 +155,8 @@ class Readings:
         found = ((rows["row"].filter(rows[str(c)].is_in(texts)), c) for c in self.counts)
         return min((int(numbers[0]), column) for numbers, column in found if len(numbers))
 
-    def _by_counter(
-        self, rows: pl.DataFrame, columns: Columns, options: TrafficOptions
-    ) -> pl.DataFrame:
+    def _by_counter(self, rows: pl.DataFrame, options: TrafficOptions) -> pl.DataFrame:
         header = self._source.header
-        if spare := [header[c] for c in columns.free() if holds_numbers(columns, c)]:
-            self._account.say("ignored", f"columns that name no site: {listed(spare, 5)}")
         kept = [name for name in _KEPT if name not in ("counter", "x", "y")]
         rows = pl.concat(
             rows.select(*kept, counter=pl.lit(as_name(header[column])), count=str(column))
@@ -158,7 +184,7 @@ def _lane(column: int) -> pl.Expr:
 def _unpivoted(rows: pl.DataFrame, wide: dict[int, Clock]) -> pl.DataFrame:
     return pl.concat(
         rows.select(*_KEPT, count=str(column)).with_columns(
-            clock=pl.lit(time.time, pl.Int64), length=pl.lit(time.length, pl.Int64)
+            clock=pl.col("clock") + time.time, length=pl.lit(time.length, pl.Int64)
         )
         for column, time in wide.items()
     )
@@ -183,7 +209,13 @@ def _style(cells: list[str], source: Source) -> Style:
 def _count_columns(columns: Columns) -> list[int]:
     if "count" in columns.named:
         return columns.find_all("count")
-    count = columns.find("count", lambda column: holds_numbers(columns, column))
+    best = columns.best("count", lambda column: holds_numbers(columns, column))
+    if len({tuple(columns.source.cells(column)) for column in best}) > 1:
+        raise columns.error(
+            f"the count could be in {listed([columns.source.header[c] for c in best])}; choose "
+            "with --column count=HEADER, and repeat that for columns that are to be added up"
+        )
+    count = columns.find("count", best.__contains__)
     if count is None:
         raise columns.missing("a count", "name it with --column count=HEADER")
     return [count]

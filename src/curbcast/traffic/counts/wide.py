@@ -3,6 +3,7 @@
 from curbcast.base.text import quoted
 from curbcast.traffic.account import DAY, HOUR, MINUTE
 from curbcast.traffic.columns import Columns
+from curbcast.traffic.counts.halves import NOON
 from curbcast.traffic.times.spellings import Clock, heading
 
 
@@ -17,6 +18,9 @@ def time_columns(columns: Columns, stamps: str | None) -> dict[int, Clock]:
     if len(clocks) < 2 or any(time.time % (5 * MINUTE) for time in clocks.values()):
         numbers = {c: time for c, time in found.items() if isinstance(time, int)}
         clocks = clocks if len(clocks) == DAY // MINUTE else _numbered(columns, numbers, stamps)
+    times = [time.time for time in clocks.values()]
+    if times and min(times) < times[0] == NOON > max(times) - HOUR:  # 12, 1, 2 and so on to 11
+        clocks = {c: time._replace(time=time.time % NOON) for c, time in clocks.items()}
     first: dict[int, int] = {}
     for column, time in clocks.items():
         if first.setdefault(time.time, column) != column:
@@ -40,7 +44,7 @@ def _numbered(columns: Columns, numbers: dict[int, int], stamps: str | None) -> 
     step = DAY // len(numbers) if len(numbers) in (48, 96) else HOUR
     if high * step > DAY:
         return {}
-    if low == 1 and high * step < DAY and stamps is None:
+    if next(iter(numbers.values())) == low == 1 and high * step < DAY and stamps is None:
         raise columns.error(
             f"{quoted(min(headers))} may be the hour that starts at 1:00 or the one that ends "
             "then; give --stamps start or --stamps end"

@@ -117,7 +117,8 @@ def _range(parts: tuple[str, ...]) -> Clock | None:
     if end // MINUTE % 5 == 4:  # 08:00-08:59
         end = (end // MINUTE + 1) * MINUTE
     # In `11:00-12:00 PM` the half of the day belongs to the end alone.
-    length = (end - start) % (DAY // 2 if bool(parts[4]) != bool(parts[9]) else DAY)
+    twelve_hours = bool(parts[4]) != bool(parts[9]) or (start // HOUR, end // HOUR) == (12, 1)
+    length = (end - start) % (DAY // 2 if twelve_hours else DAY)
     if parts[9] and not parts[4]:
         start = (end - length) % DAY
     return Clock(start, None, length) if 0 < length <= 6 * HOUR else None

@@ -5,8 +5,10 @@ from collections.abc import Callable
 
 import polars as pl
 
-from curbcast.traffic.account import DAY, SECOND
+from curbcast.traffic.account import DAY, MINUTE, SECOND
 from curbcast.traffic.columns import Columns
+from curbcast.traffic.times.date_choice import side_dates
+from curbcast.traffic.times.day_numbers import NUMBER, counting_unit, numbers, stated_unit
 from curbcast.traffic.times.spellings import clock
 from curbcast.traffic.times.stamp_text import (
     clock_after_date,
@@ -15,32 +17,46 @@ from curbcast.traffic.times.stamp_text import (
     scaled,
     split,
 )
+from curbcast.traffic.vocabulary import folded, is_named
 
-_NUMBER = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
+_OR_DAILY = ", or give --interval 1440 if each count is for a whole day"
 
 
 class StampColumns:
     """`date` is one column, which may hold the time too, or year, month and day, or none.
 
-    `unit` is set where the date is a number, and `seconds` where `time` counts from a start.
+    `unit` is set where the date is a number, and `time_unit` where `time` counts from midnight or
+    from a start. Counts of a `whole_day` need no date, or may have just a year: then `yearly`.
     """
 
-    def __init__(self, columns: Columns, *, wide: bool, counts: bool) -> None:
+    def __init__(self, columns: Columns, *, wide: bool, counts: bool, whole_day: bool) -> None:
         self._columns, self._source, self._counts = columns, columns.source, counts
+        self._whole_day = whole_day
         self.date: list[int] = []
         self.time: int | None = None
+        self.time_unit: int | None = None
+        self.yearly = False
+        apart = any(map(self._holds_clock, columns.free())) or columns.best("time", self._is_clock)
+        self._aside = side_dates(columns, clock_apart=wide or bool(apart))
         if wide:
             self.date = self._date_columns()
         else:
             self._find_date_and_time()
-        if not self.date and self.time is None and not wide:
-            raise columns.missing("the time", "name it with --column time=HEADER")
-        self.minute = None if self.time is None else columns.find("minute", self._is_whole)
+        if not self.date and self.time is None and not wide and not whole_day:
+            remedy = "name it with --column time=HEADER" + _OR_DAILY * counts
+            raise columns.missing("the time", remedy)
+        on_clock = self.time is not None and not self.time_unit
+        self.minute = columns.find("minute", self._is_whole) if on_clock else None
         self.unit = self._number_unit(self.date[0]) if len(self.date) == 1 else None
-        self.seconds = not counts and self.time is not None and self._is_seconds(self.time)
 
     def _find_date_and_time(self) -> None:
         columns = self._columns
+        if "second" in columns.named:
+            if "time" in columns.named:
+                raise columns.error("--column second= counts from midnight; give date=, not time=")
+            self.time, self.time_unit = columns.find("second"), SECOND
+            self.date = self._date_columns()
+            return
         time = columns.find("time", self._holds_time)
         if time is not None and self._dated(time) and "date" not in columns.named:
             self.date = [time]
@@ -54,6 +70,25 @@ class StampColumns:
         if self.time is not None and "time" not in columns.named and len(self._clocks()) > 2:
             del columns.roles[self.time]
             self.time = None
+        if self.time is None and not self._has_clocks() and not self._whole_day:
+            self._find_number_of_day()
+        elif self.time is not None and not self._counts and self._is_seconds(self.time):
+            self.time_unit = SECOND
+        elif self.time is not None:
+            self.time_unit = counting_unit(columns, self.time)
+
+    def _find_number_of_day(self) -> None:
+        columns, header = self._columns, self._source.header
+        if "minute" in columns.named:
+            self.time, self.time_unit = columns.find("minute"), MINUTE
+            return
+        # A constant, or a bare `min`, is more likely the length of the interval or a minimum.
+        varied = [c for c in columns.free() if len(set(numbers(columns, c))) > 1]
+        stated = [c for c in varied if stated_unit(header[c]) and folded(header[c]) != "min"]
+        for column in stated + columns.best("time", varied.__contains__):
+            if unit := counting_unit(columns, column):
+                self.time, self.time_unit = columns.take("time", column), unit
+                return
 
     def _date_columns(self) -> list[int]:
         columns = self._columns
@@ -65,14 +100,19 @@ class StampColumns:
         if all(part in columns.named or columns.best(part) for part in parts):
             return [columns.find(part) or 0 for part in parts]
         date = self._only("date", lambda column: columns.mostly(column, is_written_date))
+        if date is None and self._whole_day and (year := columns.find("year")) is not None:
+            self.yearly = True
+            return [year]
         if date is None and (columns.best("date") or any(p in columns.named for p in parts)):
             remedy = "give --column date=HEADER, or one --column each for year, month and day"
-            raise columns.missing("a whole date", remedy)
+            raise columns.missing("a whole date", remedy + _OR_DAILY * self._counts)
         return [] if date is None else [date]
 
     def _only(self, role: str, fits: Callable[[int], bool]) -> int | None:
         """Whatever its language, a lone column of dates is the date."""
-        found = [column for column in self._columns.free() if fits(column)]
+        found = [
+            column for column in self._columns.free() if column not in self._aside and fits(column)
+        ]
         if len(found) > 1:
             raise self._columns.missing(f"the {role}", f"name it with --column {role}=HEADER")
         return self._columns.take(role, found[0]) if found else None
@@ -84,6 +124,9 @@ class StampColumns:
             not self._counts and self._is_seconds(column)
         )
 
+    def _is_clock(self, column: int) -> bool:
+        return not self._dated(column) and self._columns.mostly(column, clock)
+
     def _holds_clock(self, column: int) -> bool:
         return self._columns.mostly(column, lambda text: ":" in text and clock(text))
 
@@ -91,9 +134,11 @@ class StampColumns:
         return self._columns.mostly(column, lambda text: re.fullmatch(r"[0-5]?\d(\.0)?", text))
 
     def _is_seconds(self, column: int) -> bool:
-        return not self.date and self._columns.mostly(column, _NUMBER.fullmatch)
+        return not self.date and self._columns.mostly(column, NUMBER.fullmatch)
 
     def _dated(self, column: int) -> bool:
+        if column in self._aside:
+            return False
         return bool(self._number_unit(column)) or self._columns.mostly(column, is_date)
 
     def _has_clocks(self) -> bool:
@@ -109,14 +154,24 @@ class StampColumns:
         clocks = map(clock_after_date, split(cells)["clock"].drop_nulls())
         return {found.time for found in clocks if found}
 
+    def _is_beside_date(self, column: int) -> bool:
+        """Whole numbers that could be serial dates are seconds, if the date stands elsewhere."""
+        columns = self._columns
+        if column in self.date or is_named("date", self._source.header[column]):
+            return False
+        others = [c for c in range(len(self._source.header)) if c != column]
+        dated = any(columns.mostly(c, is_date) for c in others if self._source.has(c))
+        dated = dated or "date" in columns.named or bool(columns.best("year"))
+        return dated and all(value.is_integer() for value in numbers(columns, column))
+
     def _number_unit(self, column: int) -> float | None:
         """Microseconds in one unit of a Unix time or of a spreadsheet's serial date."""
-        cells = [text for text in self._source.cells(column)[:200] if _NUMBER.fullmatch(text)]
-        if not self._columns.mostly(column, lambda t: _NUMBER.fullmatch(t) and not is_date(t)):
+        cells = [text for text in self._source.cells(column)[:200] if NUMBER.fullmatch(text)]
+        if not self._columns.mostly(column, lambda t: NUMBER.fullmatch(t) and not is_date(t)):
             return None
         middle = sorted(float(text.replace(",", ".")) for text in cells)[len(cells) // 2]
         fine = self._counts or max(map(len, cells)) > 9 or self._source.header[column] == "date"
-        if 30_000 < middle < 70_000 and fine:
+        if 30_000 < middle < 70_000 and fine and not self._is_beside_date(column):
             return DAY
         units = (SECOND, 1000, 1, 0.001)
         return next((unit for unit in units if 3e14 < middle * unit < 4e15), None)

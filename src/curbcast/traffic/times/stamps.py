@@ -21,11 +21,20 @@ _SERIAL_OF_1970 = 25569
 class Stamps:
     """`read` gives each row its `day` and `clock` as written, and any `offset` and `length`."""
 
-    def __init__(self, columns: Columns, order: str | None, *, wide: bool, counts: bool) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        order: str | None,
+        *,
+        wide: bool,
+        counts: bool,
+        whole_day: bool = False,
+    ) -> None:
         self._columns, self._source, self._counts = columns, columns.source, counts
-        found = StampColumns(columns, wide=wide, counts=counts)
+        found = StampColumns(columns, wide=wide, counts=counts, whole_day=whole_day)
         self._date, self._time, self._minute = found.date, found.time, found.minute
-        self._unit, self._seconds = found.unit, found.seconds
+        self._unit, self._time_unit = found.unit, found.time_unit
+        self.yearly = found.yearly
         self.used = self._date + [c for c in (found.time, found.minute) if c is not None]
         self.dated = bool(self._date)
         headers = [self._source.header[column] for column in self.used]
@@ -53,6 +62,8 @@ class Stamps:
             )
 
     def _date_text(self) -> pl.Expr:
+        if self.yearly:
+            return cell(self._date[0]).str.strip_suffix(".0") + "/1/1"
         if len(self._date) == 1:
             return cell(self._date[0])
         return pl.concat_str([cell(c).str.strip_suffix(".0") for c in self._date], separator="/")
@@ -115,8 +126,8 @@ class Stamps:
         times = self._read_date(rows)
         if self._time is not None:
             text = rows.select(cell(self._time)).to_series()
-            if self._seconds:
-                return times.with_columns(clock=scaled(text, SECOND, 1e9))
+            if self._time_unit:
+                return times.with_columns(clock=scaled(text, self._time_unit, 1e9))
             own = each(text, self._clock, Clock._fields)
             times = times.with_columns(clock=own["time"], length=own["length"])
             times = times.with_columns(offset=pl.coalesce(own["offset"], "offset"))

@@ -1,0 +1,34 @@
+"""Of several columns of dates, those that tell of something else, as when a counter was put up."""
+
+from curbcast.traffic.columns import Columns
+from curbcast.traffic.times.stamp_text import is_written_date
+from curbcast.traffic.vocabulary import is_named
+
+
+def side_dates(columns: Columns, *, clock_apart: bool) -> set[int]:
+    """The time of a reading changes from one of a counter's rows to the next, or has a clock.
+
+    With the `clock_apart`, a file of one day has a constant date, so a plain name for it holds.
+    """
+    dates = [column for column in columns.free() if columns.mostly(column, is_written_date)]
+    if len(dates) < 2:
+        return set()
+    sample, key = columns.source.sample, _key(columns)
+    things = sample.select(key).n_unique() if key else 1
+    varying = {c for c in dates if sample.select(*key, str(c)).drop_nulls().n_unique() > things}
+    clocked = {c for c in dates if not clock_apart and columns.mostly(c, lambda text: ":" in text)}
+    likely = varying & clocked or varying or clocked
+    header = columns.source.header
+    named = {c for c in dates if is_named("date", header[c]) or is_named("time", header[c])}
+    if (clock_apart or not varying) and not likely & named:
+        likely |= named if likely else set()
+    return set(dates) - likely if likely else set()
+
+
+def _key(columns: Columns) -> list[str]:
+    """The column that tells whose row it is, if one is known."""
+    found = [column for column, role in columns.roles.items() if role == "vehicle"]
+    found += [columns.place("counter", name) for name in columns.named.get("counter", [])]
+    for role in ("counter", "lat", "position"):
+        found += columns.best(role)
+    return [str(column) for column in found[:1]]
