@@ -54,6 +54,7 @@ _NAMES = {
     "month": "month mo m mes mois monat mese maand miesiac 月",
     "day": "day d dd dayofmonth dia jour tag giorno dag dzien 日",
     "minute": "minute min mm minuto minuut 分",
+    "second": "second seconds",
     "lat": """
         latitude lat latitud latitudine breitengrad breite breedtegraad breddegrad
             szerokosc 緯度 纬度
