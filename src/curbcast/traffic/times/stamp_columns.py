@@ -36,6 +36,7 @@ class StampColumns:
         self.time: int | None = None
         self.time_unit: int | None = None
         self.yearly = False
+        self._aside: set[int] = set()
         apart = any(map(self._holds_clock, columns.free())) or columns.best("time", self._is_clock)
         self._aside = side_dates(columns, clock_apart=wide or bool(apart))
         if wide:
