@@ -15,7 +15,7 @@ _OF_THE_DAY = {"time", "t", "of", "the", "day", "since", "after", "past", "from"
 _LAST_SECOND = 2 * 86400  # A day of service runs on past midnight.
 _LAST_MINUTE = 1440
 _LAST_CLOCK = 2400
-_DIRT = 0.2  # A larger share of numbers that no clock shows is no accident.
+_DIRT = 0.1  # A larger share of numbers that no clock shows is no accident.
 
 
 def stated_unit(header: str) -> int | None:
