@@ -54,10 +54,7 @@ def _hint(metavar: str, text: str, *names: str) -> object:
 
 @app.command(epilog="Example: curbcast traffic examples/city/counts.csv --out city")
 def traffic(
-    file: Annotated[
-        Path,
-        Argument(metavar="FILE", help="Counts, GPS traces or SUMO's output."),
-    ],
+    file: Annotated[Path, Argument(metavar="FILE", help="Counts, GPS traces or SUMO's output.")],
     out: Annotated[Path, Option(metavar="SCENARIO", help="The scenario folder to write.")],
     block_size: _BlockSize = None,
     units: _Units = None,
