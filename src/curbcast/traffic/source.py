@@ -10,8 +10,8 @@ import polars as pl
 from curbcast.base.text import counted, printable
 from curbcast.tables.problems import InputProblem
 from curbcast.traffic.formats.choice import table_in
-from curbcast.traffic.formats.folder import Folder
-from curbcast.traffic.formats.packing import Member, members
+from curbcast.traffic.formats.folder import FolderTable
+from curbcast.traffic.formats.packing import InputFile, members
 from curbcast.traffic.formats.table import BLANK, MAX_ROWS, TrafficTable
 from curbcast.traffic.formats.table import cell as cell
 
@@ -108,10 +108,10 @@ def open_source(path: Path, named: dict[str, list[str]]) -> Iterator[Source]:
     headers = [header for names in named.values() for header in names]
     with members(path) as found, ExitStack() as stack:
         table: TrafficTable
-        if isinstance(found, Member):
+        if isinstance(found, InputFile):
             table = table_in(stack.enter_context(found.opened()), found.name, headers)
         else:
-            table = Folder(found, printable(path), headers)
+            table = FolderTable(found, printable(path), headers)
         try:
             yield Source(table)
         except InputProblem as problem:

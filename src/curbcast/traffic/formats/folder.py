@@ -20,7 +20,7 @@ from curbcast.base.text import counted, listed
 from curbcast.tables.problems import InputProblem
 from curbcast.traffic.formats.choice import table_in
 from curbcast.traffic.formats.delimited import Delimited, is_utf8
-from curbcast.traffic.formats.packing import Member, PastLimit
+from curbcast.traffic.formats.packing import InputFile, PastLimit
 from curbcast.traffic.formats.table import BLANK, ROW_BYTES, TrafficTable
 
 _NAMES = ("file", "folder", "path")
@@ -48,11 +48,11 @@ class _Shape:
     reader: Delimited | None  # for their lines, if they can be parsed together
 
 
-_Part = tuple[Member, _Shape]
+_Part = tuple[InputFile, _Shape]
 
 
-class Folder(TrafficTable):
-    def __init__(self, members: list[Member], name: str, named: list[str]) -> None:
+class FolderTable(TrafficTable):
+    def __init__(self, members: list[InputFile], name: str, named: list[str]) -> None:
         self.name = name
         self._named = named
         self._known: dict[int, dict[bytes, _Shape]] = {}  # by the number of lines above the data
@@ -79,7 +79,7 @@ class Folder(TrafficTable):
             what = f"{counted(len(skipped), 'file')} with no such table"
             self.notes = [*self.notes, ("skipped", f"{what}: {listed(skipped, 20)}")]
 
-    def _tables(self, members: list[Member]) -> list[_Part]:
+    def _tables(self, members: list[InputFile]) -> list[_Part]:
         """A file that cannot be read is an error if it is named like those that can."""
         parts, faults = [], []
         for member in members:
@@ -230,7 +230,7 @@ def _start(top: bytes, depth: int) -> bytes:
     return b"\n".join(lines[:depth]) if depth else _VALUE.sub(b"0", lines[0])
 
 
-def _body(member: Member, shape: _Shape) -> bytes | None:
+def _body(member: InputFile, shape: _Shape) -> bytes | None:
     """A small text file's lines of data, each with its end."""
     if shape.reader is None or member.size >= _SMALL_BYTES:
         return None

@@ -25,7 +25,7 @@ class PastLimit(InputProblem):
     """The input as a whole is too large, so no file of it can be skipped instead."""
 
 
-class Allowance:
+class SizeLimit:
     """Holds the files of one input to `MAX_BYTES` together, by what each really unpacks to."""
 
     def __init__(self, name: str) -> None:
@@ -43,24 +43,24 @@ class Allowance:
 
 
 @dataclass(frozen=True)
-class Member:
+class InputFile:
     path: str  # within the folder or zip, with slashes
     name: str  # for messages
     size: int
     raw: Callable[[], IO[bytes]]
-    allowance: Allowance
+    limit: SizeLimit
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
         with reading(self.name), self.raw() as raw:
-            self.allowance.reach(self.name, self.size)
+            self.limit.reach(self.name, self.size)
             packed = raw.read(2) == b"\x1f\x8b"
             raw.seek(0)
             yield io.BufferedReader(_Gunzipped(raw, self)) if packed else raw
 
 
 class _Gunzipped(io.RawIOBase):
-    def __init__(self, raw: IO[bytes], member: Member) -> None:
+    def __init__(self, raw: IO[bytes], member: InputFile) -> None:
         self._file = gzip.GzipFile(fileobj=raw, mode="rb")
         self._member = member
 
@@ -77,7 +77,7 @@ class _Gunzipped(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         count = self._file.readinto(buffer)
-        self._member.allowance.reach(self._member.name, self._file.tell())
+        self._member.limit.reach(self._member.name, self._file.tell())
         return count
 
 
@@ -94,22 +94,22 @@ def reading(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def members(path: Path) -> Iterator[Member | list[Member]]:
+def members(path: Path) -> Iterator[InputFile | list[InputFile]]:
     """The files of a folder or zip in order of name, or else the one file."""
     name = printable(path)
-    allowance = Allowance(name)
+    limit = SizeLimit(name)
     with reading(name):
         if path.is_dir():
-            yield _counted(_in_folder(path, allowance), name)
+            yield _counted(_in_folder(path, limit), name)
             return
         with path.open("rb") as raw:
             zipped = raw.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
         if zipped:
             with zipfile.ZipFile(path) as archive:
                 if "[Content_Types].xml" not in archive.namelist():  # which marks a workbook
-                    yield _counted(_in_zip(archive, name, allowance), name)
+                    yield _counted(_in_zip(archive, name, limit), name)
                     return
-        yield Member(path.name, name, path.stat().st_size, partial(_open, path), allowance)
+        yield InputFile(path.name, name, path.stat().st_size, partial(_open, path), limit)
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -118,7 +118,7 @@ def _open(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
-def _in_folder(folder: Path, allowance: Allowance) -> Iterator[Member]:
+def _in_folder(folder: Path, limit: SizeLimit) -> Iterator[InputFile]:
     def refuse(error: OSError) -> None:
         raise error
 
@@ -129,10 +129,10 @@ def _in_folder(folder: Path, allowance: Allowance) -> Iterator[Member]:
             path = Path(parent, name)
             size = path.stat().st_size if path.exists() else 0
             inner = printable("/".join([*within, name]))
-            yield Member(inner, printable(path), size, partial(_open, path), allowance)
+            yield InputFile(inner, printable(path), size, partial(_open, path), limit)
 
 
-def _in_zip(archive: zipfile.ZipFile, name: str, allowance: Allowance) -> Iterator[Member]:
+def _in_zip(archive: zipfile.ZipFile, name: str, limit: SizeLimit) -> Iterator[InputFile]:
     """`zipfile` gives no more of a file than its stated size, and then checks the sum."""
 
     def entry(info: zipfile.ZipInfo, shown: str) -> IO[bytes]:
@@ -146,13 +146,13 @@ def _in_zip(archive: zipfile.ZipFile, name: str, allowance: Allowance) -> Iterat
         if not info.is_dir():
             path = printable(info.filename.replace("\\", "/"))
             shown = f"{name}/{path}"
-            yield Member(path, shown, info.file_size, partial(entry, info, shown), allowance)
+            yield InputFile(path, shown, info.file_size, partial(entry, info, shown), limit)
 
 
-def _counted(found: Iterator[Member], name: str) -> list[Member]:
-    kept: list[Member] = []
+def _counted(found: Iterator[InputFile], name: str) -> list[InputFile]:
+    kept: list[InputFile] = []
     for member in found:
-        member.allowance.reach(member.name, member.size)
+        member.limit.reach(member.name, member.size)
         kept.append(member)
         if len(kept) > MAX_FILES:
             raise PastLimit(name, None, f"it is past the limit of {MAX_FILES:,} files")
