@@ -180,10 +180,13 @@ def test_ctrl_c_stops_it_while_a_strategy_is_busy():
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             freed.wait()
 
+    # A shell starts background jobs with SIGINT ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             negotiate(plain(), strategies={FIRST: Interrupted})
     finally:
+        signal.signal(signal.SIGINT, before)
         freed.set()
 
 
