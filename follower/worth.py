@@ -4,6 +4,10 @@ A strategy states no satisfaction, but its replies reveal it: t seconds are wort
 min(t, demand) over all prices. Demand does not rise with price, so two replies bound the strip
 between their prices from both sides. The most uncertain strip is halved until the payment lies
 outside the bounds on the whole.
+
+An award can leave a company no utility at all, and then no number of replies settles it. So in the
+end the middle of the bounds decides. That is the trapezoidal rule, whose error falls with the
+square of the questions, where the bounds close only in proportion.
 """
 
 import heapq
@@ -15,9 +19,8 @@ from curbcast.protocol.messages import Decline, Offer
 
 _ROUNDING = 1e-8  # of a payment; the leader takes a reply within 1e-9 of a formula to be on it
 _PRICES = (1e-60, 1e31)  # the leader quotes no others
-# Where the bounds still enclose the payment after so many questions, it is accepted.
-_BASE_QUESTIONS = 2000
-_BLOCK_QUESTIONS = 100
+# The most for each block. Only a payment very near the worth takes more than a few dozen.
+_BLOCK_QUESTIONS = 2000
 
 
 class _Strip(NamedTuple):
@@ -52,7 +55,7 @@ def covers(worth: float, offer: Offer) -> bool:
 
 
 def replies_cover(respond: Callable[[str, float, float], float], offer: Offer) -> bool:
-    """False only if the replies prove that the offer's time is worth less than its payment."""
+    """Whether the replies show the offer's time to be worth its payment."""
 
     def wanted(k: int, price: float) -> float:
         return min(respond(offer.blocks[k], offer.densities[k], price), offer.seconds[k])
@@ -61,10 +64,9 @@ def replies_cover(respond: Callable[[str, float, float], float], offer: Offer) -
     strips = [_Strip(k, *_PRICES, *(wanted(k, price) for price in _PRICES)) for k in ends]
     heap = sorted((-strip.doubt, strip) for strip in strips)
     certain = math.fsum(strip.certain for strip in strips)
-    for _ in range(_BASE_QUESTIONS + _BLOCK_QUESTIONS * len(strips)):
-        if covers(certain, offer):
-            return True
-        if not heap or heap[0][0] == 0:
+    for _ in range(_BLOCK_QUESTIONS * len(strips)):
+        most_doubt = len(heap) * heap[0][1].doubt
+        if covers(certain, offer) or not covers(certain + most_doubt, offer):
             break
         _, whole = heapq.heappop(heap)
         price = math.sqrt(whole.low * whole.high)
@@ -73,4 +75,7 @@ def replies_cover(respond: Callable[[str, float, float], float], offer: Offer) -
         certain += sum(half.certain for half in halves) - whole.certain
         for half in halves:
             heapq.heappush(heap, (-half.doubt, half))
-    return covers(certain + math.fsum(strip.doubt for _, strip in heap), offer)
+    doubts = [strip.doubt for _, strip in heap]
+    # In each block the rule may miss by part of a strip, where demand meets the awarded time.
+    corners = math.fsum(heapq.nlargest(len(strips), doubts))
+    return covers(certain + (math.fsum(doubts) + corners) / 2, offer)

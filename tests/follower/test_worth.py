@@ -26,7 +26,7 @@ def test_no_more_is_paid_than_the_time_is_worth(seed, share):
     reply = Demand(small.market().companies[0]).reply(offer)
     assert isinstance(reply, Reply) == (share <= 1)
     by_replies = replies_cover(lambda block, _, price: small.wanted("A", block, price), offer)
-    assert by_replies == (share < 1.02)
+    assert by_replies == (share <= 1)
 
 
 def test_the_prices_of_an_award_add_up_to_its_payment():
