@@ -14,6 +14,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 from curbcast.base.errors import BadInput
+from curbcast.base.tasks import awaited
 from curbcast.base.text import printable, quoted
 from curbcast.follower.briefing import News, Opening, Payments, Purchased
 from curbcast.follower.demand import CannotAnswer, Demand, named_seconds, spots_of
@@ -76,11 +77,11 @@ class Responder:
         self._standing = self._profile._standing
         threading.Thread(target=self._work, name="strategy", daemon=True).start()
         try:
-            instance = self._submit(lambda: _instance_of(found, self._profile)).result()
-            self._respond = self._submit(lambda: _method_of(instance)).result()
-            self._range = self._submit(lambda: _range_of(instance)).result()
-            self._hooks = self._submit(lambda: hooks_of(instance)).result()
-            self.warnings = self._submit(lambda: misspellings(instance)).result()
+            instance = awaited(self._submit(lambda: _instance_of(found, self._profile)))
+            self._respond = awaited(self._submit(lambda: _method_of(instance)))
+            self._range = awaited(self._submit(lambda: _range_of(instance)))
+            self._hooks = awaited(self._submit(lambda: hooks_of(instance)))
+            self.warnings = awaited(self._submit(lambda: misspellings(instance)))
         except StrategyFault as fault:
             self.close()
             kind = found if isinstance(found, type) else type(found)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
+from curbcast.base.tasks import awaited
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.search import Allowance
 
@@ -116,7 +117,7 @@ class Model:
         thread = threading.Thread(target=run, name="highs", daemon=True)
         thread.start()
         try:
-            return status.result()
+            return awaited(status)
         except KeyboardInterrupt:
             self._abandoned.set()
             raise

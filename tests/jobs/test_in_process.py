@@ -172,19 +172,23 @@ def test_a_strategy_that_hangs_misses_its_deadline_and_comes_back():
     assert "missed its deadline" in late.reason
 
 
-def test_ctrl_c_stops_it_while_a_strategy_is_busy():
+@pytest.mark.parametrize("busy", ["__init__", "on_batch", "respond"])
+@pytest.mark.parametrize("receiver", [threading.main_thread, threading.current_thread])
+def test_ctrl_c_stops_it_while_a_strategy_is_busy(busy, receiver):
+    """The system may hand the signal to any thread. No deadline ends the wait in its place."""
     freed = threading.Event()
 
-    class Interrupted:
-        def respond(self, block, density, price):
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            freed.wait()
+    def interrupted(*_):
+        signal.pthread_kill(receiver().ident, signal.SIGINT)
+        freed.wait()
+
+    strategy = type("Interrupted", (), {"respond": lambda *_: 0.0, busy: interrupted})
 
     # A shell starts background jobs with SIGINT ignored.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            negotiate(plain(), strategies={FIRST: Interrupted})
+            negotiate(plain(), strategies={FIRST: strategy}, reply_timeout=1e6)
     finally:
         signal.signal(signal.SIGINT, before)
         freed.set()

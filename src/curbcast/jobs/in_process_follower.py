@@ -9,12 +9,12 @@ import math
 import secrets
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, wait
-from threading import TIMEOUT_MAX
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from curbcast.base.errors import BadInput
 from curbcast.base.progress import Note, Watcher
+from curbcast.base.tasks import ends_within
 from curbcast.base.text import quoted
 from curbcast.follower import machine
 from curbcast.follower.account import CompanyAccount
@@ -52,7 +52,7 @@ class InProcessFollower:
         self._machine = machine.FollowerMachine(
             instance, company, math.inf, signing_keys, has_strategy=strategy is not None
         )
-        self._reply_timeout = min(reply_timeout, TIMEOUT_MAX)
+        self._reply_timeout = reply_timeout
         self._jobs: deque[tuple[Future[Any], Callable[[Any], None]]] = deque()
         self._waited_for = -1  # the latest request's number; a repeat is not waited for again
         self._exited = False
@@ -121,7 +121,7 @@ class InProcessFollower:
 
     def _collect(self, seconds: float) -> None:
         """Take the outcomes of the strategy's jobs in turn, waiting so long for each."""
-        while self._jobs and wait([self._jobs[0][0]], seconds).done:
+        while self._jobs and ends_within(self._jobs[0][0], seconds):
             job, then = self._jobs.popleft()
             then(job.result())
 
