@@ -25,7 +25,7 @@ def settle(
         verdict=finding.verdict,
         iterations=solution.iterations,
         upper_bound=finding.upper_bound,
-        bound_source=solution.bound.source,
+        bound_source=finding.bound_source,
         gap=finding.gap,
         company_utility=_total([account.utility for account in accounts]),
         excluded=[Exclusion(*item) for item in excluded.items()],

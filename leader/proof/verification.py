@@ -22,7 +22,7 @@ from curbcast.leader.solvers.methods import heuristic
 from curbcast.leader.solvers.sampled.effort import REMEDY
 from curbcast.leader.solvers.sampled.offers import priced
 from curbcast.leader.solvers.search import SOLVER_TOLERANCE
-from curbcast.model.results import Check, Verdict, relative_gap
+from curbcast.model.results import BoundSource, Check, Verdict, relative_gap
 
 NEARBY = 1e-3  # how far to each side of an offered price it is quoted again, as a share of it
 OVERFILL = 1e-12  # of a block's duration: times that fill it exactly may add up to a little more
@@ -33,6 +33,7 @@ class Finding:
     verdict: Verdict
     revenue: float
     upper_bound: float
+    bound_source: BoundSource
     gap: float
     checks: list[Check]
     welfare: float | None = None
@@ -89,7 +90,8 @@ def verify(evidence: Evidence, requested_gap: float) -> Finding:
         Check("no deviation", stable, "no quoted move gains above the gap" if stable else better),
         Check("gap", gap <= requested_gap, asked),
     ]
-    return Finding(verdict_of(sound, optimal), revenue, bound, gap, sound + optimal)
+    source = evidence.solution.bound.source
+    return Finding(verdict_of(sound, optimal), revenue, bound, source, gap, sound + optimal)
 
 
 def verdict_of(sound: list[Check], optimal: list[Check]) -> Verdict:

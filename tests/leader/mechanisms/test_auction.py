@@ -1,5 +1,6 @@
 """The auction against enumeration, against liars, and against an altered log."""
 
+import dataclasses
 import math
 import random
 
@@ -11,6 +12,10 @@ from support.welfare import SmallMarket
 
 import curbcast
 from curbcast.base.settings import Settings
+from curbcast.jobs.known_demand import KnownDemand
+from curbcast.leader.proof import enumeration
+from curbcast.leader.proof.payments import Valuation
+from curbcast.leader.solvers import vcg
 from curbcast.leader.state.batch import Illegal
 from curbcast.leader.state.ledger import Ledger
 from curbcast.protocol import records as r
@@ -38,7 +43,7 @@ def test_welfare_and_utilities_are_those_of_enumeration(seed):
     solved = curbcast.solve(small.market(), mechanism="auction", gap=GAP)
     for result in (solved, auctioned(small.market())):
         (batch,) = result.batches
-        assert batch.verdict == "equilibrium"
+        assert (batch.verdict, batch.bound_source) == ("equilibrium", "certificate")
         assert batch.welfare == pytest.approx(best, rel=GAP)
         assert 0 <= batch.lying_gain <= 2 * GAP * batch.upper_bound
         for account in batch.companies:
@@ -46,6 +51,38 @@ def test_welfare_and_utilities_are_those_of_enumeration(seed):
             assert small.utility(account.company, result) == due
             assert account.utility == due
         assert all(each.price >= small.blocks[each.block][1] for each in result.bookings)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_verification_finds_a_small_markets_optima_for_itself(seed):
+    small = SmallMarket(seed)
+    market = small.market()
+    demand = KnownDemand(market).of(market.city.batches[0])
+    optima = enumeration.enumerated(Valuation(demand.pairs, demand.known, demand.active).lower)
+    assert optima.whole == pytest.approx(small.best_welfare(), rel=ROUNDING)
+    assert optima.without == pytest.approx(list(map(small.best_welfare, "ABC")), rel=ROUNDING)
+
+
+@pytest.mark.parametrize("small_enough", [True, False])
+@pytest.mark.parametrize("counterfactuals_only", [True, False])
+def test_a_solver_that_claims_too_much_is_found_out_or_named(
+    small_enough, counterfactuals_only, monkeypatch
+):
+    def boastful(problem, task, plan=vcg.plan):
+        """It calls the heuristic's sale, or the one that it was given, the best."""
+        if counterfactuals_only and task.incumbent is None:
+            return plan(problem, task)
+        found = plan(problem, dataclasses.replace(task, method="heuristic"))
+        word = dataclasses.replace(found.bound, value=found.best.revenue, source="solver")
+        return dataclasses.replace(found, bound=word)
+
+    monkeypatch.setattr(vcg, "plan", boastful)
+    if not small_enough:
+        monkeypatch.setattr(enumeration, "_MOST_SETS", 0)
+    market = curbcast.generate(companies=4, blocks=6, max_blocks=2, duration=0.05, seed=1)
+    (batch,) = curbcast.solve(market, mechanism="auction", gap=GAP).batches
+    due = ("feasible", "certificate") if small_enough else ("equilibrium", "solver")
+    assert (batch.verdict, batch.bound_source) == due
 
 
 def lying_markets(seed):
