@@ -65,7 +65,8 @@ def _readings(cell: str) -> dict[str, Days]:
 
 
 def _in_language(cell: str, names: Mapping[str, int]) -> Days | None:
-    text = re.sub(r"week[- ](?=end|day)", "week", span_list(cell).replace("-feira", ""))
+    text = span_list(cell, names).replace("-feira", "")
+    text = re.sub(r"(?:week|business|work|working)[- ](?=end|day)", "week", text)
     days: set[int] = set()
     for span in re.sub(r"\.(?=-)", "", text).replace(".", " ").replace("/", " ").split():
         ends = span.split("-")

@@ -1,6 +1,7 @@
 """Hours of the day: `7-10 16-19`, `22-2`, `07:30-10:00`, `7am-10am`, `7h30-10h`."""
 
 import re
+from collections.abc import Iterator
 
 from curbcast.scenario.campaigns.words import Unreadable, month_names, span_list
 
@@ -25,16 +26,20 @@ def read_hours(cell: str) -> tuple[Span, ...]:
         raise Unreadable(
             "which is a date: a spreadsheet turns 7-10 into one; type the hours as 07:00-10:00"
         )
-    text = re.sub(r"(?:12 ?)?noon", "12pm", re.sub(r"(?:12 ?)?midnight", "12am", text))
     text = re.sub(r" ?([ap])\.? ?m\b\.?", r"\1m", text)
+    text = re.sub(r"(?:12 ?)?noon", "12pm", re.sub(r"(?:12 ?)?midnight", "0am", text))
     text = re.sub(r"(?<=\d) ?(?:uhr|uur|hrs?|horas|h)\b\.?", "", text)
     return tuple(map(_span, text.replace("/", " ").split()))
 
 
-def may_mean_afternoon(span: Span) -> bool:
-    """Whether it is like `9-5`, which wraps past midnight."""
-    first, last = span
-    return _HOUR <= last < first <= _NOON
+def doubts(spans: tuple[Span, ...]) -> Iterator[str]:
+    """How each span is read that may be meant on a twelve-hour clock, as `9-5` or `8-12 1-5`."""
+    for k, (first, last) in enumerate(spans):
+        written = written_hours(spans[k : k + 1])
+        if _HOUR <= last < first < _NOON + _HOUR:
+            yield f"hours {written} run past midnight"
+        elif k and _HOUR <= first < last <= _NOON and first < spans[k - 1][0] < _NOON + _HOUR:
+            yield f"hours {written} are before noon"
 
 
 def written_hours(spans: tuple[Span, ...]) -> str:
@@ -54,6 +59,8 @@ def _span(text: str) -> Span:
         raise Unreadable(f"which has a time with no end; {_EXAMPLE}")
     if len(ends) != 2 or not ends[0] or not ends[1]:
         raise Unreadable(f"which is not a list of hours; {_EXAMPLE}")
+    if not ends[0]["half"] and text.endswith(("-12am", "-12:00am")):
+        raise Unreadable(f"which is ambiguous: 12am may be meant as noon or midnight; {_EXAMPLE}")
     twelve_hour = bool(ends[0]["half"] or ends[1]["half"])
     # In `11-2pm` one end leaves its half of the day open, and the shorter span is meant.
     spans = [

@@ -21,6 +21,7 @@ OPTIONAL = (
     *("start", "end", "days", "hours"),
     *("blocks", "lat", "lon", "radius", "area"),
 )
+_LONG_SPOT = 300  # seconds; `0:05` becomes as many when it is taken for a time of day
 
 
 def campaigns_in(source: TableSource, city: City) -> tuple[Table, list[Campaign]]:
@@ -60,6 +61,9 @@ def _spots(table: Table) -> list[float]:
     for index, spot in enumerate(spots):
         if spot == 0:
             table.report(index, "spot", "spot is 0; give the advert's length in seconds")
+        elif spot and spot >= _LONG_SPOT:
+            cause = "a spreadsheet turns 0:30 into half an hour, so give plain seconds, such as 30"
+            table.warn(index, f"spot is read as {spot:g} seconds; {cause}")
     return [spot or DEFAULT_SPOT for spot in spots]
 
 

@@ -9,7 +9,7 @@ from curbcast.model.campaigns import Times
 from curbcast.model.labels import date_of, minute_of
 from curbcast.scenario.campaigns.dates import DateReader
 from curbcast.scenario.campaigns.days import DayReader
-from curbcast.scenario.campaigns.hours import may_mean_afternoon, read_hours, written_hours
+from curbcast.scenario.campaigns.hours import doubts, read_hours
 from curbcast.scenario.campaigns.words import Unreadable
 from curbcast.tables.table import Table
 
@@ -37,8 +37,7 @@ def times_in(table: Table, labels: list[str]) -> list[Times]:
         if times.start and times.end and times.end < times.start:
             cause = f"end is {times.end}, which is before the start, {times.start}; correct one"
             table.report(index, "end", cause, "order")
-        for span in filter(may_mean_afternoon, times.hours):
-            meaning = f"hours {written_hours((span,))} run past midnight"
+        for meaning in doubts(times.hours):
             table.warn(index, f"{meaning}; if the afternoon is meant, write it like 9-17")
     _check_labels(table, every, labels)
     return every

@@ -2,18 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cache
 
 _LANGUAGES = "en de fr es it pt nl ca sv da nb fi pl cs sk hu ro tr el ru uk ja zh ko"
 _DASH = re.compile(
-    r"\s*(?:[-~\u2010-\u2015\u2212\u301c]+|\b(?:to|through|thru|till|until|bis|au|al|tot|t/m)\b"
-    r"|\sa\s)\s*"
+    r"\s*(?:[-~\u2010-\u2015\u2212\u301c\u2192]+|\.\.+"
+    r"|\b(?:to|through|thru|till|until|bis|au|al|tot|t/m)\b|\sa\s)\s*"
 )
-_FILLER = re.compile(r"\b(?:from|von|de|du|dal|van|and|und|et|y|en)\b|[,;|&+]")
+_FILLER = re.compile(r"\b(?:from|von|de|du|dal|van|and|und|et|y|e|en|every|only)\b|[,;|&+]")
 _ALWAYS = frozenset(
     ("all", "any", "always", "all day", "all days", "all week", "daily", "every day", "everyday")
-) | {"24/7", "24h", "alle", "taglich", "ganztags", "todos", "tous les jours"}
+) | {"24/7", "24h", "24 hours", "7 days", "alle", "taglich", "ganztags", "todos", "tous les jours"}
 
 
 class Unreadable(ValueError):
@@ -26,12 +26,16 @@ def plain(cell: str) -> str:
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
-def span_list(cell: str) -> str:
-    """`From A to B, C` as `a-b c`. Empty where the cell says `all`."""
+def span_list(cell: str, names: Container[str] = ()) -> str:
+    """`From A to B, C` as `a-b c`. Empty where the cell says `all`.
+
+    A word among `names` is no dash: `to` is Thursday in Finnish.
+    """
     text = plain(cell)
     if text in _ALWAYS:
         return ""
-    if not (spans := " ".join(_FILLER.sub(" ", _DASH.sub("-", text)).split())) and text:
+    dashed = _DASH.sub(lambda dash: dash[0] if dash[0].strip() in names else "-", text)
+    if not (spans := " ".join(_FILLER.sub(" ", dashed).split())) and text:
         raise Unreadable("which names nothing; leave it empty for no limit")
     return spans
 
