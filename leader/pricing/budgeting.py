@@ -9,15 +9,16 @@ that counts is the period's.
 """
 
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from curbcast.leader.demand.batch_demand import BatchDemand
-from curbcast.leader.demand.caps import Cap, Caps, by_cap, caps_of
+from curbcast.leader.demand.caps import Cap, Caps, caps_of
 from curbcast.leader.proof.certificates import as_bound, as_certificate
 from curbcast.leader.proof.period import Unproven
 from curbcast.leader.solvers import dispatch
@@ -29,6 +30,7 @@ from curbcast.leader.solvers.problem import Bound, Problem, Solution
 from curbcast.leader.solvers.sampled.effort import NO_ROUNDS, Effort
 from curbcast.leader.solvers.sampled.refinement import Prices, affordable, paced_refinement
 from curbcast.leader.state.pacing import Pacing
+from curbcast.leader.state.reserves import Reserves
 from curbcast.protocol import records as r
 
 # Of the requested gap, what the samples of a batch may leave open.
@@ -60,23 +62,23 @@ def sell(
 ) -> PacedSale:
     """`refining` says that the batch was solved before, and has only gained samples since."""
     began, iterations = time.monotonic(), 0
-    later = [each for label, each in pacing.forecasts.items() if label != demand.label]
     foreseen = pacing.foresaw(demand) and not (pacing.drifted and pacing.may_replan)
-    unplanned = pacing.plan is None or any(each.label not in pacing.planned for each in later)
-    planned, plan = None, pacing.plan
+    unplanned = not pacing.covers_all_but(demand.label)
+    planned = None
     if not (foreseen or refining) and (unplanned or pacing.may_replan):
-        planned, _, found = _plan(pacing, plan, [demand, *later], [], task)
-        plan, foreseen, iterations = planned, True, found.iterations
+        planned, _, found = _plan_ahead(pacing, demand, task)
+        foreseen, iterations = True, found.iterations
+    plan = planned or pacing.plan
     assert plan is not None
+    reserves = Reserves(planned, pacing.forecasts) if planned else pacing.reserves
+    cap_duals = reserves.duals(caps_of(demand.label, demand.pairs.budgets))
     sale = planned.batches[0] if planned else pacing.planned.get(demand.label)
     wanted: list[Prices] = []
     if sale is None or not foreseen or demand.samples or not _affordable(pacing, demand, sale):
-        alone = _plan(pacing, plan, [demand], later, task)
-        plan, sale = alone.record, alone.record.batches[0]
+        alone = _plan_alone(pacing, demand, reserves, task)
+        plan, sale, cap_duals = alone.record, alone.record.batches[0], alone.record.cap_duals
         iterations += alone.plan.iterations
         wanted = _further_samples(demand, alone, task.gap, effort)
-    caps = caps_of(demand.label, demand.pairs.budgets)
-    cap_duals = [each for each in plan.cap_duals if by_cap([each]).keys() <= caps.keys()]
     offers = _offers(demand, np.array(sale.pairs, np.intp), np.array(sale.times, np.float64))
     unweighted = not cap_duals and demand.samples is None
     solution = Solution(
@@ -115,18 +117,58 @@ def prove_period(pacing: Pacing, task: dispatch.Task) -> r.Proved:
         return period.prove([], plain, None, task.gap)
 
 
+def _plan_ahead(pacing: Pacing, demand: BatchDemand, task: dispatch.Task) -> _Solved:
+    """Plan the open batch together with all that are forecast."""
+    later = [each for label, each in pacing.forecasts.items() if label != demand.label]
+    budgets = demand.pairs.budgets
+    caps = Caps([demand, *later], budgets)
+    seen = Counter(caps_of(demand.label, budgets).keys())
+    missed = Counter[Cap]()
+    for each in later:
+        for cap in caps_of(each.label, budgets):
+            (seen if cap.company in each.present else missed)[cap] += 1
+    shares = [_share(pacing, cap, seen[cap], missed[cap]) for cap in caps.budgets]
+    start = caps.array(pacing.plan.cap_duals) if pacing.plan else None
+    solved = _plan([demand, *later], caps, _left(pacing, caps) * shares, start, task)
+    if min(shares, default=1) < 1:  # the master's bound is then for less money than there is
+        return solved._replace(record=structs.replace(solved.record, master_bound=None))
+    return solved
+
+
+def _plan_alone(
+    pacing: Pacing, demand: BatchDemand, reserves: Reserves, task: dispatch.Task
+) -> _Solved:
+    """Plan the open batch, with the money that is not reserved for the others."""
+    caps, label = Caps([demand], demand.pairs.budgets), demand.label
+    free = _left(pacing, caps) - [reserves.money(cap, label) for cap in caps.budgets]
+    shares = [_share(pacing, cap, 1, reserves.missed(cap, label)) for cap in caps.budgets]
+    start = caps.array(reserves.duals(caps.budgets))
+    return _plan([demand], caps, np.maximum(free, 0.0) * shares, start, task)
+
+
+def _left(pacing: Pacing, caps: Caps) -> Floats:
+    every = caps.budgets.items()
+    return np.array([float(pacing.spending[c.company].left(c.period, x)) for c, x in every])
+
+
+def _share(pacing: Pacing, cap: Cap, seen: int, missed: int) -> float:
+    """How much of a cap's money goes to the `seen` batches, which are being planned.
+
+    A company that `missed` some forecasts would seem to have nowhere else to spend, so those
+    batches keep an equal share of its money. So do the batches that were too many to forecast.
+    """
+    return seen / (seen + missed + pacing.unforeseen(cap.period))
+
+
 def _plan(
-    pacing: Pacing,
-    before: r.Planned | None,
     batches: list[BatchDemand],
-    others: list[BatchDemand],
+    caps: Caps,
+    amounts: Floats,
+    start: Floats | None,
     task: dispatch.Task,
 ) -> _Solved:
-    """Plan `batches`, of which the first is open. The `others` keep what `before` gave them."""
-    caps = Caps(batches, batches[0].pairs.budgets)
     problems = [attainable(each) for each in batches]
-    horizon = Horizon(problems, caps.numbers, _amounts(pacing, before, caps, batches, others))
-    start = caps.array(before.cap_duals) if before else None
+    horizon = Horizon(problems, caps.numbers, amounts)
     plan = planning.plan(horizon, task, start)
     planned = []
     for demand, problem, clearing, bound in zip(
@@ -146,38 +188,6 @@ def _plan(
         )
     record = r.Planned(plan.method, planned, caps.named(plan.cap_duals), plan.master_bound)
     return _Solved(record, horizon, plan)
-
-
-def _amounts(
-    pacing: Pacing,
-    before: r.Planned | None,
-    caps: Caps,
-    batches: list[BatchDemand],
-    others: list[BatchDemand],
-) -> Floats:
-    """What `batches` may take of each cap.
-
-    A company that missed some forecasts would seem to have nowhere else to spend, so those batches
-    keep an equal share of its money. So do the batches that were too many to forecast.
-    """
-    budgets = batches[0].pairs.budgets
-    planned = {each.batch: each.spend for each in before.batches} if before else {}
-    reserved = defaultdict[Cap, float](float)
-    seen, unseen = Counter[Cap](), Counter[Cap]()
-    for k, demand in enumerate(batches + others):
-        for cap in caps_of(demand.label, budgets):
-            if k and cap.company not in demand.present:
-                unseen[cap] += 1
-            elif k < len(batches):
-                seen[cap] += 1
-            else:
-                reserved[cap] += planned[demand.label].get(cap.company, 0.0)
-    amounts = []
-    for cap, budget in caps.budgets.items():
-        left = float(pacing.spending[cap.company].left(cap.period, budget))
-        unseen[cap] += pacing.unforeseen(cap.period)
-        amounts.append(max(left - reserved[cap], 0.0) * seen[cap] / (seen[cap] + unseen[cap]))
-    return np.array(amounts, np.float64)
 
 
 def attainable(demand: BatchDemand) -> Problem:

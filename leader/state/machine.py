@@ -25,6 +25,7 @@ from curbcast.base.errors import RunFailed
 from curbcast.base.text import listed, printable, quoted
 from curbcast.leader.demand.pairs import Interest
 from curbcast.leader.state import events as e
+from curbcast.leader.state.foresight import Foresight
 from curbcast.leader.state.ledger import Ledger
 from curbcast.leader.state.rounds import misshapen
 from curbcast.leader.state.sessions import Sessions
@@ -66,6 +67,7 @@ class LeaderMachine:
         # The planner has the batch to itself while it thinks, so exclusions wait here.
         self._offences: dict[str, str] = {}
         self._due_batch: Batch | None = None
+        self._foresight = Foresight()
         self._agenda: deque[Callable[[], None]] = deque()
         # Those that missed a forecast's deadline. Waiting for them in every forecast takes hours.
         self._late: set[str] = set()
@@ -182,8 +184,7 @@ class LeaderMachine:
         batch, pacing = self._due_batch, self.ledger.pacing
         # The proof that ends a period may have been lost to a crash, or to a gap in the feed.
         unproven = pacing.ends_before(batch, self.ledger.reach())
-        expected = {each.label for each in (batch, *outlook.batches) if each is not None}
-        if gone := [label for label in pacing.forecasts if label not in expected]:
+        if gone := self._foresight.advance(pacing, batch, outlook.batches):
             self._record(r.Withdrawn(gone))
         self._late.clear()
         steps = self._agenda
@@ -194,7 +195,7 @@ class LeaderMachine:
         elif not self._connected():
             steps.append(partial(self._desert, batch.label))
         else:
-            stale = pacing.to_forecast(outlook.batches, self._connected())
+            stale = self._foresight.stale(pacing, self._connected())
             steps.extend(partial(self._forecast, each) for each in stale)
             steps.append(partial(self._open, batch, outlook.beyond))
             if outlook.ends_period:

@@ -4,16 +4,16 @@ A negotiation changes it by records. `solve`, which has no log, makes the same c
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable
 from fractions import Fraction
 
-import numpy as np
 from msgspec import Struct, field
 
 from curbcast.leader.demand.batch_demand import BatchDemand
 from curbcast.leader.demand.caps import Balance, Cap, caps_of
-from curbcast.leader.demand.pairs import Interest, Pairs
+from curbcast.leader.demand.pairs import Pairs
 from curbcast.leader.proof.period import MarketBound, SoldBatch, SoldPeriod
+from curbcast.leader.state.reserves import Reserves
 from curbcast.model.budgets import (
     TOTAL,
     BudgetKind,
@@ -38,7 +38,7 @@ _CREDIT = 96
 _DRIFT = 1e-3
 
 
-class Pacing(Struct, forbid_unknown_fields=True):
+class Pacing(Struct, forbid_unknown_fields=True, dict=True):
     """`planned` has the batches of `plan` that are not yet sold. `sold` await their proof."""
 
     spending: dict[str, Spending] = {}
@@ -58,6 +58,15 @@ class Pacing(Struct, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         self.spending = defaultdict(Spending, self.spending)
+        self._reserves: Reserves | None = None  # derived, so not a field that a snapshot keeps
+
+    @property
+    def reserves(self) -> Reserves:
+        """Of the plan in force."""
+        assert self.plan is not None
+        if self._reserves is None:
+            self._reserves = Reserves(self.plan, self.forecasts)
+        return self._reserves
 
     @property
     def may_replan(self) -> bool:
@@ -77,6 +86,11 @@ class Pacing(Struct, forbid_unknown_fields=True):
         """How many batches of a period are expected after the forecasts."""
         return sum(self.beyond.values()) if period == TOTAL else self.beyond.get(period.name, 0)
 
+    def covers_all_but(self, label: str) -> bool:
+        """Whether there is a plan, and it has every other batch that is forecast."""
+        own = label in self.forecasts and label not in self.planned
+        return self.plan is not None and len(self.planned) + own == len(self.forecasts)
+
     def foresaw(self, demand: BatchDemand) -> bool:
         """Whether the plan still stands, and was made for just these replies and budgets."""
         return (
@@ -93,24 +107,9 @@ class Pacing(Struct, forbid_unknown_fields=True):
         planned = [each.batch for each in self.plan.batches] if self.plan else []
         return labels == self._followed and sorted(labels) == sorted(planned)
 
-    def to_forecast(self, ahead: list[Batch], connected: Mapping[str, Interest]) -> list[Batch]:
-        """Those of `ahead` with no forecast, or with one of other traffic or other companies."""
-        if self.planned and not self.may_replan:
-            return []
-        expected = connected.keys() - self._last_excluded
-
-        def holds(forecast: BatchDemand, batch: Batch) -> bool:
-            then = forecast.pairs.interests
-            return (
-                expected <= forecast.present <= connected.keys()
-                and all(
-                    then[name].instance == connected[name].instance for name in forecast.present
-                )
-                and np.array_equal(forecast.pairs.density, batch.densities)
-            )
-
-        known = self.forecasts
-        return [b for b in ahead if b.label not in known or not holds(known[b.label], b)]
+    def expected(self, connected: Iterable[str]) -> set[str]:
+        """Those that should answer a forecast. One that was just excluded may well not."""
+        return set(connected) - self._last_excluded
 
     def ends_before(self, batch: Batch | None, reach: BudgetKind | None) -> bool:
         """Whether the unproven batches share no budget with `batch`. None is the close."""
@@ -122,12 +121,14 @@ class Pacing(Struct, forbid_unknown_fields=True):
 
     def add_forecast(self, demand: BatchDemand) -> None:
         self.forecasts[demand.label] = demand
+        self._reserves = None
         self._outdated = True
 
     def withdraw(self, labels: list[str]) -> None:
         for label in labels:
             self.forecasts.pop(label, None)
             self.planned.pop(label, None)
+        self._reserves = None
         self._outdated = True
 
     def adopt(self, plan: r.Planned, demand: BatchDemand) -> None:
@@ -135,6 +136,7 @@ class Pacing(Struct, forbid_unknown_fields=True):
         self.forecasts[demand.label] = demand
         self.plan = plan
         self.planned = {each.batch: each for each in plan.batches}
+        self._reserves = None
         self._planned_for = demand.pairs.budgets
         self._followed = []
         self._outdated = False
@@ -157,9 +159,12 @@ class Pacing(Struct, forbid_unknown_fields=True):
             self.sold.append(SoldBatch(demand, *figures, paid))
             if self.foresaw(demand):
                 self._followed.append(demand.label)
-            if (planned := self.planned.pop(demand.label, None)) is not None:
+            if (planned := self.planned.get(demand.label)) is not None:
                 self._drift += sum(abs(x - paid.get(name, 0)) for name, x in planned.spend.items())
+        self.planned.pop(demand.label, None)
         self.forecasts.pop(demand.label, None)
+        if self._reserves is not None:
+            self._reserves.release(demand.label)
 
     def count_lost(self, company: str, spent: Spent) -> None:
         """Only the company knows what it paid in lost commits. A lie can only cost the liar."""

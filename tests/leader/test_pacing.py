@@ -1,6 +1,7 @@
 """Budgets in a negotiation: forecasts, the plan and its mending, and the proof of each period."""
 
 import math
+import random
 
 import pytest
 from msgspec.structs import replace
@@ -9,6 +10,8 @@ from support.budgeted import negotiate_budgets
 
 from curbcast.leader.audit.auditor import audit
 from curbcast.leader.batch_source import BatchSource
+from curbcast.leader.demand.batch_demand import BatchDemand
+from curbcast.leader.state import pacing
 from curbcast.leader.state.events import Outlook
 from curbcast.model.budgets import Budgets
 from curbcast.model.city import Batch, Block, City
@@ -166,6 +169,27 @@ def test_a_company_that_declines_forecasts_still_has_its_budget_spread():
     )
 
 
+def test_money_kept_for_a_declined_batch_counts_in_the_bound():
+    """The plan needs a master here, whose bound is for half of the money of `away`."""
+    draw = random.Random(8).uniform
+    terms = {"away": (1, Budgets(30.0)), "capped": (1, Budgets(35.0)), "free": (1, Budgets())}
+    values = {(company, block): draw(40, 100) for company in terms for block in "nm"}
+    batches = [Batch("1", [30.0, 35.0]), Batch("2", [20.0, 30.0])]
+    city = City([Block("n", DURATION), Block("m", DURATION)], batches)
+
+    def market(reply_when_away):
+        def demand(company, request, block, density, price):
+            if (company, request.batch) == ("away", "2"):
+                return reply_when_away
+            width = SCALE / density
+            return width * max(math.log(values[company, block] / width / price), 0.0)
+
+        return negotiate_budgets(city, terms, demand, method="fast").market
+
+    declined, best = market(None), market(0.0)["revenue"]
+    assert declined["revenue"] < 0.9 * best < best <= declined["upper_bound"]
+
+
 @pytest.mark.parametrize(("then", "most"), [(90.0, 90.0), (45.0, 45.0), (1.0, None), (None, None)])
 def test_what_was_spent_counts_against_a_changed_budget(then, most):
     books = negotiated(Budgets(60.0), changes={LABELS[3]: {"capped": Budgets(then)}})
@@ -216,6 +240,48 @@ def test_planning_grows_linearly_when_every_reply_has_changed():
         return sum(len(plan.batches) for plan in books.of(r.Planned))
 
     assert planned(60) <= 12 * 60 + 2 * 96
+
+
+@pytest.mark.parametrize("forecast_error", [1.0, 1.1])
+def test_a_batch_does_not_go_through_the_later_forecasts(monkeypatch, forecast_error):
+    """With no error each is sold as planned. With one, and no credit, each is solved alone."""
+    reads = []
+
+    def read(demand, name):
+        reads.append(name)
+        return object.__getattribute__(demand, name)
+
+    def demand(company, request, block, density, price):
+        error = forecast_error if is_forecast(request) else 1
+        return honest(company, request, block, density, price * error)
+
+    def work(hours):
+        reads.clear()
+        city = city_of([f"{hour}:00" for hour in range(hours)])
+        terms = {"capped": (1, Budgets(10.0 * hours, None, 12.0)), "free": (1, Budgets())}
+        negotiate_budgets(city, terms, demand, method="heuristic")
+        return len(reads) / hours
+
+    monkeypatch.setattr(pacing, "_CREDIT", 0)
+    monkeypatch.setattr(pacing, "_EARNED", 0)
+    monkeypatch.setattr(BatchDemand, "__getattribute__", read, raising=False)
+    assert work(24) < 1.1 * work(8)
+
+
+@pytest.mark.parametrize(
+    ("budgets", "spent"), [(Budgets(24.0), 24 / 8), (Budgets(daily_budget=24.0), 24 / 3)]
+)
+def test_batches_beyond_the_forecasts_keep_an_equal_share(budgets, spent):
+    class SeesNothing(BatchSource):
+        def look_ahead(self, batch, reach):
+            return Outlook([], ends_period=False, beyond={"2026-03-13": 2, "2026-03-14": 5})
+
+    city = city_of(LABELS[:1])
+    unbounded = negotiated(budgets, city=city).spent("capped")
+    books = negotiated(budgets, city=city, source=SeesNothing(city.batches))
+    assert float(books.spent("capped")) == pytest.approx(spent, rel=1e-3)
+    assert spent < unbounded
+    assert books.market["verdict"] == "feasible"
 
 
 def lower_certificate(proved):
