@@ -4,15 +4,13 @@ Usage: python benchmarks/commands.py [--day SCENARIO] [--turns N] [--only WORK .
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from common import hardware, measured, within
+from common import RELEASE, hardware, measured, unpacked_release, within
 from markets import SHAPES, drawn
 from msgspec.structs import replace
 
@@ -20,8 +18,6 @@ import curbcast
 from curbcast.model.market import Market
 from curbcast.output.folder import LOG
 
-ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "2837ba7"
 CURVES = ("exponential", "log", "quadratic")
 
 
@@ -45,19 +41,6 @@ class Cost(NamedTuple):
     clock: float
     cpu: float
     log_megabytes: float
-
-
-def unpacked_release(scratch):
-    """The environment in which `curbcast` is the release, with this interpreter's libraries."""
-    tree = scratch / RELEASE
-    tree.mkdir()
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
-    subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
-    environment = os.environ | {"PYTHONPATH": str(tree / "src")}
-    where = [sys.executable, "-P", "-c", "import curbcast.leader as it; print(it.__file__)"]
-    if not subprocess.check_output(where, env=environment, text=True).startswith(str(tree)):
-        sys.exit(f"the working tree hides the release {RELEASE}")
-    return environment
 
 
 def market_for(name, day):

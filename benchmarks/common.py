@@ -6,8 +6,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from statistics import median
 
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "2837ba7"
 MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # in units of ru_maxrss
 COMMAND = [sys.executable, "-P", "-m", "curbcast"]
 
@@ -21,6 +24,19 @@ def measured(*arguments, env=None):
     if process.returncode:
         sys.exit(f"curbcast {arguments[0]} exited {process.returncode}")
     return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / MEGABYTE
+
+
+def unpacked_release(scratch):
+    """The environment in which `curbcast` is the release, with this interpreter's libraries."""
+    tree = scratch / RELEASE
+    tree.mkdir()
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+    subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+    environment = os.environ | {"PYTHONPATH": str(tree / "src")}
+    where = [sys.executable, "-P", "-c", "import curbcast.leader as it; print(it.__file__)"]
+    if not subprocess.check_output(where, env=environment, text=True).startswith(str(tree)):
+        sys.exit(f"the working tree hides the release {RELEASE}")
+    return environment
 
 
 def hardware() -> str:

@@ -1,4 +1,4 @@
-"""Importing GPS fixes as one file and as a folder, beside a plain Polars read of the file."""
+"""Importing GPS fixes as one file and as a folder, beside the release and a plain Polars read."""
 
 import argparse
 import subprocess
@@ -8,7 +8,7 @@ import time
 from multiprocessing import get_context
 from pathlib import Path
 
-from common import hardware, interleaved, measured, within
+from common import RELEASE, hardware, interleaved, measured, unpacked_release, within
 
 VEHICLES, STEP, SLICE = 2000, 15, 250  # a fix every 15 s; 250 fixes of each vehicle at a time
 FILES = 10_000
@@ -73,15 +73,19 @@ def main():
         writer = get_context("spawn").Process(target=write_both, args=(path, files, options.rows))
         writer.start()
         writer.join()
+        release = unpacked_release(Path(folder).resolve())
 
-        def importing(fixes):
-            seconds, _, peak = measured("traffic", fixes, "--out", f"{folder}/city", "--overwrite")
-            peaks.append(peak)
+        def importing(fixes, env=None):
+            flags = ("--out", f"{folder}/city", "--overwrite")
+            seconds, _, peak = measured("traffic", fixes, *flags, env=env)
+            if env is None:
+                peaks.append(peak)
             return [seconds]
 
         sides = {
             "read_csv": lambda: plain_read(path, ""),
             "read_csv, parsing times": lambda: plain_read(path, "try_parse_dates=True"),
+            RELEASE: lambda: importing(path, release),
             "curbcast traffic": lambda: importing(path),
             "as a folder": lambda: importing(files),
         }
@@ -92,7 +96,8 @@ def main():
     fast = within("time, to read_csv", seconds["curbcast traffic"] / seconds["read_csv"], 5)
     small = within("peak megabytes", max(peaks), 1000)
     many = within("a folder, to one file", seconds["as a folder"] / seconds["curbcast traffic"], 2)
-    sys.exit(not (fast and small and many))
+    kept = within(f"time, to {RELEASE}", seconds["curbcast traffic"] / seconds[RELEASE], 1)
+    sys.exit(not (fast and small and many and kept))
 
 
 if __name__ == "__main__":
