@@ -24,3 +24,18 @@ def test_a_step_that_loses_a_row_fails_the_import(tmp_path, monkeypatch):
     with pytest.raises(RuntimeError, match="4 rows were read, and 3 used or dropped"):
         imported(tmp_path, f"vehicle,time,lat,lon\n{fixes}a,2024-05-06 08:05,,\n")
     assert not list(tmp_path.rglob("density.csv"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "$node_(0) set X_ 900\n$node_(0) set Y_ 5\n$god_ set-dist 0 1 1\n",
+        '<fcd-export><timestep time="0"><vehicle id="a" x="900" y="5"/></timestep>'
+        '<timestep time="1"><vehicle id="a" x="901" y="5"/><person/></timestep></fcd-export>',
+    ],
+    ids=["ns-2", "fcd"],
+)
+def test_a_simulations_rows_are_balanced_too(tmp_path, monkeypatch, text):
+    monkeypatch.setattr(ImportAccount, "note", lambda *_: None)
+    with pytest.raises(RuntimeError, match="3 rows were read, and 2 used or dropped"):
+        imported(tmp_path, text)

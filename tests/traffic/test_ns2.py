@@ -79,3 +79,23 @@ def test_random_waypoints_agree_with_small_steps(tmp_path):
 def test_a_bad_command_is_refused(tmp_path, line, message):
     with pytest.raises(BadInput, match=message):
         imported(tmp_path, placed(0, 1, 1) + line)
+
+
+def test_a_sampled_vehicle_is_away_in_a_long_gap(tmp_path):
+    times = [*range(0, 200, 10), *range(600, 800, 10)]
+    text = placed(0, 10, 10) + "".join(sent(0, time, 10, 10, 0) for time in times)
+    assert by_block(imported(tmp_path, text)) == pytest.approx({"E0-N0": 0.5})
+
+
+def test_one_slow_node_does_not_prolong_the_simulation(tmp_path):
+    text = placed(0, 10, 10) + placed(1, 600, 10) + sent(0, 0, 400, 10, 0.001)
+    text += "".join(sent(1, k * k, 600 + k, 10, 1) for k in range(21))
+    assert imported(tmp_path, text).totals == {"00:00": 2}
+
+
+def test_a_command_with_no_effect_is_counted(tmp_path):
+    text = placed(0, 10, 10) + '$node_(0) set X_ 700\n$ns_ at 1 "$node_(0) set Z_ 3"\n'
+    city = imported(tmp_path, text)
+    assert by_block(city) == {"E1-N0": 1}
+    assert "1: a first position that a later line replaces (first in row 1)" in city.said
+    assert "1: a change of height (first in row 5)" in city.said

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from curbcast.base.errors import BadInput
+from curbcast.base.text import counted
 
 SECOND = 10**6  # Times are whole microseconds throughout.
 MINUTE = 60 * SECOND
@@ -25,7 +26,8 @@ class ImportAccount:
         self.name = name
         self.rows = 0
         self.facts: list[tuple[str, str]] = []
-        self.dropped: Counter[str] = Counter()
+        self.dropped: Counter[str] = Counter()  # readings or fixes
+        self._dropped_rows: Counter[str] = Counter()  # that hold them
         self._first: dict[str, int] = {}
         self._lock = Lock()
         self.origin: Callable[[int], tuple[str, int]] = lambda row: (name, row)
@@ -49,6 +51,7 @@ class ImportAccount:
         with self._lock:
             self.dropped[reason] += rows.height
             self._settle(rows)
+            self._dropped_rows[reason] += rows["row"].n_unique() if "row" in rows else rows.height
             if "row" in rows.columns:
                 first = rows.select(pl.col("row").min()).item()
                 self._first[reason] = min(first, self._first.get(reason, first))
@@ -76,7 +79,8 @@ class ImportAccount:
                 "this is a fault of curbcast, so nothing was written"
             )
 
-    def _place(self, row: int) -> str:
+    def place(self, row: int) -> str:
+        """Where the user finds a row: in a folder, by its file and its number there."""
         file, number = self.origin(row)
         return f"row {number}" if file == self.name else f"{file}, row {number}"
 
@@ -89,10 +93,14 @@ class ImportAccount:
 
     def _drops(self) -> list[str]:
         return [
-            f"{count:,}: {reason}"
-            + (f" (first in {self._place(self._first[reason])})" if reason in self._first else "")
-            for reason, count in sorted(self.dropped.items(), key=lambda item: (-item[1], item[0]))
+            f"{self._amount(reason)}: {reason}"
+            + (f" (first in {self.place(self._first[reason])})" if reason in self._first else "")
+            for reason in sorted(self.dropped, key=lambda reason: (-self.dropped[reason], reason))
         ]
+
+    def _amount(self, reason: str) -> str:
+        values, rows = self.dropped[reason], self._dropped_rows[reason]
+        return f"{rows:,}" if values == rows else f"{values:,} values in {counted(rows, 'row')}"
 
 
 def lasting(length: float) -> str:

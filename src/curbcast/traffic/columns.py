@@ -33,6 +33,11 @@ class Columns:
         named = [self.place(role, name) for name in self.named.get(role, [])]
         return [self.take(role, column) for column in dict.fromkeys(named or self.best(role))]
 
+    def likely(self, role: str) -> list[int]:
+        """The columns named for the role, or else the best. None is taken."""
+        named = [self.place(role, name) for name in self.named.get(role, [])]
+        return named or self.best(role)[:1]
+
     def best(self, role: str, fits: Fits = lambda _: True) -> list[int]:
         ranks = {column: rank(role, self.source.header[column]) for column in self.free()}
         found = {column: r for column, r in ranks.items() if r is not None and fits(column)}
@@ -67,10 +72,12 @@ class Columns:
         raise self.error(f"there is no column {quoted(name)}; {hint}")
 
     def missing(self, what: str, remedy: str) -> BadInput:
-        return self.error(
-            f"no column is recognised as {what}; {remedy}\n"
-            f"its columns are {listed(self.source.header, 40)}"
-        )
+        header = self.source.header
+        known = f"its columns are {listed(header, 40)}"
+        if header[0] == "#1":
+            cells = [(text or "")[:40] for text in self.source.sample.drop("row").row(0)]
+            known += f"\nits first row is {listed(cells, 40)}"
+        return self.error(f"no column is recognised as {what}; {remedy}\n{known}")
 
     def error(self, problem: str) -> BadInput:
         return BadInput(f"{self.source.name}: {problem}")

@@ -17,7 +17,7 @@ from curbcast.traffic.densities import CellDensities, check_folder, write
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.source import Source, open_source
 from curbcast.traffic.sumo.density import from_simulation
-from curbcast.traffic.sumo.edge_data import edge_rows, is_edge_data
+from curbcast.traffic.sumo.edge_data import EdgeStream, is_edge_data
 from curbcast.traffic.sumo.edge_density import from_edges
 from curbcast.traffic.sumo.fcd import Fcd, is_fcd, read_fcd
 from curbcast.traffic.sumo.tables import edge_rows_in, fcd_in
@@ -41,12 +41,17 @@ def import_traffic(
     account = ImportAccount(printable(path))
     if is_fcd(path):
         kind, densities = _from_fcd(read_fcd(path), options, account)
+        account.balance(account.rows)
     elif is_ns2(path):
         kind = "an ns-2 mobility trace"
         _refuse(options, (*_FOR_COUNTS, *_FOR_TABLES, *_FOR_FIXES, "net"), kind, account)
         densities = from_mobility(path, options, account).scaled_up(options.share, account)
+        account.balance(account.rows)
     elif is_edge_data(path):
-        kind, densities = _from_edges(edge_rows(path), options, account)
+        stream = EdgeStream(path)
+        account.origin = lambda row: (account.name, stream.lines[row])
+        kind, densities = _from_edges(stream.chunks(), options, account)
+        account.balance(len(stream.lines))
     else:
         with open_source(path, options.columns) as source:
             account.origin = source.table.origin
@@ -106,7 +111,10 @@ def _vehicle_column(columns: Columns, options: TrafficOptions) -> int | None:
     if options.sites or {"count", "counter", "lane"} & set(columns.named):
         return None
     counts = columns.best("count", lambda column: holds_numbers(columns, column))
-    vehicles = columns.best("vehicle") or columns.best("id")
+    ids = columns.best("id")
+    if ids and _numbers_rows(columns, ids[0]) and _a_file_each(columns):
+        ids = []
+    vehicles = columns.best("vehicle") or ids
     if not (counts or vehicles or columns.best("counter")) and _a_file_each(columns):
         return columns.take("vehicle", columns.source.table.from_names["path"])
     moves = bool(vehicles) and _moves(columns, vehicles[0])
@@ -123,6 +131,8 @@ def _vehicle_column(columns: Columns, options: TrafficOptions) -> int | None:
     if counts:
         count, vehicle = (quoted(columns.source.header[c[0]]) for c in (counts, vehicles))
         raise columns.error(f"it has both {count} and {vehicle}; {remedy}")
+    each = "path" if columns.source.table.from_names else "file"
+    remedy += f" (vehicle={each} if a file holds one vehicle)"
     raise columns.missing("a count or a vehicle", remedy)
 
 
@@ -131,23 +141,23 @@ def _a_file_each(columns: Columns) -> bool:
     path = columns.source.table.from_names.get("path")
     if path is None or not _moves(columns, path):
         return False
-    times = [column for role in ("date", "time") for column in _likely(columns, role)]
+    times = [column for role in ("date", "time") for column in columns.likely(role)]
     sample = columns.source.sample
     moments = sample.select(*{str(column) for column in (path, *times)}).n_unique()
     fixes = sample.drop("row").n_unique()
     return not times or moments > _ONE_AT_A_TIME * fixes
 
 
-def _likely(columns: Columns, role: str) -> list[int]:
-    named = [columns.place(role, name) for name in columns.named.get(role, [])]
-    return named or columns.best(role)[:1]
+def _numbers_rows(columns: Columns, column: int) -> bool:
+    numbers = columns.source.sample[str(column)].cast(pl.Int64, strict=False)
+    return (numbers.diff() == 1).sum() > _ONE_AT_A_TIME * len(numbers)
 
 
 def _moves(columns: Columns, key: int) -> bool:
     """Whether the things that a column names change position, as counters do not."""
     sample = columns.source.sample
-    places = [str(c) for c in _likely(columns, "lat") + _likely(columns, "lon")]
-    places = places or [str(column) for column in _likely(columns, "position")]
+    places = [str(c) for c in columns.likely("lat") + columns.likely("lon")]
+    places = places or [str(column) for column in columns.likely("position")]
     return sample.select(*{str(key), *places}).n_unique() > 1.5 * sample[str(key)].n_unique()
 
 

@@ -3,11 +3,14 @@
 import polars as pl
 
 from curbcast.traffic.account import DAY, HOUR, SECOND, ImportAccount
+from curbcast.traffic.times.zone_cities import nearest_city
 from curbcast.traffic.times.zones import Zone
 
 UNSWAP = "--column lat=HEADER --column lon=HEADER, or for one column --position-order"
 # Hours by which a clock may lead the sun: from -1.3 in Vorkuta to 3 in Nome's summer.
 _CLOCK_LEAD = (-1.5, 3.5)
+_REMOTER = 4  # times as far from any zone's city as the mirror image is
+_IN_TOWN = 30  # km
 _TOP_SPEED = 300  # km/h
 _SCATTER = 100  # metres by which a fix may jump while its vehicle stands still
 _STRAY_SHARE = 0.05  # Real feeds have a few wild fixes; a misread one has many.
@@ -19,13 +22,14 @@ def check_zone(
     places: pl.DataFrame, zone: Zone, instant: int, unswap: str, account: ImportAccount
 ) -> None:
     """`places` have `x` and `y` in degrees. UTC is used everywhere, so it tells nothing."""
-    offsets = zone.offsets(pl.Series([instant, instant + 182 * DAY]))
-    if (offsets == 0).all() and (zone.name or "UTC").endswith(("UTC", "GMT")):
-        return
-    hours: float = min(offsets) / HOUR  # without summer time, where the zone's rules tell
     lon, lat = (
         places.select("x", "y").gather_every(1 + places.height // _SAMPLE).quantile(0.5).row(0)
     )
+    offsets = zone.offsets(pl.Series([instant, instant + 182 * DAY]))
+    if (offsets == 0).all() and (zone.name or "UTC").endswith(("UTC", "GMT")):
+        _check_remoteness(lat, lon, unswap, account)
+        return
+    hours: float = min(offsets) / HOUR  # without summer time, where the zone's rules tell
 
     def fits(longitude: float) -> bool:
         return _CLOCK_LEAD[0] <= (hours - longitude / 15 + 12) % 24 - 12 <= _CLOCK_LEAD[1]
@@ -37,6 +41,20 @@ def check_zone(
         remedy = f"if latitude and longitude are swapped, give {unswap}; or else check --timezone"
     clock = zone.name or f"times at UTC{hours:+g}"
     account.say("warning", f"longitude {lon:.1f} does not go with {clock}; {remedy}")
+
+
+def _check_remoteness(lat: float, lon: float, unswap: str, account: ImportAccount) -> None:
+    """With no clock to go by, a swap shows in a remote place whose mirror image is not."""
+    if abs(lon) > 90:
+        return
+    here = nearest_city(lat, lon)[0]
+    there, city = nearest_city(lon, lat)
+    if here > _REMOTER * max(there, _IN_TOWN):
+        account.say(
+            "warning",
+            f"the traffic is at latitude {lat:.1f}, longitude {lon:.1f}; if it should be about "
+            f"{there:,.0f} km from {city}, the two are swapped, so give {unswap}",
+        )
 
 
 def speeds(rows: pl.DataFrame, *, plane: bool) -> pl.DataFrame:
@@ -59,6 +77,6 @@ def check_speeds(steps: pl.DataFrame, flags: str, account: ImportAccount) -> Non
         account.say(
             "warning",
             f"{wild.height / steps.height:.0%} of the steps between fixes are faster than "
-            f"{_TOP_SPEED} km/h (as in row {wild['row'].sort()[0]}); if several vehicles share an "
-            f"id, give --column vehicle=HEADER; or else check {flags}",
+            f"{_TOP_SPEED} km/h (as in {account.place(wild['row'].sort()[0])}); if several "
+            f"vehicles share an id, give --column vehicle=HEADER; or else check {flags}",
         )

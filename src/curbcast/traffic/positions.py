@@ -25,6 +25,8 @@ _WHOLE_PAIR = rf"(?:^|[(\[])\s*{_PAIR}(?:[, ]+[-\d.]+)?°?\s*(?:[)\]]|$)"
 _LON_FIRST = re.compile(r"(?i)point|linestring|polygon|coordinates")  # WKT and GeoJSON
 _WIDEST_MAP = 20  # degrees: positions that spread wider lie beyond the reach of any one map
 _STRAYS = 0.05  # the share of positions at either extreme that says nothing about the rest
+_LENGTHS = {"km": 1000, "cm": 0.01, "ft": 0.3048, "feet": 0.3048}  # in metres, as in `x (km)`
+_ENCODED = re.compile(r"(?=.*[?@^_`{|}~])(?:[_-~]{2,6}[?-^]){2}(?:[_-~]{0,6}[?-^]){2,}")
 _SEXAGESIMAL = re.compile(
     r"([NSEW-]?) ?([\d.]+) ?°? ?(?:([\d.]+) ?['\u2032] ?)?(?:([\d.]+) ?[\"'\u2032]+ ?)?([NSEW]?)"
 )
@@ -47,6 +49,7 @@ class Positions:
         if self._crs is None and not self._is_degrees(dated=dated):
             self._crs = METRES
         self.plane = self._crs == METRES
+        self._unit = re.split(r"[\W_]+", self._source.header[self.used[0]].lower().strip(")]"))[-1]
 
     @property
     def has_lines(self) -> bool:
@@ -70,6 +73,7 @@ class Positions:
         rows = account.without(rows, ~(x + y).is_finite().fill_null(False), "no fix")
         if self.plane:
             self._say_metres(account)
+            rows = rows.with_columns(pl.col("x", "y") * _LENGTHS.get(self._unit, 1))
             return account.without(rows, x.abs() + y.abs() > 1e9, "position off the map")
         rows = account.without(rows, (x == 0) & (y == 0), "position 0,0")
         rows = to_degrees(rows, self._crs)
@@ -89,6 +93,8 @@ class Positions:
             if all(halves):
                 return [columns.find(role, self._is_number) or 0 for role in ("lon", "lat")]
         column = columns.find("position", self._is_pair)
+        if column is None or not self._has_pair(column):
+            self._refuse_encoded(columns.best("position") if column is None else [column])
         if column is not None and columns.source.has(column) and not self._has_pair(column):
             raise columns.error(
                 f"{quoted(columns.source.cells(column)[0][:60])} is not a position; give another "
@@ -104,6 +110,14 @@ class Positions:
             "give --column lat=HEADER --column lon=HEADER (for y and x too), or --column "
             f"position=HEADER{'' if self._moving else ', or a table of the counters with --sites'}",
         )
+
+    def _refuse_encoded(self, candidates: list[int]) -> None:
+        for column in candidates:
+            if self._columns.mostly(column, _ENCODED.fullmatch):
+                raise self._columns.error(
+                    f"{quoted(self._source.header[column])} holds encoded polylines, which are not "
+                    "read; decode each into a list such as [[lon, lat], [lon, lat]]"
+                )
 
     def _is_number(self, column: int) -> bool:
         return any(_coordinate(text) is not None for text in self._source.cells(column)[:200])
@@ -130,8 +144,9 @@ class Positions:
         return rows.drop("at")
 
     def _say_metres(self, account: ImportAccount) -> None:
-        self._say("positions", "x and y in metres", account)
-        if "warning" not in self._said and 0 < self._spread < 1:
+        unit = self._unit if self._unit in _LENGTHS else METRES
+        self._say("positions", f"x and y in {unit}", account)
+        if unit == METRES and "warning" not in self._said and 0 < self._spread < 1:
             doubt = "the first positions lie within 1 m; if they are degrees, give --crs degrees"
             self._say("warning", doubt, account)
 

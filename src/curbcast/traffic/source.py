@@ -10,7 +10,7 @@ import polars as pl
 from curbcast.base.text import counted, printable
 from curbcast.tables.problems import InputProblem
 from curbcast.traffic.formats.choice import table_in
-from curbcast.traffic.formats.folder import FolderTable
+from curbcast.traffic.formats.folder import NAME_COLUMNS, FolderTable
 from curbcast.traffic.formats.packing import InputFile, members
 from curbcast.traffic.formats.table import BLANK, MAX_ROWS, TrafficTable
 from curbcast.traffic.formats.table import cell as cell
@@ -110,6 +110,9 @@ def open_source(path: Path, named: dict[str, list[str]]) -> Iterator[Source]:
         table: TrafficTable
         if isinstance(found, InputFile):
             table = table_in(stack.enter_context(found.opened()), found.name, headers)
+            # A lone file has the columns of names too, once the user asks for one.
+            if set(headers) & set(NAME_COLUMNS) - set(map(str.casefold, table.header)):
+                table = FolderTable([found], found.name, headers)
         else:
             table = FolderTable(found, printable(path), headers)
         try:

@@ -10,7 +10,8 @@ _NAMES = {
             stazione postazione zaehlstelle zahlstelle zst messstelle messstation messquerschnitt
             mq compteur comptage telpunt meetpunt meetlocatie contador aforo puntomedida punto
             tellepunkt trafikkregistreringspunkt matplats mittauspiste stacja scats 地点 地点番号
-        sensor detector loop capteur detecteur detektor sensore spira camera cosit iuac
+        sensor detector loop capteur detecteur detektor sensore spira camera cosit iuac detid
+            boucle
         segment arc link location locatie standort tramo troncon intersection
     """,
     "lane": """
@@ -41,14 +42,15 @@ _NAMES = {
         timestamp datetime timestart starttime startdatetime intervalstart periodstart start
             begin from fechahora datahora dataora dateheure dateetheure horodatage horodate
             zeitstempel zeitpunkt datumzeit datumtijd beginn debut inicio inizio recordedat
-            recordedattime 日時
+            recordedattime timefrom fra 日時
         time localtime gpstime ts epoch unixtime hora heure uhrzeit zeit ora orario tijd tijdstip
             tid aika czas 時刻 时间
         hour hourofday hr hh stunde uur timme tunti godzina timeofday interval period timeslot
             periodo intervalo franja fascia t 時
         endtime timeend enddatetime intervalend periodend end hourending timeperiodending
     """,
-    "date": "date countdate startdate fecha data datum dato paivamaara pvm 日付 日期\n"
+    "date": "date countdate startdate fecha data datum dato paivamaara pvm 日付 日期 "
+    "yymmdd jjmmtt\n"
     "day dia jour tag giorno dag",
     "year": "year yr yyyy ano anio any annee jahr anno jaar rok vuosi 年",
     "month": "month mo m mes mois monat mese maand miesiac 月",
@@ -75,13 +77,17 @@ _NAMES = {
 }
 _FILLERS = frozenset(
     """id ids no nr nb num number numero nummer code cod codigo codice key ref identifiant
-    seq of de del du des di the utc gmt local wgs84 wgs 84 deg""".split()  # noqa: SIM905
+    seq fid of de del du des di the utc gmt local wgs84 wgs 84 deg""".split()  # noqa: SIM905
 )
 _GLUED = re.compile(r"^id|n?(id|nr|nummer|number|no|code)$")
 # Roles whose best names also count as one word among others, as in `gps_latitude`.
 _LOOSE = ("lat", "lon", "time", "date", "counter", "position")
 _LOOSE_COUNTS = ("volume", "flow", "vehicles", "vehiculos", "vehicules", "veicoli", "fahrzeuge")
 _BY_A_WORD = 10
+_DIRECTIONS = frozenset(
+    """nb sb eb wb northbound southbound eastbound westbound inbound outbound north south east
+    west in out r1 r2 ri1 ri2 dir1 dir2""".split()  # noqa: SIM905
+)
 
 ENDINGS = frozenset(_NAMES["time"].strip().splitlines()[-1].split())
 MAYBE_HOURLY = frozenset(("intensidad", "intensiteit", "intensity", "natezenie", "rate"))
@@ -113,6 +119,13 @@ _RANKS = {role: _ranks(text) for role, text in _NAMES.items()}
 
 def rank(role: str, header: str) -> float | None:
     """How well a header fits a role: lower is better, and None is not at all."""
+    found = _rank(role, header)
+    if found is None and role == "vehicle" and re.fullmatch(r"\w+(\.\w+){2,}", header):
+        return rank(role, header.partition(".")[2])  # a path, as in `vehicle.vehicle.id`
+    return found
+
+
+def _rank(role: str, header: str) -> float | None:
     known, parts = _RANKS[role], words(header)
     whole, core = "".join(parts), "".join(part for part in parts if part not in _FILLERS)
     if role == "count" and {"id", "code", "key", "ref", "type", "status"} & set(parts):
@@ -132,6 +145,10 @@ def rank(role: str, header: str) -> float | None:
     if role not in _LOOSE or not found or (role == "counter" and not _FILLERS & set(parts)):
         return None
     return _BY_A_WORD + min(found)
+
+
+def names_direction(header: str) -> bool:
+    return bool(_DIRECTIONS.intersection(words(header)))
 
 
 def says_degrees(header: str) -> bool:

@@ -9,7 +9,7 @@ from curbcast.traffic.account import DAY, HOUR, MINUTE, SECOND, ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.intervals import timed
 from curbcast.traffic.counts.lanes import in_service, with_moments
-from curbcast.traffic.counts.plausibility import check_filled, check_hours
+from curbcast.traffic.counts.plausibility import check_filled, check_flows, check_hours
 from curbcast.traffic.counts.readings import Readings
 from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import METRES, UNREACHED, Grid
@@ -51,6 +51,7 @@ def from_counts(
     if not rows.height:
         raise account.nothing_left()
     account.use(rows)
+    check_flows(rows, account, hourly=hourly)
     start, end = rows.select(pl.col("time").min(), pl.col("end").max()).row(0)
     batches.say_span(start, end, account)
     series = rows.unique("series").select("series", "counter", "lane", "cell", "name")

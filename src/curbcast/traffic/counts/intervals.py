@@ -150,20 +150,22 @@ def _without_repeats(rows: pl.DataFrame, columns: Columns, account: ImportAccoun
     again = rows.filter(repeated).sort("row")
     if not again.height:
         return rows
-    _refuse_hidden_lanes(rows, again, columns)
+    _refuse_hidden_lanes(rows, again, columns, account)
     again = account.without(again, ~pl.struct(*_READING, "count").is_first_distinct(), "repeat")
     if rivals := again.filter(pl.col("count").count().over(_READING) > 1)["row"].to_list():
         account.say(
             "averaged",
-            f"{len(rivals):,} readings that differ for one counter and time (first in row "
-            f"{rivals[0]}); if the clock went back, --timezone keeps them apart",
+            f"{len(rivals):,} readings that differ for one counter and time (first in "
+            f"{account.place(rivals[0])}); if the clock went back, --timezone keeps them apart",
         )
     account.use(again)  # in the mean
     again = again.with_columns(pl.col("count").mean().over(_READING)).unique(_READING, keep="first")
     return pl.concat([rows.filter(~repeated), again])
 
 
-def _refuse_hidden_lanes(rows: pl.DataFrame, again: pl.DataFrame, columns: Columns) -> None:
+def _refuse_hidden_lanes(
+    rows: pl.DataFrame, again: pl.DataFrame, columns: Columns, account: ImportAccount
+) -> None:
     """A counter whose every time stands twice has two directions, which must be added."""
     times = pl.col("time").n_unique()
     hours = (pl.col("time") // HOUR).n_unique()
@@ -175,9 +177,11 @@ def _refuse_hidden_lanes(rows: pl.DataFrame, again: pl.DataFrame, columns: Colum
     if not again.height:
         return
     sample = again.select("row", *_READING).join(columns.source.sample, "row")
+    # Files with no dates may be days, which must not be added up as lanes.
+    files = columns.source.table.from_names.values() if rows["day"].max() else ()
     telling = [
         columns.source.header[column]
-        for column in columns.free()
+        for column in [*columns.free(), *files]
         if 1 < sample[str(column)].n_unique() <= min(20, sample.height // 2)
         and not sample.select(pl.struct(*_READING, str(column)).is_duplicated().any()).item()
     ]
@@ -195,7 +199,7 @@ def _refuse_hidden_lanes(rows: pl.DataFrame, again: pl.DataFrame, columns: Colum
     if telling or 4 * differ.sum() > again.height:
         hint = f" (perhaps {listed(telling, 3)})" if telling else ""
         raise columns.error(
-            f"counter {quoted(again['counter'][0])} has several readings for most times, as in row "
-            f"{again['row'][0]}; name each column that tells them apart{hint} with "
+            f"counter {quoted(again['counter'][0])} has several readings for most times, as in "
+            f"{account.place(again['row'][0])}; name each column that tells them apart{hint} with "
             "--column lane=HEADER, or check --column counter= and time="
         )

@@ -11,6 +11,7 @@ from curbcast.traffic.account import DAY, MINUTE, ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.halves import Halves
 from curbcast.traffic.counts.sites import as_name, locate, names
+from curbcast.traffic.counts.totals import without_surplus
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import Source, cell
@@ -18,7 +19,7 @@ from curbcast.traffic.times.spellings import Clock
 from curbcast.traffic.times.stamp_text import is_written_date
 from curbcast.traffic.times.stamps import Stamps
 from curbcast.traffic.times.stated import Stated
-from curbcast.traffic.vocabulary import TOTALS, folded, says_daily
+from curbcast.traffic.vocabulary import names_direction, says_daily
 
 MAX_READINGS = 50_000_000
 _MAX_COUNT = 1e12
@@ -55,12 +56,11 @@ class Readings:
         account.say("columns", columns.described())
         self._say_unused(columns)
         rows = self._halves.read(self._read(len(self.counts)), self._lanes, account)
-        rows = self._without_totals(rows)
         if options.sites and self._counter is not None:
             rows = locate(rows, columns.source.header[self._counter], options, account)
         if not rows.height:
             raise account.nothing_left()
-        rows = self._with_numbers(rows)
+        rows = without_surplus(self._with_numbers(rows), self._lanes, self.counts, account)
         lanes = [_lane(column) for column in self._lanes]
         rows = rows.with_columns(lane=pl.concat_str(pl.lit(""), *lanes, separator="\0"))
         if each:
@@ -109,14 +109,6 @@ class Readings:
             return pl.format("{}, {}", "y", "x")
         return names(rows, self._counter)
 
-    def _without_totals(self, rows: pl.DataFrame) -> pl.DataFrame:
-        for column in self._lanes:
-            totals = [t for t in rows[str(column)].unique() if t and folded(t) in TOTALS]
-            is_total = pl.col(str(column)).is_in(totals).fill_null(False)
-            surplus = is_total & (~is_total).any().over("counter")
-            rows = self._account.without(rows, surplus, "a total of other rows") if totals else rows
-        return rows
-
     def _with_numbers(self, rows: pl.DataFrame) -> pl.DataFrame:
         texts = pl.concat([rows[str(c)].unique(maintain_order=True) for c in self.counts])
         texts = texts.unique(maintain_order=True).drop_nulls()
@@ -148,7 +140,7 @@ class Readings:
             self._account.say(
                 "unusable",
                 f"{counted(total, 'count')} negative or not a number, and so missing "
-                f"(first {quoted(example)} in row {row})",
+                f"(first {quoted(example)} in {self._account.place(row)})",
             )
 
     def _first(self, rows: pl.DataFrame, texts: list[str]) -> tuple[int, int]:
@@ -209,10 +201,14 @@ def _style(cells: list[str], source: Source) -> Style:
 def _count_columns(columns: Columns) -> list[int]:
     if "count" in columns.named:
         return columns.find_all("count")
+    header = columns.source.header
     best = columns.best("count", lambda column: holds_numbers(columns, column))
-    if len({tuple(columns.source.cells(column)) for column in best}) > 1:
+    ways = [c for c in columns.free() if names_direction(header[c]) and holds_numbers(columns, c)]
+    one_way = len(ways) > 1 and any(column in ways for column in best)
+    if one_way or len({tuple(columns.source.cells(column)) for column in best}) > 1:
+        rivals = sorted({*best, *ways}) if one_way else best
         raise columns.error(
-            f"the count could be in {listed([columns.source.header[c] for c in best])}; choose "
+            f"the count could be in {listed([header[c] for c in rivals])}; choose "
             "with --column count=HEADER, and repeat that for columns that are to be added up"
         )
     count = columns.find("count", best.__contains__)

@@ -12,12 +12,14 @@ import polars as pl
 from curbcast.base.text import counted
 from curbcast.tables.encoding import encoding_of
 from curbcast.tables.sheet import HEAD_BYTES, Layout, Score, layout_of, records, refuse_binary
-from curbcast.traffic.formats.headers import is_data, places, scorer
+from curbcast.traffic.formats.headers import is_data, is_preamble, places, scorer
 from curbcast.traffic.formats.table import BLANK, Format, cell, framed
 
 _ASCII_BYTES = 2**22  # A file that starts with so much ASCII is not read twice for its encoding.
 _LINE_BYTES = 2**20
 _QUICK_BYTES = 2**16  # Below this, a block is not worth a call of Polars.
+_ROWS_BELOW = 20  # the header, that tell the form of the data
+_CELL_LIMIT = 2**16  # characters; the csv module refuses a much longer cell
 
 
 class Delimited(Format):
@@ -44,18 +46,21 @@ class Delimited(Format):
 
     def _layout(self, head: bytes, encoding: str, score: Score) -> Layout:
         layout = layout_of(head, encoding, self.name, score)
+        if score(layout.header) and not is_data(layout.header):
+            return layout
+        rows = _first_rows(head, layout)
+        above, below = rows[: layout.lines_above], rows[layout.lines_above + 1 : -1]
+        if is_preamble(layout.header, below):
+            first = next(cells for cells in below if len(cells) > 1 and is_data(cells))
+            return _headless(layout, len(above) + 1 + below.index(first), len(first))
         if not is_data(layout.header):
             return layout
         # The widest row was taken for the header, and data with empty cells may stand above it.
-        text = io.StringIO(head.decode(encoding, "replace").lstrip("\ufeff"), newline="")
-        lines = islice(text, layout.lines_above)
-        above = [next(csv.reader([line], delimiter=layout.delimiter), []) for line in lines]
         start = next((n for n, cells in enumerate(above) if is_data(cells)), len(above))
         last = [text.strip() for text in above[start - 1]] if start else []
         if len(last) == len(layout.header) and 2 * sum(map(bool, last)) > len(last):
             return replace(layout, header=last, header_row=start, lines_above=start - 1)
-        header = places(len(layout.header))
-        return replace(layout, header=header, header_row=start, lines_above=start, header_lines=0)
+        return _headless(layout, start, len(layout.header))
 
     @property
     def is_plain(self) -> bool:
@@ -165,6 +170,20 @@ class Delimited(Format):
                 cause = "it has more cells than the header; quote any cell that holds the separator"
                 raise self.problem(cause, number)
             yield cells
+
+
+def _first_rows(head: bytes, layout: Layout) -> list[list[str]]:
+    """A row for each line. The last may be cut short."""
+    text = io.StringIO(head.decode(layout.encoding, "replace").lstrip("\ufeff"), newline="")
+    lines = islice(text, layout.lines_above + _ROWS_BELOW)
+    return [
+        next(csv.reader([line[:_CELL_LIMIT]], delimiter=layout.delimiter), []) for line in lines
+    ]
+
+
+def _headless(layout: Layout, start: int, width: int) -> Layout:
+    header = places(width)
+    return replace(layout, header=header, header_row=start, lines_above=start, header_lines=0)
 
 
 def is_utf8(block: bytes) -> bool:

@@ -1,4 +1,4 @@
-"""The files of a folder or zip as one table, with their names as three more columns.
+"""The files of a folder or zip as one table, with their names as more columns.
 
 Columns are matched by header. The commonest header is the table's, and a file that lacks much of
 it is skipped and named. A call of Polars costs more than a small file does, so text files that
@@ -23,12 +23,13 @@ from curbcast.traffic.formats.delimited import Delimited, is_utf8
 from curbcast.traffic.formats.packing import InputFile, PastLimit
 from curbcast.traffic.formats.table import BLANK, ROW_BYTES, TrafficTable
 
-_NAMES = ("file", "folder", "path")
-_STRAY = re.compile(
-    r"(^|/)(\.[^./]|__MACOSX/|~\$)|(^|/)(read_?me|licen[cs]e|thumbs\.db|desktop\.ini)[^/]*$"
-    r"|\.(md|pdf|html?|docx?|png|jpe?g)$",
-    re.IGNORECASE,
+NAME_COLUMNS = ("file", "folder", "path")
+NAMED_DATE = "date in path"
+_DATE = re.compile(
+    r"(?<!\d)(?:((?:19|20)\d\d)([-_./]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])"
+    r"|(\d\d[-_.]\d\d[-_.](?:19|20)\d\d))(?!\d)"
 )
+_NOTES = 5  # different ones, of single files, in the summary
 _SHARED = 0.6  # of the table's columns; a list of sites beside the counts has fewer
 _SMALL_BYTES = 2**22
 _TOP_BYTES = 2**12
@@ -45,6 +46,7 @@ class _Shape:
     places: dict[_Key, int]
     first_row: int
     lone_dot_is_decimal: bool
+    notes: Sequence[tuple[str, str]]
     reader: Delimited | None  # for their lines, if they can be parsed together
 
 
@@ -62,28 +64,38 @@ class FolderTable(TrafficTable):
             header |= {k: shape.header[at] for k, at in shape.places.items() if k not in header}
         self._keys = list(header)
         taken = {text for text, _ in header}
-        self.header = [*header.values(), *(f"source {n}" if n in taken else n for n in _NAMES)]
-        self.from_names = {text: len(header) + at for at, text in enumerate(_NAMES)}
+        names = _names([member.path for member, _ in self._parts])
+        self.header = [*header.values(), *(f"source {n}" if n in taken else n for n in names)]
+        self.from_names = {text: len(header) + at for at, text in enumerate(names)}
         self.lone_dot_is_decimal = all(shape.lone_dot_is_decimal for _, shape in self._parts)
         self._names = pl.DataFrame(
-            [_names(member.path) for member, _ in self._parts],
+            list(names.values()),
             {str(column): pl.String for column in self.from_names.values()},
-            orient="row",
+            orient="col",
         )
         self._starts = [1] * (len(self._parts) + 1)  # each file's first row, once it is reached
         self._reached = 0
-        self.notes = [("files", f"{len(self._parts):,}")]
+        self.files = len(self._parts)
+        self.notes = list(self._notes(members))
+
+    def _notes(self, members: list[InputFile]) -> Iterator[tuple[str, str]]:
+        yield "files", f"{self.files:,}"
         kept = {member.path for member, _ in self._parts}
-        if skipped := [member.path for member in members if member.path not in kept]:
-            skipped.sort(key=lambda path: bool(_STRAY.search(path)))
+        if skipped := [member for member in members if member.path not in kept]:
+            paths = [member.path for member in sorted(skipped, key=lambda member: member.is_stray)]
             what = f"{counted(len(skipped), 'file')} with no such table"
-            self.notes = [*self.notes, ("skipped", f"{what}: {listed(skipped, 20)}")]
+            yield "skipped", f"{what}: {listed(paths, 20)}"
+        own = Counter(note for _, shape in self._parts for note in shape.notes).most_common()
+        for (topic, text), files in own[:_NOTES]:
+            yield topic, f"{text}, in {'each of ' * (files > 1)}{counted(files, 'file')}"
+        if rest := sum(files for _, files in own[_NOTES:]):
+            yield "noted", f"the like in {counted(rest, 'more file')}"
 
     def _tables(self, members: list[InputFile]) -> list[_Part]:
         """A file that cannot be read is an error if it is named like those that can."""
         parts, faults = [], []
         for member in members:
-            if not _STRAY.search(member.path):
+            if not member.is_stray:
                 try:
                     with member.opened() as file:
                         parts.append((member, self._shape(file, member.name)))
@@ -113,7 +125,9 @@ class FolderTable(TrafficTable):
             places[text, seen[text]] = place
             seen[text] += 1
         reader = table if isinstance(table, Delimited) and table.is_plain else None
-        shape = _Shape(table.header, places, table.first_row, table.lone_dot_is_decimal, reader)
+        shape = _Shape(
+            table.header, places, table.first_row, table.lone_dot_is_decimal, table.notes, reader
+        )
         if reader and top.count(b"\n") >= max(1, reader.top_lines):
             self._known.setdefault(reader.top_lines, {})[_start(top, reader.top_lines)] = shape
         return shape
@@ -243,6 +257,17 @@ def _body(member: InputFile, shape: _Shape) -> bytes | None:
     return body if body.endswith(b"\n") or not body else body + b"\n"
 
 
-def _names(path: str) -> tuple[str, str | None, str]:
-    plain = PurePosixPath(path.removesuffix(".gz"))
-    return plain.stem, plain.parent.name or None, path
+def _names(paths: list[str]) -> dict[str, Sequence[str | None]]:
+    """Each file's cell in the columns of names. Files of several days also have a date."""
+    plain = [PurePosixPath(path.removesuffix(".gz")) for path in paths]
+    cells = [path.stem for path in plain], [path.parent.name or None for path in plain], paths
+    names: dict[str, Sequence[str | None]] = dict(zip(NAME_COLUMNS, cells, strict=True))
+    dates = [_date_in(path) for path in paths]
+    return names | {NAMED_DATE: dates} if all(dates) and len(set(dates)) > 1 else names
+
+
+def _date_in(path: str) -> str | None:
+    if not (found := _DATE.findall(path)):
+        return None
+    year, _, month, day, year_last = found[-1]
+    return str(year_last or f"{year}-{month}-{day}")

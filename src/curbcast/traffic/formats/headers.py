@@ -40,6 +40,19 @@ def is_data(cells: list[str]) -> bool:
     return 0 < moments <= 2 or all(map(_NUMBER.fullmatch, cells))
 
 
+def is_preamble(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a row only states settings, as a logger's or simulator's first lines do: it is mostly
+    numbers, with no position or moment, and unlike any row of the data below.
+    """
+    cells = [text.strip() for text in cells]
+    if any(_POSITION.fullmatch(text) or _MOMENT.fullmatch(text) for text in cells):
+        return False
+    numbers = sum(bool(_NUMBER.fullmatch(text)) for text in cells)
+    widths = {len(row) for row in below if len(row) > 1 and is_data(row)}
+    named = any(_role(text) in ("time", "date", "counter") for text in cells)
+    return 2 * numbers > len(cells) and not named and len(widths) == 1 and len(cells) not in widths
+
+
 def places(width: int) -> list[str]:
     """The header of a table that has none."""
     return [f"#{place + 1}" for place in range(width)]

@@ -4,12 +4,14 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -19,6 +21,11 @@ from curbcast.traffic.formats import table
 
 MAX_FILES = 1_000_000
 _DAMAGE = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
+_STRAY = re.compile(
+    r"(^|/)(\.[^./]|__MACOSX/|~\$)|(^|/)(read_?me|licen[cs]e|thumbs\.db|desktop\.ini)[^/]*$"
+    r"|\.(md|pdf|html?|docx?|png|jpe?g)$",
+    re.IGNORECASE,
+)
 
 
 class PastLimit(InputProblem):
@@ -49,6 +56,11 @@ class InputFile:
     size: int
     raw: Callable[[], IO[bytes]]
     limit: SizeLimit
+
+    @property
+    def is_stray(self) -> bool:
+        """Whether its name tells that it only comes with the data, as a README does."""
+        return bool(_STRAY.search(self.path))
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
@@ -96,18 +108,35 @@ def reading(name: str) -> Iterator[None]:
 @contextmanager
 def members(path: Path) -> Iterator[InputFile | list[InputFile]]:
     """The files of a folder or zip in order of name, or else the one file."""
+    with _found(path) as found:
+        yield found if isinstance(found, InputFile) else _counted(found, printable(path))
+
+
+@contextmanager
+def only_file(path: Path) -> Iterator[InputFile | None]:
+    """The file itself, or the one in a folder or zip that is no stray. None if there are more."""
+    with _found(path) as found:
+        if isinstance(found, InputFile):
+            yield found
+        else:
+            first = list(islice((member for member in found if not member.is_stray), 2))
+            yield first[0] if len(first) == 1 else None
+
+
+@contextmanager
+def _found(path: Path) -> Iterator[InputFile | Iterator[InputFile]]:
     name = printable(path)
     limit = SizeLimit(name)
     with reading(name):
         if path.is_dir():
-            yield _counted(_in_folder(path, limit), name)
+            yield _in_folder(path, limit)
             return
         with path.open("rb") as raw:
             zipped = raw.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
         if zipped:
             with zipfile.ZipFile(path) as archive:
                 if "[Content_Types].xml" not in archive.namelist():  # which marks a workbook
-                    yield _counted(_in_zip(archive, name, limit), name)
+                    yield _in_zip(archive, name, limit)
                     return
         yield InputFile(path.name, name, path.stat().st_size, partial(_open, path), limit)
 

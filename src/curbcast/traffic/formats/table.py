@@ -25,6 +25,7 @@ class TrafficTable(ABC):
     header: list[str]
     first_row = 1  # the number of the first row of data
     lone_dot_is_decimal = True
+    files = 1
     notes: Sequence[tuple[str, str]] = ()  # topic and text, for the summary
     from_names: Mapping[str, int] = {}  # the columns that hold the names of files
 

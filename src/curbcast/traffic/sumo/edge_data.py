@@ -1,5 +1,6 @@
 """SUMO's edge and lane output (`edgeData`, `laneData`): the vehicle-seconds on each road."""
 
+from array import array
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -29,19 +30,11 @@ def is_edge_data(path: Path) -> bool:
     return root_of(path) == _ROOT
 
 
-def edge_rows(path: Path) -> Iterator[pl.DataFrame]:
-    stream = _EdgeStream(path)
-    for _ in stream.parse():
-        if len(stream.rows) >= _CHUNK_ROWS:
-            yield stream.take()
-    yield stream.take()
-
-
 def gather(chunks: Iterable[pl.DataFrame], account: ImportAccount) -> EdgeData:
     intervals, readings = [], []
     kept = stated = 0
     for rows in chunks:
-        rows = _timed(rows, account.name)
+        rows = _timed(rows, account)
         intervals.append(rows.select("start", "end", "output").unique())
         account.use(rows.filter(pl.col("edge").is_null()))
         rows = rows.drop_nulls("edge")
@@ -66,7 +59,7 @@ def gather(chunks: Iterable[pl.DataFrame], account: ImportAccount) -> EdgeData:
     return EdgeData(_disjoint(pl.concat(intervals), account.name), _once(readings, account))
 
 
-def _timed(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+def _timed(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
     """Add `start`, and turn `end` from text to a time."""
     times = {}
     for text in pl.concat([rows["begin"], rows["end"]]).drop_nulls().unique():
@@ -80,10 +73,14 @@ def _timed(rows: pl.DataFrame, name: str) -> pl.DataFrame:
     if bad.height:
         found = " to ".join(quoted(bad[column][0] or "") for column in ("begin", "end"))
         raise BadInput(
-            f"{name}, line {bad['row'][0]}: an interval runs from {found}; these must be seconds "
+            f"{_line(bad, account)}: an interval runs from {found}; these must be seconds "
             "or HH:MM:SS, from 0 and rising"
         )
     return rows.with_columns(start=start, end=end)
+
+
+def _line(rows: pl.DataFrame, account: ImportAccount) -> str:
+    return "{}, line {}".format(*account.origin(rows["row"][0]))
 
 
 def _disjoint(intervals: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -105,19 +102,28 @@ def _once(parts: list[pl.DataFrame], account: ImportAccount) -> pl.DataFrame:
     differing = readings.filter(~key.is_first_distinct())
     if differing.height:
         raise BadInput(
-            f"{account.name}, line {differing['row'][0]}: edge {quoted(differing['edge'][0])} has "
+            f"{_line(differing, account)}: edge {quoted(differing['edge'][0])} has "
             "a second, different reading for this interval; keep one"
         )
     return readings
 
 
-class _EdgeStream(XmlStream):
+class EdgeStream(XmlStream):
+    """A row is an interval, an edge or a lane. `lines` has the line of each row so far."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path, _ROOT, "SUMO's edge output")
-        self.rows: list[tuple[int | str | None, ...]] = []
+        self.lines = array("I")
+        self._rows: list[tuple[int | str | None, ...]] = []
         self._interval: tuple[str | None, ...] | None = None
         self._edge: str | None = None
         self._bare_edge: int | None = None  # the line of an edge whose lanes may hold its figures
+
+    def chunks(self) -> Iterator[pl.DataFrame]:
+        for _ in self.parse():
+            if len(self._rows) >= _CHUNK_ROWS:
+                yield self._take()
+        yield self._take()
 
     def element(self, tag: str, attributes: dict[str, str]) -> None:
         seconds = attributes.get("sampledSeconds")
@@ -147,11 +153,12 @@ class _EdgeStream(XmlStream):
     def _add(self, line: int, lane: str | None, seconds: str | None) -> None:
         if self._interval is None:
             raise self.error("an edge stands outside any interval")
-        self.rows.append((line, *self._interval, self._edge, lane, seconds))
+        self._rows.append((len(self.lines), *self._interval, self._edge, lane, seconds))
+        self.lines.append(line)
 
-    def take(self) -> pl.DataFrame:
+    def _take(self) -> pl.DataFrame:
         if not self.depth:
             self._end_edge()
-        rows = pl.DataFrame(self.rows, EDGE_ROWS, orient="row")
-        self.rows = []
+        rows = pl.DataFrame(self._rows, EDGE_ROWS, orient="row")
+        self._rows = []
         return rows

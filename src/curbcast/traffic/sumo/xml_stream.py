@@ -5,11 +5,15 @@ import math
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
+from io import BufferedReader
 from pathlib import Path
+from typing import cast
 from xml.parsers import expat
 
 from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
+from curbcast.traffic.formats.packing import InputFile, only_file
 
 _READ_BYTES = 2**16
 _MAX_GAP_BYTES = 2**22  # between two tags; the parser holds an unfinished one in memory
@@ -20,23 +24,26 @@ _TAG = re.compile(rb"<!--.*?(?:-->|\Z)|<([A-Za-z][\w.-]*)", re.DOTALL)
 
 def root_of(path: Path) -> str | None:
     """The name of an XML file's outermost element, and None for any other file."""
-    head = b""
-    try:
-        for data in _blocks(path):
-            head += data.replace(b"\0", b"")
-            head = head.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-            if not head.startswith(b"<") or len(head) > _MAX_GAP_BYTES:
-                break
-            for tag in _TAG.finditer(head):
-                if tag[1] and tag.end() < len(head):
-                    return tag[1].decode()
-    except (OSError, EOFError, zlib.error):
-        pass  # The reader says what is wrong with it.
+    with suppress(BadInput), only_file(path) as found:  # The reader says what is wrong with it.
+        return _root(found) if found else None
     return None
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as raw:
+def _root(found: InputFile) -> str | None:
+    head = b""
+    for data in _blocks(found):
+        head += data.replace(b"\0", b"")
+        head = head.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        if not head.startswith(b"<") or len(head) > _MAX_GAP_BYTES:
+            break
+        for tag in _TAG.finditer(head):
+            if tag[1] and tag.end() < len(head):
+                return tag[1].decode()
+    return None
+
+
+def _blocks(found: InputFile) -> Iterator[bytes]:
+    with cast(BufferedReader, found.raw()) as raw:  # A stream needs no limit on its size.
         file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
         while data := file.read1(_READ_BYTES):
             yield data
@@ -91,8 +98,14 @@ class XmlStream:
 
     def parse(self) -> Iterator[None]:
         """Pauses after each block of the file, so that the caller can take what was gathered."""
+        with only_file(self._path) as found:
+            if found is None:
+                raise BadInput(f"{self.name} does not hold just one file; give {self._wanted}")
+            yield from self._checked(found)
+
+    def _checked(self, found: InputFile) -> Iterator[None]:
         try:
-            yield from self._feed()
+            yield from self._feed(found)
         except EOFError:
             raise self._cut_short() from None
         except (gzip.BadGzipFile, zlib.error) as error:
@@ -104,9 +117,9 @@ class XmlStream:
         except (LookupError, ValueError) as error:  # an encoding that expat cannot read
             raise self.error(f"this is not valid XML: {error}") from None
 
-    def _feed(self) -> Iterator[None]:
+    def _feed(self, found: InputFile) -> Iterator[None]:
         fed = 0
-        for data in _blocks(self._path):
+        for data in _blocks(found):
             self._parser.Parse(data)
             fed += len(data)
             # The parser's index is 32 bits wide on some systems.

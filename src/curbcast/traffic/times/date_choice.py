@@ -1,8 +1,11 @@
 """Of several columns of dates, those that tell of something else, as when a counter was put up."""
 
+import re
+from collections.abc import Callable
+
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.times.stamp_text import is_written_date
-from curbcast.traffic.vocabulary import is_named
+from curbcast.traffic.vocabulary import is_named, rank
 
 
 def side_dates(columns: Columns, *, clock_apart: bool) -> set[int]:
@@ -23,6 +26,28 @@ def side_dates(columns: Columns, *, clock_apart: bool) -> set[int]:
     if (clock_apart or not varying) and not likely & named:
         likely |= named if likely else set()
     return set(dates) - likely if likely else set()
+
+
+def coarse_times(columns: Columns, is_dated: Callable[[int], bool]) -> set[int]:
+    """In a trace, those that stand still as a vehicle moves on, such as the start of its trip.
+
+    There are none unless another column has the whole time of each fix.
+    """
+    source = columns.source
+    vehicle = [str(column) for column, role in columns.roles.items() if role == "vehicle"]
+    times = [c for c in columns.free() if rank("time", source.header[c]) is not None]
+    if not vehicle or len(times) < 2 or {"time", "date", "second"} & set(columns.named):
+        return set()
+    moments = {c: source.sample.select(*vehicle, str(c)).n_unique() for c in times}
+    finest = max((moments[column] for column in times if is_dated(column)), default=0)
+    if 2 * finest < source.sample.height:
+        return set()
+    return {column for column in times if 2 * moments[column] <= finest}
+
+
+def is_short_date(columns: Columns, column: int) -> bool:
+    """Six digits, as in `250312`. They are a date only in a column that is named as one."""
+    return columns.mostly(column, lambda text: re.fullmatch(r"\d{6}", text))
 
 
 def _key(columns: Columns) -> list[str]:

@@ -11,7 +11,11 @@ from curbcast.traffic.vocabulary import words
 NUMBER = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
 _SECONDS = {"s", "sec", "secs", "second", "seconds", "sod", "segundos", "secondes", "sekunden"}
 _MINUTES = {"min", "mins", "minute", "minutes", "minutos", "minuten"}
-_OF_THE_DAY = {"time", "t", "of", "the", "day", "since", "after", "past", "from", "midnight", "in"}
+_MILLISECONDS = {"ms", "msec", "millis", "milliseconds"}
+_OF_THE_DAY = {
+    *("time", "timestamp", "t", "of", "the", "day"),
+    *("since", "after", "past", "from", "midnight", "in"),
+}
 _LAST_SECOND = 2 * 86400  # A day of service runs on past midnight.
 _LAST_MINUTE = 1440
 _LAST_CLOCK = 2400
@@ -23,6 +27,8 @@ def stated_unit(header: str) -> int | None:
     parts = set(words(re.sub(r"[()\[\]]", " ", header))) - _OF_THE_DAY
     if len(parts) != 1 or header.lower() == "s":  # Alone, that is the south.
         return None
+    if parts <= _MILLISECONDS:
+        return SECOND // 1000
     return SECOND if parts <= _SECONDS else MINUTE if parts <= _MINUTES else None
 
 
@@ -31,6 +37,17 @@ def numbers(columns: Columns, column: int) -> list[float]:
     if not columns.mostly(column, NUMBER.fullmatch):
         return []
     return [float(t.replace(",", ".")) for t in columns.source.cells(column) if NUMBER.fullmatch(t)]
+
+
+def running_unit(columns: Columns, column: int) -> int | None:
+    """The unit in which a trace with no date counts from its start, or None for `HHMMSS`."""
+    if unit := stated_unit(columns.source.header[column]):
+        return unit
+    texts, values = columns.source.cells(column), numbers(columns, column)
+    # Of seconds that span minutes, some would be no time on a clock, unless all are round.
+    shown = all(len(text) > 4 and text.isdigit() and clock(text) for text in texts)
+    spanning = max(values) - min(values) > 100 and any(value % 50 for value in values)
+    return None if shown and spanning else SECOND
 
 
 def counting_unit(columns: Columns, column: int) -> int | None:

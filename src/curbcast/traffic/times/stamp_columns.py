@@ -7,8 +7,15 @@ import polars as pl
 
 from curbcast.traffic.account import DAY, MINUTE, SECOND
 from curbcast.traffic.columns import Columns
-from curbcast.traffic.times.date_choice import side_dates
-from curbcast.traffic.times.day_numbers import NUMBER, counting_unit, numbers, stated_unit
+from curbcast.traffic.formats.folder import NAMED_DATE
+from curbcast.traffic.times.date_choice import coarse_times, is_short_date, side_dates
+from curbcast.traffic.times.day_numbers import (
+    NUMBER,
+    counting_unit,
+    numbers,
+    running_unit,
+    stated_unit,
+)
 from curbcast.traffic.times.spellings import clock
 from curbcast.traffic.times.stamp_text import (
     clock_after_date,
@@ -20,6 +27,7 @@ from curbcast.traffic.times.stamp_text import (
 from curbcast.traffic.vocabulary import folded, is_named
 
 _OR_DAILY = ", or give --interval 1440 if each count is for a whole day"
+_ROUND = re.compile(r"[.,]\d{0,3}(0+|0{5,}\d|9{5,}\d)$")
 
 
 class StampColumns:
@@ -39,6 +47,7 @@ class StampColumns:
         self._aside: set[int] = set()
         apart = any(map(self._holds_clock, columns.free())) or columns.best("time", self._is_clock)
         self._aside = side_dates(columns, clock_apart=wide or bool(apart))
+        self._aside |= coarse_times(columns, self._dated)
         if wide:
             self.date = self._date_columns()
         else:
@@ -48,6 +57,8 @@ class StampColumns:
             raise columns.missing("the time", remedy)
         on_clock = self.time is not None and not self.time_unit
         self.minute = columns.find("minute", self._is_whole) if on_clock else None
+        fine = self.minute is not None and not counts
+        self.second = columns.find("second", self._is_whole) if fine else None
         self.unit = self._number_unit(self.date[0]) if len(self.date) == 1 else None
 
     def _find_date_and_time(self) -> None:
@@ -74,7 +85,7 @@ class StampColumns:
         if self.time is None and not self._has_clocks() and not self._whole_day:
             self._find_number_of_day()
         elif self.time is not None and not self._counts and self._is_seconds(self.time):
-            self.time_unit = SECOND
+            self.time_unit = running_unit(columns, self.time)
         elif self.time is not None:
             self.time_unit = counting_unit(columns, self.time)
 
@@ -95,12 +106,14 @@ class StampColumns:
         columns = self._columns
         parts = ("year", "month", "day")
         if not any(part in columns.named for part in parts):
-            date = columns.find("date", self._dated)
+            date = columns.find("date", lambda c: self._dated(c) or is_short_date(columns, c))
             if date is not None:
                 return [date]
         if all(part in columns.named or columns.best(part) for part in parts):
             return [columns.find(part) or 0 for part in parts]
         date = self._only("date", lambda column: columns.mostly(column, is_written_date))
+        if date is None and NAMED_DATE in self._source.table.from_names:
+            date = columns.take("date", self._source.table.from_names[NAMED_DATE])
         if date is None and self._whole_day and (year := columns.find("year")) is not None:
             self.yearly = True
             return [year]
@@ -119,6 +132,8 @@ class StampColumns:
         return self._columns.take(role, found[0]) if found else None
 
     def _holds_time(self, column: int) -> bool:
+        if column in self._aside:
+            return False
         if self._dated(column):
             return "date" not in self._columns.named
         return self._columns.mostly(column, clock) or (
@@ -171,7 +186,9 @@ class StampColumns:
         if not self._columns.mostly(column, lambda t: NUMBER.fullmatch(t) and not is_date(t)):
             return None
         middle = sorted(float(text.replace(",", ".")) for text in cells)[len(cells) // 2]
-        fine = self._counts or max(map(len, cells)) > 9 or self._source.header[column] == "date"
+        # A simulation's seconds end with milliseconds, however many zeros follow.
+        long = any(len(text) > 9 and not _ROUND.search(text) for text in cells)
+        fine = self._counts or long or self._source.header[column] == "date"
         if 30_000 < middle < 70_000 and fine and not self._is_beside_date(column):
             return DAY
         units = (SECOND, 1000, 1, 0.001)

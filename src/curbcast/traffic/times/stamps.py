@@ -9,6 +9,7 @@ from curbcast.base.text import quoted
 from curbcast.traffic.account import DAY, MINUTE, SECOND, ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.source import cell
+from curbcast.traffic.times.date_choice import is_short_date
 from curbcast.traffic.times.spellings import ORDERS, Clock, clock, days
 from curbcast.traffic.times.stamp_columns import StampColumns
 from curbcast.traffic.times.stamp_text import clock_after_date, each, is_iso, scaled, split
@@ -34,8 +35,11 @@ class Stamps:
         found = StampColumns(columns, wide=wide, counts=counts, whole_day=whole_day)
         self._date, self._time, self._minute = found.date, found.time, found.minute
         self._unit, self._time_unit = found.unit, found.time_unit
+        self._second = found.second
         self.yearly = found.yearly
-        self.used = self._date + [c for c in (found.time, found.minute) if c is not None]
+        self.used = self._date + [
+            c for c in (found.time, found.minute, found.second) if c is not None
+        ]
         self.dated = bool(self._date)
         headers = [self._source.header[column] for column in self.used]
         self.ending = any(folded(header) in ENDINGS for header in headers)
@@ -64,6 +68,8 @@ class Stamps:
     def _date_text(self) -> pl.Expr:
         if self.yearly:
             return cell(self._date[0]).str.strip_suffix(".0") + "/1/1"
+        if len(self._date) == 1 and is_short_date(self._columns, self._date[0]):
+            return cell(self._date[0]).str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1/$2/$3")
         if len(self._date) == 1:
             return cell(self._date[0])
         return pl.concat_str([cell(c).str.strip_suffix(".0") for c in self._date], separator="/")
@@ -134,6 +140,9 @@ class Stamps:
         if self._minute is not None:
             minutes = scaled(rows.select(cell(self._minute)).to_series(), MINUTE, 60)
             times = times.with_columns(pl.col("clock") // (60 * MINUTE) * (60 * MINUTE) + minutes)
+        if self._second is not None:
+            seconds = scaled(rows.select(cell(self._second)).to_series(), SECOND, 60)
+            times = times.with_columns(pl.col("clock") + seconds)
         return times
 
     def _clock(self, text: str) -> Clock | None:

@@ -58,6 +58,12 @@ def from_traces(
             gaps += absences
     account.say("vehicles", f"{steps.height:,}")
     account.say("interval", f"a fix about every {lasting(usual)}")
+    if 2 * steps["step"].null_count() > steps.height:
+        account.say(
+            "warning",
+            f"most vehicles have no two fixes within {lasting(LONGEST_STEP)}, so a fix is taken to "
+            f"last {lasting(usual)}; check --column vehicle= and time=",
+        )
     account.say("gaps", f"{counted(gaps, 'long gap')}, in which a vehicle counts as absent")
     batches.say_span(marks[0], marks[-1], account)
     return CellDensities(presence.densities(recorded, account), fixes.block_map, batches)

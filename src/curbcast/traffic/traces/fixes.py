@@ -16,6 +16,7 @@ from curbcast.traffic.positions import Positions
 from curbcast.traffic.source import cell
 from curbcast.traffic.times.stamps import Stamps
 from curbcast.traffic.times.zones import Zone
+from curbcast.traffic.traces.clashes import check_clashes
 from curbcast.traffic.traces.tracks import Tracks
 
 _SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift()
@@ -36,6 +37,9 @@ def read_fixes(
     positions = Positions(columns, options, moving=True, dated=stamps.dated)
     tracks = Tracks(columns, options, seen=positions.has_lines)
     account.say("columns", columns.described())
+    check_clashes(columns, vehicle, stamps.used, positions.used, account)
+    if not stamps.dated:
+        _check_days(columns, vehicle, account)
     shares: dict[object, list[pl.DataFrame]] = {}
     tallies, twice = [], []
     floats = positions.floats(besides=[vehicle, *stamps.used])
@@ -63,6 +67,20 @@ def read_fixes(
             lambda key: _ordered(pl.concat(shares.pop(key)), blocks, account), [*shares]
         )
         return Fixes([share for share in done if share.height], blocks, stamps.dated)
+
+
+def _check_days(columns: Columns, vehicle: int, account: ImportAccount) -> None:
+    """Files that each hold a whole fleet, and no date, may be different days or runs."""
+    if (path := columns.source.table.from_names.get("path")) is None:
+        return
+    files = columns.source.sample[str(path)].n_unique()
+    fleets = columns.source.sample.select(*{str(path), str(vehicle)}).n_unique() > files
+    if fleets and columns.source.table.files > 1:
+        account.say(
+            "warning",
+            "nothing tells the files' dates, so their vehicles are added up as on one day; "
+            "if they are different days, put the date in each name, as in 2025-03-12.csv",
+        )
 
 
 def _check(

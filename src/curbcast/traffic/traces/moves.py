@@ -5,7 +5,8 @@ then a wait. Legs are cut where they cross the edges of blocks, so the stays are
 
 The format never says when a node enters or leaves. A trace sampled from a traffic simulation
 commands each vehicle at every step while it drives, so there a node is present from its first
-command until a step after its last. In any other, every node is present throughout, as in ns-2.
+command until a step after its last, but not in a long gap. In any other, every node is present
+throughout, as in ns-2.
 """
 
 import math
@@ -24,6 +25,7 @@ from curbcast.traffic.placing import block_map
 from curbcast.traffic.presence import Presence
 from curbcast.traffic.times.batches import Batches
 from curbcast.traffic.times.zones import Zone
+from curbcast.traffic.traces.density import SHORT_GAP
 from curbcast.traffic.traces.ns2 import Mobility, read_ns2
 
 MAX_CROSSINGS = 200_000_000
@@ -32,6 +34,8 @@ _CUTS_A_RANGE = 100  # A unit's range is round, so there the stays are right to 
 _LONGEST_STEP = 60  # seconds; commands that come more rarely are waypoints
 _EVEN_SHARE = 0.9  # of the gaps in a sampled trace; the rest are vehicles off the road for a while
 _FEWEST_GAPS = 3
+_MANY_COMMANDS = 20  # at different times, so that the last is near the end of the simulation
+_OVERRUN = 1.5
 _LEG = ("start", "end", "x", "y", "vx", "vy")
 _START, _END = pl.col("start"), pl.col("end")
 
@@ -48,6 +52,13 @@ def from_mobility(path: Path, options: TrafficOptions, account: ImportAccount) -
             "`$node_(0) set X_ 10`, and one for Y_"
         )
     opens, closes = _span(legs, options, sampled=step is not None)
+    rule = "every node throughout, moving or not, until the last move ends"
+    if step:
+        rule = f"a node from its first command until {lasting(step * SECOND)} after its last"
+        rule += f", except in gaps of over {lasting(SHORT_GAP)}"
+    elif last := _cut_off(mobility.commands["time"], closes):
+        closes = last
+        rule = "every node throughout, until the last command, as some moves last far longer"
     check_size(1, int((closes - opens) // options.batch_seconds))
     legs = legs.with_columns(pl.col("start", "end").clip(opens, closes)).filter(_END > _START)
     start, end = round(opens * SECOND), round(closes * SECOND)
@@ -58,9 +69,6 @@ def from_mobility(path: Path, options: TrafficOptions, account: ImportAccount) -
         presence.add(blocks.place(pieces, account))
     account.say("vehicles", f"{len(mobility.starts):,}")
     account.say("positions", "x and y in metres")
-    rule = "every node throughout, moving or not, until the last move ends"
-    if step:
-        rule = f"a node from its first command until {lasting(step * SECOND)} after its last"
     account.say("present", rule)
     batches.say_span(start, end, account)
     table = presence.densities(pl.DataFrame({"start": [start], "end": [end]}), account)
@@ -85,11 +93,21 @@ def _span(legs: pl.DataFrame, options: TrafficOptions, *, sampled: bool) -> tupl
     return opens if sampled else 0, max(closes, opens + 1 / SECOND)
 
 
+def _cut_off(times: pl.Series, closes: float) -> float | None:
+    """A random-waypoint generator commands nodes until the simulation ends. A node that drew a
+    speed near 0 would arrive long after, when all the others stand still.
+    """
+    last: float = times.sort()[-1] if times.n_unique() >= _MANY_COMMANDS else math.inf
+    return last if closes > _OVERRUN * last else None
+
+
 def _legs(mobility: Mobility, step: float | None) -> pl.DataFrame:
     """From `start` to `end`, in seconds, a node goes from `x`, `y` at the velocity `vx`, `vy`."""
     time = pl.col("time")
     last = time + step if step else pl.lit(math.inf)
-    commands = mobility.commands.with_columns(until=time.shift(-1).over("node").fill_null(last))
+    following = time.shift(-1).over("node")
+    away = following - time > (SHORT_GAP / SECOND if step else math.inf)
+    commands = mobility.commands.with_columns(until=pl.when(~away).then(following).otherwise(last))
     places, legs = dict(enumerate(mobility.starts)), array("d")
     current, x, y = None, 0.0, 0.0
     for node, start, to_x, to_y, speed, until in commands.iter_rows():

@@ -4,18 +4,21 @@ import io
 import math
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from curbcast.base.text import counted, quoted
 from curbcast.tables.problems import InputProblem
 from curbcast.traffic.account import ImportAccount
-from curbcast.traffic.formats.packing import members
+from curbcast.traffic.formats.packing import only_file
 
 MAX_LINES = 20_000_000
 _LINE_LENGTH = 2**12
@@ -52,14 +55,16 @@ def is_ns2(path: Path) -> bool:
 def read_ns2(path: Path, account: ImportAccount) -> Mobility:
     nodes: dict[str, int] = {}
     starts: dict[tuple[str, str], float] = {}
-    commands, others = array("d"), array("I")
+    start_rows: dict[tuple[str, str], int] = {}
+    commands, used = array("d"), array("I")
+    dropped: defaultdict[str, array[int]] = defaultdict(partial(array, "I"))
     for row, line in enumerate(_lines(path), 1):
         if not line or line.startswith("#"):
             continue
         account.rows += 1
         found = _COMMAND.fullmatch(line)
         if not found and not _OF_MOTION.search(line):
-            others.append(row)
+            dropped["a command that moves no node"].append(row)
             continue
         if not found or (numbers := _numbers(found)) is None:
             example = '$ns_ at 2.5 "$node_(0) setdest X Y SPEED"'
@@ -68,12 +73,22 @@ def read_ns2(path: Path, account: ImportAccount) -> Mobility:
         node = nodes.setdefault(found["node"], len(nodes))
         time, x, y, speed, value = numbers
         if found["axis"] and found["time"] is None:
-            starts[found["node"], found["axis"]] = value
-        elif found["axis"] != "Z":
+            key = found["node"], found["axis"]
+            if key in starts:
+                dropped["a first position that a later line replaces"].append(start_rows[key])
+            starts[key] = value
+            start_rows[key] = row
+        elif found["axis"] == "Z":
+            dropped["a change of height"].append(row)
+        else:
+            used.append(row)
             x = value if found["axis"] == "X" else x
             y = value if found["axis"] == "Y" else y
             commands.extend((node, time if found["time"] else 0, x, y, speed))
-    account.note(pl.DataFrame({"row": others.tolist()}), "a command that moves no node")
+    used.extend(start_rows.values())
+    account.use(pl.DataFrame({"row": np.asarray(used)}))
+    for reason, rows in dropped.items():
+        account.note(pl.DataFrame({"row": np.asarray(rows)}), reason)
     if raised := sum(axis == "Z" and value != 0 for (_, axis), value in starts.items()):
         account.say("heights", f"not used, of {counted(raised, 'node')}")
     table = pl.DataFrame({name: commands[k :: len(_FIELDS)] for k, name in enumerate(_FIELDS)})
@@ -97,16 +112,15 @@ def _numbers(found: re.Match[str]) -> list[float] | None:
 
 def _lines(path: Path) -> Generator[str, None, None]:
     """Of a file, or of the only file in a folder or zip."""
-    with members(path) as found:
-        files = found if isinstance(found, list) else [found]
-        if len(files) != 1:
+    with only_file(path) as found:
+        if found is None:
             return
-        with files[0].opened() as file:
+        with found.opened() as file:
             codec = "utf-16" if file.read(2) in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
             file.seek(0)
             with io.TextIOWrapper(file, codec, errors="replace") as text:
                 for row, line in enumerate(iter(lambda: text.readline(_LINE_LENGTH), ""), 1):
                     if row > MAX_LINES:
                         cause = f"it is past the limit of {MAX_LINES:,} rows"
-                        raise InputProblem(files[0].name, None, cause)
+                        raise InputProblem(found.name, None, cause)
                     yield line.strip()

@@ -1,6 +1,7 @@
 """The names and positions of roadside units, from a table or from GeoJSON points."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,10 @@ _NAMES = ("name", "unitname", "rsuname", "sitename", "stationname")
 _KEYS = ("unit", "unitid", "rsu", "rsuid", "block", "label", "title")
 _RANGES = {"range", "radius"}
 _ROLES = {"lat": "lat", "lon": "lon", "y": "lat", "x": "lon"}
+_PAIRS = (("lon", "lat"), ("x", "y"))
+_WKT_POINT = re.compile(r"(?i)point ?z? ?\(\s*([-\d.]+) +([-\d.]+)[-\d. ]*\)")
+_PAIR = re.compile(r"[(\[]?([-\d.]+) *, *([-\d.]+)[)\]]?")
+_LAT_FIRST = re.compile(r"lat|geopoint")  # The second is Opendatasoft's.
 _FARTHEST = 1e9  # metres from the origin, as for the traffic
 _AGAIN = "export the units again as GeoJSON points"
 
@@ -84,6 +89,7 @@ def _read(path: Path, *, plane: bool) -> Table:
             sheet = _features(file.read(MAX_AREA_BYTES + 1), encoding, name)
         else:
             sheet = read_sheet(file, name, _score)
+        sheet = _with_halves(sheet)
         header = sheet.layout.header
         found = _columns(sheet, plane=plane)
         for cell in header:
@@ -94,10 +100,34 @@ def _read(path: Path, *, plane: bool) -> Table:
     return replace(table, columns={ours: table.columns[cell] for ours, cell in found.items()})
 
 
+def _with_halves(sheet: Sheet) -> Sheet:
+    """A column of pairs whose order is known becomes two more, `lon` and `lat`."""
+    header = sheet.layout.header
+    whole = [at for at, cell in enumerate(header) if rank("position", cell) is not None]
+    if not whole or any(_fitting(a, header) and _fitting(b, header) for a, b in _PAIRS):
+        return sheet
+    at = min(whole, key=lambda place: rank("position", header[place]) or 0)
+
+    def halves(row: int, cells: list[str]) -> list[str]:
+        text = str(cells[at]).strip()
+        if not any(str(cell).strip() for cell in cells):
+            return []
+        if found := _WKT_POINT.fullmatch(text):
+            return [found[1], found[2]]
+        if (found := _PAIR.fullmatch(text)) and _LAT_FIRST.match(folded(header[at])):
+            return [found[2], found[1]]
+        cause = f"{quoted(text[:60])} is not a POINT (lon lat); or give the columns lat and lon"
+        raise InputProblem(sheet.name, row, cause)
+
+    padded = ((row, [*cells, *[""] * (len(header) - len(cells))]) for row, cells in sheet.rows)
+    rows = ((row, [*halves(row, cells), *cells]) for row, cells in padded)
+    return Sheet(sheet.name, replace(sheet.layout, header=["lon", "lat", *header]), rows)
+
+
 def _columns(sheet: Sheet, *, plane: bool) -> dict[str, str]:
     """The file's header for each of our columns."""
     header = sheet.layout.header
-    pairs = [("x", "y"), ("lon", "lat")] if plane else [("lon", "lat"), ("x", "y")]
+    pairs = _PAIRS[::-1] if plane else _PAIRS
     pair = next((p for p in pairs if all(_fitting(column, header) for column in p)), pairs[0])
     found = {}
     for column in ("name", *pair):
@@ -132,9 +162,13 @@ def _fit(column: str, cell: str) -> float | None:
             rank("id", cell) is not None,
             rank("counter", cell) is not None,
             rank("name", cell) is not None,
+            words(cell)[-1:] == ["id"],
+            words(cell)[-1:] == ["name"],
         ]
         return kinds.index(True) if any(kinds) else None
     role = _ROLES[column]
+    if column == "lon" and folded(cell) == "lange":  # `Länge` may also be a length.
+        return 2
     if rank(role, cell) == rank(role, column):
         return 0
     return 1 if any(rank(role, word) == rank(role, column) for word in words(cell)) else None
