@@ -40,6 +40,14 @@ def checked_names(strategies: Mapping[str, object], companies: list[str]) -> dic
     return names
 
 
+def name_of(strategy: object) -> str:
+    """A name stays as it was given. A class, or an instance of it, is `module:Class`."""
+    if isinstance(strategy, str):
+        return printable(strategy)
+    kind = strategy if isinstance(strategy, type) else type(strategy)
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
 def require_companies(names: Iterable[str], companies: Collection[str]) -> None:
     if unknown := [str(name) for name in names if name not in companies]:
         known = listed(list(companies))

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.files import File, SlateFile
 from curbcast.base.progress import Note, Watcher
-from curbcast.base.settings import Expired
 from curbcast.deploy.site.addresses import is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_leader_site, read_roster
 from curbcast.deploy.site.leader_site import MEMORY, read_leader_toml
@@ -32,13 +31,11 @@ ROSTER_SECONDS = 1.0
 
 @dataclass(frozen=True)
 class LeaderOptions:
-    """`settings` override the folder's. With `lead`, batches open that long before their time."""
+    """`settings` override the folder's."""
 
     settings: dict[str, object]
     resume: bool
     overwrite: bool
-    lead: float | None
-    expired: Expired | None = None
 
 
 async def lead(
@@ -53,12 +50,12 @@ async def lead(
     if (signer := read_signer(folder)) is None:
         watch(Note("commits are unsigned; get a key with curbcast deploy rekey SITE --signing"))
     schedule = None
-    if options.lead is None:
+    if settings.lead is None:
         city = read_city(folder)
     else:
         city = City(read_blocks(folder), [])
         feed = DensityFeed(folder / "density.csv", city.blocks)
-        schedule = LiveBatchSource(feed, options.lead, watch, options.expired)
+        schedule = LiveBatchSource(feed, settings.lead, watch, settings.expired)
     memory = open_memory(folder, out)
     if memory.unfinished is not None:
         memory.admit(negotiation_in(out))

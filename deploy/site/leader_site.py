@@ -6,7 +6,7 @@ from typing import NamedTuple, get_args
 import msgspec
 
 from curbcast.base.errors import BadInput
-from curbcast.base.settings import Method, Settings
+from curbcast.base.settings import Method, SaleSettings, Settings
 from curbcast.base.text import printable
 from curbcast.deploy.site.addresses import listen_address, split_address
 from curbcast.deploy.site.key_files import read_keys
@@ -32,7 +32,7 @@ _COMMENTS = {
 }
 
 
-class LeaderToml(Settings, frozen=True, kw_only=True):
+class LeaderToml(SaleSettings, frozen=True, kw_only=True):
     listen: str
     address: str
 

@@ -43,7 +43,7 @@ class Witnesses:
         if number := ledger.commits:
             batch = self._journal.commit(number).result.batch
             milestones.append(Milestone(number, batch, self._journal.hash_at(number)))
-        self._memory.keep(ledger.negotiation, milestones, closed=ledger.closed)
+        self._memory.keep(ledger.negotiation, ledger.settings, milestones, closed=ledger.closed)
 
     def hear(self, ledger: Ledger, company: str, receipt: Receipt) -> None:
         """Raises `Diverged` if the receipt proves a loss. Any other is ignored."""
@@ -55,7 +55,8 @@ class Witnesses:
         milestone = Milestone(receipt.number, receipt.batch, receipt.log_hash, company)
         if receipts.verify(receipt, signer.public_keys) and self._lacks(ledger, milestone):
             if not ledger.closed:  # or else nothing can be settled, and nothing more is sold
-                self._memory.keep(ledger.negotiation, [*known, milestone], closed=False)
+                milestones = [*known, milestone]
+                self._memory.keep(ledger.negotiation, ledger.settings, milestones, closed=False)
             raise self._diverged(ledger, milestone)
 
     def _lacks(self, ledger: Ledger, milestone: Milestone) -> bool:

@@ -127,7 +127,7 @@ class Journal:
         if (begun := ledger.settings.mechanism) != started.settings.mechanism:
             raise BadInput(
                 f"this negotiation began with the mechanism {begun}, which a resume cannot change; "
-                f'set mechanism = "{begun}" in leader.toml, or start anew in another output folder'
+                f'give --mechanism {begun}, or set mechanism = "{begun}" in leader.toml'
             )
         source.resume(ledger.cursor, sold, self._active_at)
         if not ledger.closed:

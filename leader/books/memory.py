@@ -6,6 +6,7 @@ from msgspec import Struct
 from curbcast.base.errors import BadInput
 from curbcast.base.files import Slate
 from curbcast.base.formats import Versioned
+from curbcast.base.settings import Settings
 from curbcast.base.text import printable, quoted
 from curbcast.model.fields import Count, Name
 from curbcast.protocol.messages import Digest
@@ -23,12 +24,16 @@ class Milestone(Struct, frozen=True, omit_defaults=True):
 
 
 class Remembered(Versioned, frozen=True):
-    """`milestones` has the last commit, and any receipts since that the log was found to lack."""
+    """`milestones` has the last commit, and any receipts since that the log was found to lack.
+
+    A log that takes the place of a lost one begins with `settings`, of which some cannot change.
+    """
 
     negotiation: Name
     out: str
     milestones: list[Milestone]
     closed: bool
+    settings: Settings | None = None
 
 
 class Memory:
@@ -43,9 +48,11 @@ class Memory:
         last = self.last
         return last.milestones if last is not None and last.negotiation == negotiation else []
 
-    def keep(self, negotiation: str, milestones: list[Milestone], *, closed: bool) -> None:
+    def keep(
+        self, negotiation: str, settings: Settings, milestones: list[Milestone], *, closed: bool
+    ) -> None:
         """It is durable when this returns."""
-        remembered = Remembered(FORMAT, negotiation, self.out, milestones, closed)
+        remembered = Remembered(FORMAT, negotiation, self.out, milestones, closed, settings)
         if self._slate is not None and remembered != self.last:
             self._slate.write(msgspec.json.format(msgspec.json.encode(remembered)) + b"\n")
         self.last = remembered

@@ -103,6 +103,8 @@ def test_a_live_market_outlasts_its_companies_its_feed_and_a_stop(scenario, tmp_
             curbcast(*leading(site, "--reply-timeout", 2))
     out = site / "out"
     assert [x.record.batch.densities[0] for x in logged(out, r.Opened)] == [13, 14]
+    used = (result(out)["earlier_settings"][0]["settings"], result(out)["settings"])
+    assert [(each["live"], each["lead"]) for each in used] == [(True, 0), (False, None)]
     assert logged(out, r.Proved)[-1].record.result.last == label(old + 3600)
     curbcast("replay", out / "negotiation.log")
     assert "skipped 2 batches" in curbcast("log", out / "negotiation.log").stdout

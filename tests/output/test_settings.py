@@ -1,5 +1,7 @@
 """`result.json` records the settings, through a resume too."""
 
+import inspect
+
 import pytest
 from support.commands import add_batches, ends, make_site, read_until, result, started
 
@@ -13,6 +15,31 @@ def test_solve_records_them_in_its_file_and_its_result(scenario, tmp_path):
     market, out = curbcast.load(scenario), tmp_path / "out"
     solved = curbcast.solve(market, method="heuristic", seed=7, out=out)
     assert solved.settings == read_result(out).settings == Settings(method="heuristic", seed=7)
+
+
+class Never:
+    def respond(self, block, density, price):
+        return 0
+
+
+def test_a_strategy_is_recorded_by_its_class(scenario, tmp_path):
+    market, out = curbcast.load(scenario), tmp_path / "out"
+    given = {"company-1": Never, "company-2": Never()}
+    done = curbcast.negotiate(
+        market, method="heuristic", strategies=given, processes=False, out=out
+    )
+    assert done.settings == read_result(out).settings
+    assert done.settings.strategies == dict.fromkeys(given, f"{__name__}:Never")
+    assert done.settings.live is False
+
+
+@pytest.mark.processes
+def test_a_strategy_is_recorded_by_the_name_that_it_was_given(scenario, tmp_path):
+    path, out = tmp_path / "never.py", tmp_path / "out"
+    path.write_text(inspect.getsource(Never))
+    given = {"company-2": f"{path}:Never"}
+    curbcast.negotiate(curbcast.load(scenario), method="heuristic", strategies=given, out=out)
+    assert result(out)["settings"]["strategies"] == given
 
 
 def test_only_replaced_settings_that_sold_a_batch_are_kept(tmp_path):

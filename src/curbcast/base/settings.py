@@ -1,7 +1,7 @@
 """The options that decide how a batch is solved and how long the leader waits."""
 
 import math
-from typing import Literal, cast, get_args
+from typing import Literal, Self, cast, get_args
 
 from msgspec import Struct
 
@@ -26,7 +26,9 @@ def checked_expired(word: str | None, *, live: bool) -> Expired | None:
     return cast(Expired, word)
 
 
-class Settings(Struct, frozen=True, kw_only=True):
+class SaleSettings(Struct, frozen=True, kw_only=True):
+    """Those that `leader.toml` holds."""
+
     method: str = "auto"
     gap: float = 1e-4
     time_limit: float = 60.0
@@ -44,7 +46,7 @@ class Settings(Struct, frozen=True, kw_only=True):
             return None
         return "an auction takes no budgets, since honesty would not be the best strategy"
 
-    def checked(self) -> "Settings":
+    def checked(self) -> Self:
         if self.method not in get_args(Method):
             raise BadInput(f"method {self.method!r} is not one of {', '.join(get_args(Method))}")
         if self.mechanism not in get_args(MechanismName):
@@ -65,3 +67,16 @@ class Settings(Struct, frozen=True, kw_only=True):
             if not 0 < getattr(self, name) < math.inf:
                 raise BadInput(f"{name} is {getattr(self, name)}; give seconds above 0")
         return self
+
+
+class Settings(SaleSettings, frozen=True, kw_only=True):
+    """With how the market was started, for the log and `result.json`.
+
+    None is what does not apply or is not known: the first release logged none of these, and a
+    site's leader is not told its companies' strategies.
+    """
+
+    live: bool | None = None
+    lead: float | None = None
+    expired: Expired | None = None
+    strategies: dict[str, str] | None = None

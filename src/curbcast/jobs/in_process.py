@@ -24,7 +24,7 @@ from curbcast.base.settings import Settings
 from curbcast.base.text import printable, quoted
 from curbcast.base.version import VERSION
 from curbcast.deploy.site.signing_files import write_signing_keys
-from curbcast.deploy.strategies import require_companies
+from curbcast.deploy.strategies import name_of, require_companies
 from curbcast.follower.strategy.interface import Strategy
 from curbcast.jobs.admission import require_sellable
 from curbcast.jobs.in_process_follower import InProcessFollower
@@ -82,6 +82,8 @@ class InProcessMarket:
         self._news = MarketNews(watch)
         self._control = Control(note=lambda text: watch(Note(text)))
         self._source = source or BatchSource(market.city.batches)
+        named = {company: name_of(strategy) for company, strategy in strategies.items()}
+        settings = replace(settings, live=self._source.is_live, strategies=named)
         self._queue: deque[Callable[[], object]] = deque()
         self._now = 0.0
         self._wants_batch = False

@@ -30,6 +30,7 @@ def negotiate_into(
 
     require_sellable(market, settings)
     named = checked_names(strategies or {}, [company.name for company in market.companies])
+    settings = replace(settings, live=False, strategies=named)
     launch(market, out, settings, watch, named, overwrite=overwrite)
 
 

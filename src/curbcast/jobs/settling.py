@@ -28,11 +28,12 @@ def settle_site(folder: Path, out: Path) -> list[r.Lost]:
     if last is None or found not in (None, last.negotiation):
         memory.admit(found)
         return []
+    if last.settings is not None:  # the command line may have overridden the folder's
+        settings = last.settings
     started = r.Started(last.negotiation, VERSION, settings, read_blocks(folder), list(roster))
     batches: list[Batch] = []
-    with suppress(
-        BadInput
-    ):  # a live feed may be unfinished, and its batches are named by the clock
+    # A live feed may be unfinished, and its batches are named by the clock.
+    with suppress(BadInput):
         batches = read_city(folder).batches
     make_output_folder(out)
     with open_log(out) as log, open_cache(out) as cache:

@@ -5,6 +5,7 @@ from support.commands import ROOT
 
 from curbcast.base.errors import BadInput
 from curbcast.base.files import SlateFile
+from curbcast.base.settings import Settings
 from curbcast.leader.books.memory import Memory
 
 SAMPLE = ROOT / "tests/samples/memory-1/memory.json"
@@ -22,7 +23,7 @@ def test_format_1_admits_only_its_own_negotiation():
 def test_a_negotiation_that_closed_or_sold_nothing_blocks_no_other(tmp_path):
     sold, slate = Memory(SlateFile(SAMPLE), "out").last.milestones, SlateFile(tmp_path / "m")
     for milestones, closed in (([], False), (sold, True)):
-        Memory(slate, "out").keep("n", milestones, closed=closed)
+        Memory(slate, "out").keep("n", Settings(), milestones, closed=closed)
         assert Memory(slate, "elsewhere").unfinished is None
         assert (Memory(slate, "out").unfinished is None) == closed
 

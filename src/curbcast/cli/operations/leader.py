@@ -62,10 +62,11 @@ def leader(
         join_timeout=join_timeout,
         trust_fits=trust_fits,
         effort=effort,
+        live=live,
+        lead=lead if live else None,
+        expired=checked_expired(expired, live=live),
     )
-    options = leader_service.LeaderOptions(
-        settings, resume, overwrite, lead if live else None, checked_expired(expired, live=live)
-    )
+    options = leader_service.LeaderOptions(settings, resume, overwrite)
     watch = service_lines(log_json)
     with service_errors(log_json), ExitStack() as stack:
         observer = None
