@@ -19,3 +19,4 @@ class LeaderConfig(Struct, frozen=True):
     out: str
     status: bool = False
     signer: Signer | None = None
+    catch_up: tuple[str, ...] = ()  # awaited after the close, whatever the log says that they hold

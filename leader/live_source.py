@@ -1,8 +1,9 @@
 """A live market's batches: each from the feed as it is when the batch is due, or else skipped.
 
 A batch's air time begins at its label. The market is down from its last batch before a stop, or
-before it found no company, until it next asks for a batch. Such an outage is logged, so that a
-second crash changes nothing about which batches it covers.
+before it found no company, until it next asks for a batch. So it is while the process or its
+machine is suspended. Such an outage is logged, so that a second crash changes nothing about which
+batches it covers.
 """
 
 import asyncio
@@ -27,6 +28,8 @@ from curbcast.scenario.live import Coming, DensityFeed, FeedState
 POLL_SECONDS = 0.2
 # A batch that opens this soon after its time, as with no lead it must, is on time.
 GRACE_SECONDS = 1.0
+# Two looks at the feed that lie this far apart show that the leader stood still between them.
+SUSPENDED_SECONDS = 15.0
 # Each batch ahead costs rounds and memory. These are a month of hours from the feed, and two days
 # of quarter hours by projection. Batches past them are only counted, and keep a share of the money.
 MOST_HELD = 31 * 24
@@ -73,16 +76,22 @@ class LiveBatchSource(BatchSource):
             self._past = self._past.plus([given])
             self._active_at = time.time()
         elif given is not None or self._was_down:
-            outage = r.Outage(self._active_at, time.time())
-            self._active_at = outage.until
-            self._was_down = False
-            return Passed(outage)
+            return self._outage(self._active_at)
+        looked_at = time.time()
         # In short steps, since the feed may change and the wall clock may be set while we wait.
         while (event := await self._look(cursor)) is None:
             await asyncio.sleep(POLL_SECONDS)
+            if time.time() - looked_at > SUSPENDED_SECONDS:
+                return self._outage(looked_at)
+            looked_at = time.time()
         self.waiting_for = None
         self._reported = ""
         return event
+
+    def _outage(self, since: float) -> Passed:
+        self._active_at = time.time()
+        self._was_down = False
+        return Passed(r.Outage(since, self._active_at))
 
     def look_ahead(self, batch: Batch, reach: BudgetKind) -> Outlook:
         """What the feed holds, and then what the recent past suggests. Each day is a period.

@@ -108,7 +108,9 @@ class Leader:
         witnesses = Witnesses(journal, self._memory)
         ledger = journal.begin(started, self._schedule, witnesses.vet)
         if ledger.closed:
-            self._machine: LeaderMachine = ClosedMachine(ledger, settings.join_timeout)
+            self._machine: LeaderMachine = ClosedMachine(
+                ledger, settings.join_timeout, self._config.catch_up
+            )
         else:
             self._machine = LeaderMachine(
                 ledger, waits=self._schedule.is_live, undated=self._schedule.undated

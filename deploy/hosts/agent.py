@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import Any
 
 MARK = "curbcast-reply "
+FEED = "leader/density.csv"
 GRACE_SECONDS = 5.0
 TAIL_BYTES = 2**22
 # The shell outlives a SIGTERM, to record how the command ended.
@@ -89,19 +90,34 @@ def _install(root: Path, name: str, data: bytes) -> None:
     _write(root / "run/installed", home.name.encode())
 
 
-def _copy_densities(root: Path, path: Path, data: bytes) -> None:
-    """A live leader reads this file as it grows, and rows may have been appended on its host."""
-    held, stamp = _read(path), root / "run/density.sha256"
-    if held.startswith(data):
+def _copy(root: Path, name: str, data: bytes) -> None:
+    """What was changed on the host stays until the site's copy changes too.
+
+    A company edits its own files there, and the feed is appended to, trimmed and rotated.
+    """
+    path = root / name
+    stamp = root / ("run/density.sha256" if name == FEED else f"run/sent/{name}.sha256")
+    held, sent = _read(path), _read(stamp)
+    if held and sent == _digest(data):
         return
-    if held and data.startswith(held):
+    if name == FEED and held and sent != _digest(held):
+        _extend(path, held, data)
+    elif held != data or not path.exists():
+        _write(path, data)
+    _write(stamp, _digest(data))
+
+
+def _digest(data: bytes) -> bytes:
+    return hashlib.sha256(data).digest()
+
+
+def _extend(path: Path, held: bytes, data: bytes) -> None:
+    """Of two feeds that have both changed, one must begin with the other."""
+    if data.startswith(held):
         with open(path, "ab") as file:
             file.write(data[len(held) :])
-    elif not held or _read(stamp) == hashlib.sha256(held).digest():
-        _write(path, data)
-    else:
+    elif not held.startswith(data):
         raise StepFailed(f"{path} and the site's copy have both changed; make one match the other")
-    _write(stamp, hashlib.sha256(data).digest())
 
 
 def prepare(
@@ -122,11 +138,7 @@ def prepare(
         if found != f"curbcast {version}":
             raise StepFailed(f"it has {found[:80]!r}; {remedy}")
         for name, text in files.items():
-            data = base64.b64decode(text)
-            if name == "leader/density.csv":
-                _copy_densities(root, root / name, data)
-            elif not (root / name).exists() or _read(root / name) != data:
-                _write(root / name, data)
+            _copy(root, name, base64.b64decode(text))
     return command
 
 
@@ -165,11 +177,11 @@ def _spawn(root: Path, name: str, command: list[str]) -> None:
         )
 
 
-def start(root: Path, commands: dict[str, list[str]]) -> None:
-    """Start those that are neither running nor finished."""
+def start(root: Path, commands: dict[str, list[str]], again: bool) -> None:
+    """Start those that are not running. One that has finished starts only if asked `again`."""
     with _alone(root, "processes"):
         for name, command in commands.items():
-            if _group(root, name) is None and _ending(root, name) != 0:
+            if _group(root, name) is None and (again or _ending(root, name) != 0):
                 _spawn(root, name, command)
 
 

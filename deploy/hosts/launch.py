@@ -5,7 +5,7 @@ import math
 import shlex
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import NoneType
@@ -13,7 +13,7 @@ from types import NoneType
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.files import reading
 from curbcast.base.settings import checked_expired
-from curbcast.base.text import printable, quoted
+from curbcast.base.text import listed, printable, quoted
 from curbcast.base.version import VERSION
 from curbcast.deploy.hosts.arguments import (
     check_lead,
@@ -28,11 +28,16 @@ from curbcast.deploy.site.addresses import host_problem, is_loopback, loopback_h
 from curbcast.deploy.site.folders import read_site
 from curbcast.deploy.site.leader_site import MEMORY, read_leader_toml
 from curbcast.deploy.site.rekeying import provide_signing_key
+from curbcast.deploy.strategies import require_companies
 
 HERE = [sys.executable, "-P", "-m", "curbcast"]
 WAIT_SECONDS = 60.0
 _POLL_SECONDS = 0.3
 _PRESENT = ("joined", "left")
+_CLOSED = (
+    "the market has already closed; `curbcast deploy fetch` gets the results, and "
+    "`up --catch-up COMPANY` sends a company the commits that it lacks"
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class LaunchOptions:
     strategies: list[str] | None = None
     monitor: str | None = None
     expired: str | None = None
+    catch_up: Sequence[str] = ()
 
 
 def split_command(text: str) -> list[str]:
@@ -87,6 +93,7 @@ class Launch:
         if problem := host_problem(options.leader_host or ""):
             raise BadInput(f"--leader-host: {problem}")
         monitor_arguments(options.monitor)
+        require_companies(options.catch_up, [company.name for company in self._site.companies])
         if options.wheel and options.command:
             raise BadInput("give --wheel or --command, not both")
         if options.wheel and options.wheel.suffix != ".whl":
@@ -97,15 +104,21 @@ class Launch:
         """Returns what came of it, once every company has joined."""
         with self._deployment.changing():
             self._plan()
-            if self._has_closed():
-                return "the market has already closed; `curbcast deploy fetch` gets the results"
+            closed = self._has_closed()
+            if closed and not self._options.catch_up:
+                return _CLOSED
             self._warn_of_loopback()
             self._deployment.save()
             provide_signing_key(self._site.leader)
             commands = self._prepare()
             self._retire()
-            self._start(commands)
-        return self._wait()
+            self._start(commands, closed=closed)
+        if not closed:
+            return self._wait()
+        if self._failures:
+            raise RunFailed("\n".join(self._failures.values()))
+        late = listed(list(self._options.catch_up))
+        return f"the market has closed; {late} can catch up: see `deploy status`"
 
     def _plan(self) -> None:
         record, options = self._deployment.record, self._options
@@ -206,27 +219,30 @@ class Launch:
             return ["follower", self._folders[member], *strategy, *logging]
         arguments = ["leader", LEADER, "--out", "out", "--resume", *logging]
         arguments += monitor_arguments(record.monitor)
+        arguments += [f"--catch-up={name}" for name in self._options.catch_up]
         if self._options.join_timeout is not None:
             arguments += ["--join-timeout", str(self._options.join_timeout)]
         return arguments + live_arguments(record.lead, record.expired, live=record.live)
 
-    def _start(self, commands: dict[str, list[str]]) -> None:
+    def _start(self, commands: dict[str, list[str]], *, closed: bool) -> None:
         record = self._deployment.record
         ready = [member for member in self._folders if member.host in commands]
+        if closed:
+            ready = [m for m in ready if m.company in (None, *self._options.catch_up)]
         record.members = list(dict.fromkeys([*ready, *record.members]))
         self._deployment.save()
         groups = by_host(ready)
 
         def start(host: str) -> None:
             lines = {m.name: commands[host] + self._arguments(m) for m in groups[host]}
-            self._deployment.host(host).call("start", NoneType, commands=lines)
+            self._deployment.host(host).call("start", NoneType, commands=lines, again=closed)
 
         self._failures |= on_each(groups, start)[1]
         if self._leader.host in self._failures:
             raise RunFailed(f"{self._failures[self._leader.host]}\nrepeat `up`, or run `down`")
-        self._say(f"waiting for the companies to join {printable(self._site.address)}")
 
     def _wait(self) -> str:
+        self._say(f"waiting for the companies to join {printable(self._site.address)}")
         deadline = time.monotonic() + (self._options.join_timeout or WAIT_SECONDS)
         absent = [company.name for company in self._site.companies]
         members = {member.company: member for member in self._folders}

@@ -9,10 +9,12 @@ from msgspec.structs import replace
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.files import File, SlateFile
 from curbcast.base.progress import Note, Watcher
+from curbcast.base.text import printable
 from curbcast.deploy.site.addresses import is_loopback, loopback_hint
 from curbcast.deploy.site.folders import read_leader_site, read_roster
 from curbcast.deploy.site.leader_site import MEMORY, read_leader_toml
 from curbcast.deploy.site.signing_files import read_signer
+from curbcast.deploy.strategies import require_companies
 from curbcast.leader.books.journal import negotiation_of
 from curbcast.leader.books.memory import Memory
 from curbcast.leader.config import LeaderConfig
@@ -36,6 +38,7 @@ class LeaderOptions:
     settings: dict[str, object]
     resume: bool
     overwrite: bool
+    catch_up: tuple[str, ...] = ()
 
 
 async def lead(
@@ -47,6 +50,7 @@ async def lead(
 ) -> None:
     site, roster = read_leader_site(folder), read_roster(folder)
     settings = replace(site.settings, **options.settings).checked()
+    require_companies(options.catch_up, roster)
     if (signer := read_signer(folder)) is None:
         watch(Note("commits are unsigned; get a key with curbcast deploy rekey SITE --signing"))
     schedule = None
@@ -57,10 +61,7 @@ async def lead(
         feed = DensityFeed(folder / "density.csv", city.blocks)
         schedule = LiveBatchSource(feed, settings.lead, watch, settings.expired)
     memory = open_memory(folder, out)
-    if memory.unfinished is not None:
-        memory.admit(negotiation_in(out))
-    if not (options.resume and (out / LOG).exists()):
-        claim_folder(out, overwrite=options.overwrite, resumable=not options.resume)
+    _claim(out, memory, options, watch)
     config = LeaderConfig(
         city,
         roster,
@@ -70,6 +71,7 @@ async def lead(
         str(out),
         status=True,
         signer=signer,
+        catch_up=options.catch_up,
     )
     leader = Leader(config, watch, schedule, memory)
     if observer is not None:
@@ -82,6 +84,20 @@ async def lead(
         raise
     except RunFailed as error:
         raise RunFailed(f"{error}. Nothing committed is lost: go on with --resume") from None
+
+
+def _claim(out: Path, memory: Memory, options: LeaderOptions, watch: Watcher) -> None:
+    """Make way for a new log, unless there is one to resume or the memory forbids it."""
+    if memory.unfinished is not None:
+        memory.admit(negotiation_in(out))
+    if options.resume and (out / LOG).exists():
+        return
+    if options.catch_up:
+        raise BadInput(f"--catch-up needs the market's log, and {printable(out)} has none")
+    claim_folder(out, overwrite=options.overwrite, resumable=not options.resume)
+    if options.resume and memory.last is not None and memory.last.out == memory.out:
+        text = f"the log of the market that closed in {printable(out)} is gone"
+        watch(Note(f"{text}; starting afresh, which may bill the same hours again", warning=True))
 
 
 def open_memory(folder: Path, out: Path) -> Memory:

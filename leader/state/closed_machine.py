@@ -1,17 +1,22 @@
 """The leader of a market that has closed, which only hands out commits and logs nothing."""
 
+from collections.abc import Iterable
+
 from curbcast.leader.state.ledger import Ledger
 from curbcast.leader.state.machine import LeaderMachine, Phase
 from curbcast.protocol import records as r
 
 
 class ClosedMachine(LeaderMachine):
-    """It ends once every company that was behind has left, or after `patience` seconds."""
+    """It ends once every company that was behind has left, or after `patience` seconds.
 
-    def __init__(self, ledger: Ledger, patience: float) -> None:
+    The `named` are behind whatever the log says: a statement can be lost after its last `ack`.
+    """
+
+    def __init__(self, ledger: Ledger, patience: float, named: Iterable[str] = ()) -> None:
         super().__init__(ledger)
         self._patience = patience
-        self.behind = {
+        self.behind = set(named) | {
             company
             for company in ledger.roster
             if company in ledger.interests

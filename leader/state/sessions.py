@@ -135,7 +135,11 @@ class Sessions:
     def acknowledge(self, company: str, number: int) -> None:
         """Only the first answer after a join may go back, so a stale one changes nothing."""
         peer = self.peers[company]
-        if number <= self._ledger.commits and (peer.held is None or number > peer.held):
+        if number > self._ledger.commits:
+            # Without a receipt it may be a lie, so it stops nothing.
+            claim = f"{quoted(company)} says that it holds commit {number}, which the log lacks"
+            self.note(company, f"{claim}; if the log is an older copy, stop the leader")
+        elif peer.held is None or number > peer.held:
             peer.held, peer.commit = number, Retry()
             if number > peer.acknowledged:
                 peer.acknowledged = number

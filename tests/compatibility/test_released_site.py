@@ -85,3 +85,25 @@ def test_its_site_and_log_gain_a_signing_key(old, new, keep, tmp_path):
     assert "Commits: 2 unsigned, 1 signed." in new.run("statement", folder, "--log", log).stdout
     said = new.run("replay", log, "--key", folder / "signing.pub").stdout
     assert "Commits: 1 signed, 2 unsigned." in said
+
+
+def test_its_followers_trade_on_after_a_loss_is_settled(old, new, keep, tmp_path):
+    site = init_site(old, tmp_path, hours=1)
+    log, options = site / "out/negotiation.log", ("--resume", "--method", "heuristic")
+    followers = [keep(start_follower(old, site, company)) for company in COMPANIES]
+    with start_leader(new, site, *options, "--live"):
+        read_until(followers[0], f"batch {label(0)}:")
+        older = log.read_bytes()
+        append_hours(site / "leader", [1])
+        for follower in followers:
+            read_until(follower, f"batch {label(1)}:")
+    log.write_bytes(older)
+    assert "commit 2" in new.run("settle", site / "leader", "--out", site / "out").stdout
+    append_hours(site / "leader", [2])
+    for process in (keep(start_leader(new, site, *options)), *followers):
+        ends(process)
+    books = rows(site / "out/allocations.csv")
+    assert {row["batch"] for row in books} == {label(0), label(2)}
+    for company in COMPANIES:
+        statement = rows(site / "companies" / company / "statement.csv")
+        assert [row["batch"] for row in statement] == list(map(label, range(3)))

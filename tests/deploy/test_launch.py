@@ -8,12 +8,13 @@ import shutil
 import signal
 import socket
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import psutil
 import pytest
 from support.commands import COMMAND, ROOT, curbcast, free_port, make_site, result, rows
-from support.launching import place, until, write_hours
+from support.launching import place, until, with_stand_in_ssh, write_hours
 
 from curbcast.base.errors import BadInput, RunFailed
 from curbcast.base.version import VERSION
@@ -112,13 +113,28 @@ def test_down_spares_a_process_that_took_over_a_recorded_id(tmp_path):
         assert other.poll() is None
 
 
-def test_copying_again_loses_no_densities(tmp_path):
-    def copy(data):
-        files = {"leader/density.csv": base64.b64encode(data).decode()}
-        arguments = {"version": VERSION, "command": COMMAND, "wheel": [], "files": files}
-        Host("", str(tmp_path)).call("prepare", list[str], **arguments)
-        return feed.read_bytes()
+def sent(root, name, data):
+    """What the host holds afterwards."""
+    files = {name: base64.b64encode(data).decode()}
+    command = ["sh", "-c", f"echo curbcast {VERSION}"]
+    arguments = {"version": VERSION, "command": command, "wheel": [], "files": files}
+    Host("", str(root)).call("prepare", list[str], **arguments)
+    return (root / name).read_bytes()
 
+
+@pytest.mark.parametrize("name", ["leader/density.csv", "companies/acme/demand.csv"])
+def test_copying_again_undoes_nothing_that_was_done_on_the_host(tmp_path, name):
+    assert sent(tmp_path, name, b"head\na\nb\n") == b"head\na\nb\n"
+    assert sent(tmp_path, name, b"head\na\n") == b"head\na\n"
+    for changed in (b"head\n", b"head\nc\n"):
+        (tmp_path / name).write_bytes(changed)
+        assert sent(tmp_path, name, b"head\na\n") == changed
+    (tmp_path / name).unlink()
+    assert sent(tmp_path, name, b"head\na\n") == b"head\na\n"
+
+
+def test_copying_again_loses_no_densities(tmp_path):
+    copy = partial(sent, tmp_path, "leader/density.csv")
     feed = tmp_path / "leader/density.csv"
     assert copy(b"x\n") == b"x\n"
     assert copy(b"a\n") == b"a\n"
@@ -191,12 +207,7 @@ def test_a_strategy_for_another_host_is_in_the_folder_or_a_path_there(site):
 
 
 def test_a_strategy_travels_to_its_host_and_no_shell_reads_its_name(scenario, tmp_path, port):
-    # Like ssh, it hands its last argument to a shell, which has another home.
-    ssh, home = tmp_path / "bin/ssh", tmp_path / "home"
-    ssh.parent.mkdir()
-    ssh.write_text(f'#!/bin/sh\nfor last; do :; done\nHOME="{home}" exec sh -c "$last"\n')
-    ssh.chmod(0o755)
-    there = {"env": os.environ | {"PATH": f"{ssh.parent}:{os.environ['PATH']}"}, "cwd": tmp_path}
+    there, home = with_stand_in_ssh(tmp_path), tmp_path / "home"
     site = tmp_path / "site"
     place(scenario, ["one.invalid", "", ""])
     make_site(scenario, site, port)

@@ -100,6 +100,14 @@ def test_an_hour_of_joins_acks_and_junk_adds_little_to_the_log():
     }
 
 
+def test_a_claim_to_a_commit_that_the_log_lacks_is_told_and_stops_nothing():
+    leader = Driven()
+    (told,) = leader.receive(ME.name, m.Ack("n", 5))
+    assert "holds commit 5, which the log lacks" in told.record.text
+    leader.clear(BATCHES[0])
+    assert (leader.logged()[r.Committed], leader.logged()[r.Excluded]) == (1, 0)
+
+
 def test_hopping_between_links_does_not_have_a_request_sent_each_time():
     leader = Driven()
     leader.handle(e.Due(BATCHES[0]))

@@ -3,11 +3,13 @@
 import asyncio
 import time
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
 from curbcast import BadInput
 from curbcast.base.progress import ignore
+from curbcast.leader import live_source
 from curbcast.leader.batch_source import BatchSource
 from curbcast.leader.live_source import LiveBatchSource
 from curbcast.leader.state.cursor import Cursor
@@ -89,3 +91,16 @@ def test_the_batch_that_was_left_open_counts_though_the_feed_has_dropped_it(tmp_
     cursor = Cursor(unfinished=Batch(ago(2), [5]))
     assert outcomes(tmp_path, [], stopped=2, cursor=cursor) == [r.Skipped(ago(2), ago(2), 1)]
     assert outcomes(tmp_path, [], stopped=1, cursor=cursor) == [ago(2)]
+
+
+def test_a_leader_that_was_suspended_was_down(tmp_path, monkeypatch):
+    path, clock = tmp_path / "density.csv", SimpleNamespace(time=lambda: NOW - 3 * 3600)
+    path.write_text("batch,block,density\n" + "".join(f"{ago(k)},a,1\n" for k in (2, 1, -1)))
+    monkeypatch.setattr(live_source, "time", clock)
+
+    def suspend(_waiting):
+        clock.time = lambda: NOW
+
+    source = LiveBatchSource(DensityFeed(path, [Block("a", 1)]), 0, suspend)
+    cursor = Cursor().after(asyncio.run(source.next(Cursor())).record)
+    assert asyncio.run(source.next(cursor)).record == r.Skipped(ago(2), ago(1), 2)

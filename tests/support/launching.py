@@ -1,5 +1,6 @@
 """What the tests of `deploy up` share."""
 
+import os
 import time
 
 from support.commands import rows, write_rows
@@ -26,6 +27,21 @@ def write_hours(scenario, folder, count):
         for j, row in enumerate(rows(scenario / "blocks.csv"))
     ]
     write_rows(folder / "density.csv", "batch,block,density", body)
+
+
+def with_stand_in_ssh(folder):
+    """Options for a command. Like ssh, it hands its last argument to a shell, with another home.
+
+    That is `folder/home/HOST`.
+    """
+    ssh = folder / "bin/ssh"
+    ssh.parent.mkdir()
+    ssh.write_text(
+        "#!/bin/sh\nfor word; do host=$last; last=$word; done\n"
+        f'HOME="{folder}/home/$host" exec sh -c "$last"\n'
+    )
+    ssh.chmod(0o755)
+    return {"env": os.environ | {"PATH": f"{ssh.parent}:{os.environ['PATH']}"}, "cwd": folder}
 
 
 def place(scenario, hosts):

@@ -42,6 +42,10 @@ EXPIRED = Option(
     "skipped only if it passed while the market was down.",
 )
 LEAD = Option(metavar="SECONDS", help="With --live: how long before its time a batch opens.")
+CATCH_UP = Option(
+    metavar="COMPANY",
+    help="After the close, wait for this company and send it the commits that it lacks.",
+)
 MONITOR = Option(metavar="HOST:PORT", help="Where the leader serves /healthz and /metrics.")
 JOIN_TIMEOUT = Option(metavar="SECONDS", help="How long the leader waits for companies to join.")
 

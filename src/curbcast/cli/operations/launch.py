@@ -66,6 +66,7 @@ def up(
     ] = False,
     log_json: Annotated[bool, Option("--log-json", help="The processes log JSON lines.")] = False,
     monitor: Annotated[str | None, o.MONITOR] = None,
+    catch_up: Annotated[list[str] | None, o.CATCH_UP] = None,
 ) -> None:
     """Start whatever of the leader and the followers is not running, and wait for the joins."""
     if strategy and no_strategies:
@@ -83,6 +84,7 @@ def up(
         strategies,
         monitor,
         expired,
+        catch_up or (),
     )
     echo(launch.Launch(Deployment(site, ssh_config), options, _say).run())
 

@@ -44,12 +44,15 @@ def leader(
         bool, Option("--log-json", help="Write diagnostics as JSON Lines.")
     ] = False,
     monitor: Annotated[str | None, o.MONITOR] = None,
+    catch_up: Annotated[list[str] | None, o.CATCH_UP] = None,
 ) -> None:
     """Run the leader alone. Options override those in the folder's leader.toml."""
     from curbcast.deploy.site import leader_service
 
     if resume and overwrite:
         raise BadInput("--resume keeps the run and --overwrite replaces it; give one of them")
+    if catch_up and not resume:
+        raise BadInput("--catch-up is for a market that has closed; give --resume too")
     if not 0 <= lead < math.inf:
         raise BadInput(f"--lead is {lead}; give 0 or more seconds")
     settings = o.given(
@@ -66,7 +69,7 @@ def leader(
         lead=lead if live else None,
         expired=checked_expired(expired, live=live),
     )
-    options = leader_service.LeaderOptions(settings, resume, overwrite)
+    options = leader_service.LeaderOptions(settings, resume, overwrite, tuple(catch_up or ()))
     watch = service_lines(log_json)
     with service_errors(log_json), ExitStack() as stack:
         observer = None
