@@ -101,9 +101,7 @@ class DualSearch:
 
     def run(self) -> None:
         search, layout = self._search, self._layout
-        taken = np.zeros(layout.pairs, np.bool_)
-        taken[search.best.pairs if search.resumed else heuristic.assignment(search.problem)] = True
-        self._local_search.attempt(taken[layout.original], sweeps=_FIRST_SWEEPS)
+        self._estimate_margins()
         if search.over:
             return
         steps = self._start_by_annealing() if self._tied() else self._start_by_subgradients()
@@ -120,6 +118,16 @@ class DualSearch:
             self._enumerate_columns(pool)
             gap_before = gap
             box = _RETRY_GROWTH * box
+
+    def _estimate_margins(self) -> None:
+        """By a short local search, unless the duals of a near start say as much."""
+        search, layout = self._search, self._layout
+        if (near := self._near_start()) is not None:
+            self._local_search.margins = near.company_duals.copy()
+            return
+        taken = np.zeros(layout.pairs, np.bool_)
+        taken[search.best.pairs if search.resumed else heuristic.assignment(search.problem)] = True
+        self._local_search.attempt(taken[layout.original], sweeps=_FIRST_SWEEPS)
 
     def _tied(self) -> bool:
         """Whether many pairs nearly tie. They did in a solve that ended with no company duals."""
@@ -144,7 +152,8 @@ class DualSearch:
         """The same among near ties, where the least step in a dual turns its subgradient round."""
         search, layout = self._search, self._layout
         smoothing = Smoothing(search, layout, self._local_search.margins)
-        smoothing.sharpen(_ROUGH_GAP)
+        # A resumed search has a good result already, which a sharp bound may prove as it is.
+        smoothing.sharpen(search.gap if search.resumed else _ROUGH_GAP)
         if not search.over:
             Annealing(search, layout, smoothing.company_duals).run(smoothing.rounded(), QUICK)
         smoothing.sharpen(search.gap)

@@ -1,5 +1,6 @@
 """A scaled problem as the kernels need it: pairs in order of block, and equal companies grouped."""
 
+from collections import Counter
 from functools import cached_property
 from hashlib import sha256
 from itertools import pairwise
@@ -7,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from curbcast.leader.solvers.arrays import Floats, Ints, Mask, starts, sums
-from curbcast.leader.solvers.methods.fast.curve_kernel import curve_rows
+from curbcast.leader.solvers.methods.fast.curve_kernel import PEAK, curve_rows
 from curbcast.leader.solvers.problem import Problem
 
 
@@ -37,12 +38,18 @@ class KernelLayout:
 
     def _grouped(self, apart: Floats | None) -> Ints:
         marks = np.zeros(len(self.max_blocks)) if apart is None else apart
-        groups: dict[object, int] = {}
+        peaks = sums(self.company, self.curves[: self.pairs, PEAK], len(marks))
+        outlines = list(zip(self.max_blocks.tolist(), marks.tolist(), peaks.tolist(), strict=True))
+        alike = Counter(outlines)  # most differ already in these, and need no closer look
         keys = (
-            (limit, mark, sha256(self.block[own].tobytes() + self.curves[own].tobytes()).digest())
-            for limit, mark, own in zip(self.max_blocks, marks, self.pairs_of, strict=True)
+            (outline, self._digest(own) if alike[outline] > 1 else b"")
+            for outline, own in zip(outlines, self.pairs_of, strict=True)
         )
+        groups: dict[object, int] = {}
         return np.array([groups.setdefault(key, len(groups)) for key in keys], np.intp)
+
+    def _digest(self, pairs: Ints) -> bytes:
+        return sha256(self.block[pairs].tobytes() + self.curves[pairs].tobytes()).digest()
 
     def by_group(self, figures: Floats) -> Floats:
         """The mean over each group's companies."""
