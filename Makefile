@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 SEEDS ?= 300
+MECHANISM ?= posted
 
 # The tests start hundreds of processes, which should not each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -18,7 +19,8 @@ test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist worksteal
 
 simulate: .venv/has-curbcast
-	PYTHONPATH=tests $(BIN)/python -m simulation $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
+	PYTHONPATH=tests $(BIN)/python -m simulation --mechanism $(MECHANISM) \
+		$(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -16,20 +16,21 @@ def main():
     )
     parser.add_argument("--seeds", type=int, default=300, help="run seeds 0 to SEEDS - 1")
     parser.add_argument("--seed", type=int, help="run this seed alone, and print every step")
+    parser.add_argument("--mechanism", choices=("posted", "auction"), default="posted")
     options = parser.parse_args()
     if options.seed is not None:
-        simulate(options.seed, print)
+        simulate(options.seed, print, options.mechanism)
         return 0
     if options.seeds < 1:
         parser.error("--seeds must be 1 or more")
-    return run_many(options.seeds)
+    return run_many(options.seeds, options.mechanism)
 
 
-def run_many(seeds):
+def run_many(seeds, mechanism="posted"):
     seen, failures, began = Counter(), 0, time.process_time()
     for seed in range(seeds):
         try:
-            seen += simulate(seed)
+            seen += simulate(seed, mechanism=mechanism)
         except Failure as failure:
             failures += 1
             print(failure, flush=True)

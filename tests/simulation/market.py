@@ -30,8 +30,9 @@ class Market:
     enforcers: tuple[str, ...]
 
 
-def draw_market(random):
-    budgeted = random.random() < BUDGETED
+def draw_market(random, mechanism="posted"):
+    posted = mechanism == "posted"  # an auction takes neither budgets nor a heuristic
+    budgeted = posted and random.random() < BUDGETED
     blocks = [Block(f"block-{j}", random.uniform(1, 10)) for j in range(random.randint(1, 3))]
     count = random.choice((2, 2, 3) if budgeted else (1, 2, 2, 3))
     batches = [
@@ -41,7 +42,8 @@ def draw_market(random):
     names = [f"company-{i}" for i in range(random.randint(2, 3))]
     companies = {name: _company(random, name, blocks, budgeted) for name in names}
     settings = Settings(
-        method="heuristic",
+        mechanism=mechanism,
+        method="heuristic" if posted else "fast",
         reply_timeout=random.choice((8.0, 15.0)),
         join_timeout=random.choice((3.0, 15.0)),
     )

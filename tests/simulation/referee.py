@@ -266,12 +266,13 @@ class Referee:
         durations = {block.block: block.duration for block in market.blocks}
         densities = dict(zip(durations, batch.densities, strict=True))
         excluded, ends = {each.company for each in result.excluded}, defaultdict(float)
+        accepts = _is_best if market.settings.mechanism == "posted" else _is_worth_it
         for booking in sorted(commit.bookings, key=lambda booking: booking.start):
             block, company = booking.block, market.companies[booking.company]
             fits = ends[block] <= booking.start
             ends[block] = booking.start + booking.time
             fits = fits and ends[block] <= durations[block] * (1 + TOLERANCE)
-            wanted = company.name not in excluded and _is_best(company, booking, densities[block])
+            wanted = company.name not in excluded and accepts(company, booking, densities[block])
             require(fits and wanted, "feasible", booking)
         for name, blocks in Counter(booking.company for booking in commit.bookings).items():
             require(blocks <= market.companies[name].max_blocks, "feasible", f"{name}: {blocks}")
@@ -281,7 +282,8 @@ class Referee:
     def _share(self, commit, company):
         own = [booking for booking in commit.bookings if booking.company == company]
         slots = [m.Slot(each.block, each.price, each.time, each.start) for each in own]
-        return m.Commit(self._books.negotiation, commit.number, commit.result.batch, slots)
+        share = m.Commit(self._books.negotiation, commit.number, commit.result.batch, slots)
+        return replace(share, mechanism=self._market.settings.mechanism)
 
 
 def _within(budgets, spent):
@@ -309,6 +311,16 @@ def _is_best(company, booking, density):
         any_part = booking.price >= bid * (1 - 1e-6 - TOLERANCE) and share < 1
         return booking.price <= bid * (1 + TOLERANCE) and (any_part or math.isclose(share, 1))
     return math.isclose(company.values[k] * rate * math.exp(-rate * booking.time), booking.price)
+
+
+def _is_worth_it(company, booking, density):
+    """An award costs no more than the satisfaction that it brings."""
+    if booking.block not in company.blocks:
+        return False
+    k = company.blocks.index(booking.block)
+    share = booking.time * density / company.scales[k]
+    worth = company.values[k] * (min(share, 1) if company.curve == "flat" else -math.expm1(-share))
+    return booking.price * booking.time <= worth * (1 + TOLERANCE)
 
 
 def _read(storage, kind):

@@ -11,25 +11,27 @@ _LAST_FRAMES = 1.0  # seconds
 
 
 class Failure(AssertionError):
-    def __init__(self, seed, violation):
-        super().__init__(f"seed {seed}: {violation}\nrepeat it with: make simulate SEED={seed}")
+    def __init__(self, seed, mechanism, violation):
+        command = f"make simulate SEED={seed}" + f" MECHANISM={mechanism}" * (mechanism != "posted")
+        super().__init__(f"seed {seed}: {violation}\nrepeat it with: {command}")
         self.seed, self.invariant = seed, violation.invariant
 
 
-def simulate(seed, trace=None):
+def simulate(seed, trace=None, mechanism="posted"):
     """Counts of what happened. `trace` is called like `print` with every step."""
     world = World(seed, trace)
     try:
-        _play(world)
+        _play(world, mechanism)
     except Violation as violation:
-        raise Failure(seed, violation) from violation
+        raise Failure(seed, mechanism, violation) from violation
     except Exception as error:
-        raise Failure(seed, Violation("no error", repr(error))) from error
+        raise Failure(seed, mechanism, Violation("no error", repr(error))) from error
     return world.seen
 
 
-def _play(world):
-    market, network = draw_market(world.random), Network(world)
+def _play(world, mechanism):
+    market = draw_market(world.random, mechanism)
+    network = Network(world)
     # Some markets keep their last batch for after the faults, and must then be flawless.
     # The others may close in the midst of them.
     recovers = len(market.batches) > 1 and world.random.random() < 0.5

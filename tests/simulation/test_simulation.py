@@ -37,6 +37,7 @@ from simulation.run import Failure, simulate
 from simulation.world import RATES, World
 
 SEEDS = 300
+AUCTION_SEEDS = 60
 
 
 @pytest.mark.slow
@@ -47,6 +48,12 @@ def test_every_invariant_holds_through_every_kind_of_fault():
     effects += ["stopped by a receipt", "newest log put back", "settled loss"]
     effects += ["difference on record", "on_commit"]
     assert [what for what in [*RATES, *effects] if seen[what] < 10] == []
+
+
+@pytest.mark.slow
+def test_they_hold_in_an_auction_too():
+    seen = sum((simulate(seed, mechanism="auction") for seed in range(AUCTION_SEEDS)), Counter())
+    assert all(seen[what] >= 10 for what in ("booking", "resume", "exclusion", "follower crash"))
 
 
 @pytest.mark.processes
