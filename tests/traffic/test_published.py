@@ -102,6 +102,12 @@ def test_the_start_of_a_trip_is_not_the_time_of_a_fix(tmp_path):
     assert totals(imported(tmp_path, table("vehicle,start_time,time,lat,lon", body))) == [3, 1]
 
 
+def test_a_date_beside_the_clock_of_a_fix_is_kept(tmp_path):
+    body = [(v, f"{t:%F}", f"{t:%T}", int(t.timestamp()) + 9, y, x) for v, t, y, x in FIXES]
+    city = imported(tmp_path, table("vehicle,start_date,time,stored_epoch,lat,lon", body))
+    assert city.totals == {"2024-03-14T08:00": 3, "2024-03-14T09:00": 1}
+
+
 def test_a_day_of_service_is_not_the_time_of_a_fix(tmp_path):
     text = "".join(f"{t.timestamp():.0f},2024-03-14,{v},{y},{x}\n" for v, t, y, x in FIXES)
     named = ("vehicle=#3", "lat=#4", "lon=#5")
@@ -130,6 +136,13 @@ def test_times_with_no_date(tmp_path, header, written):
         ("10:00", 0.75),
         ("10:00", 0.25),
     ]
+
+
+@pytest.mark.parametrize("line", ["{}\t7 900.5 5.5", "{} 7 900,5 5,5", "# step\n{} 7 900.5 5.5"])
+def test_numbers_apart_by_spaces(tmp_path, line):
+    text = "time id x y\n" + "".join(line.format(second) + "\n" for second in range(9))
+    city = imported(tmp_path, text)
+    assert [(row["block"], float(row["density"])) for row in city.densities] == [("E1-N0", 1)]
 
 
 def test_kilometres_are_not_metres(tmp_path):

@@ -18,6 +18,7 @@ _CLOCK = r"\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|GMT|[-+]\d\d:?\d\d)\b)?"
 _APART = rf"{_WORD}{_CLOCK}|\S+"
 _JOINED = rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}} +{_CLOCK}|{_APART}"  # a date and its time as one
 _COMMENT = re.compile(r"^\s*[#%] ?", re.MULTILINE)
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _LINES = 200  # that are looked at, to tell the form
 
 
@@ -26,8 +27,7 @@ class Spaced(Delimited):
     def recognises(head: bytes) -> bool:
         text = head.decode(marked(head[:4096]) or "latin-1", "replace")
         lines = [line.strip() for line in text.splitlines()[:_LINES] if line.strip()]
-        spaced = sum(not re.search(r"[,;|\t]", line) and len(line.split()) > 2 for line in lines)
-        return 2 * spaced > len(lines)
+        return 2 * sum(map(_is_spaced, lines)) > len(lines)
 
     def _has_decimal_dots(self) -> bool:
         return True
@@ -76,6 +76,7 @@ class Spaced(Delimited):
         width = len(self.header)
         if not self._cuts and _one_space_apart(block, lines, width):
             return super().parsed(block.replace(b" ", b"\t"), columns, floats, first)
+        lines = lines.str.replace(r"^\s*[#%](\s.*)?$", "")  # A comment is as a blank line.
         cells = self._cells(lines)
         uneven = ~cells.list.len().is_in([0, width])
         for cut in self._cuts:
@@ -88,6 +89,13 @@ class Spaced(Delimited):
             )
         tabbed = cells.list.join("\t").str.join("\n").item()
         return super().parsed(f"{tabbed}\n".encode(), columns, floats, first)
+
+
+def _is_spaced(line: str) -> bool:
+    """Among bare numbers, a tab is one more space, and a comma is a decimal mark."""
+    words = line.split()
+    numbers = re.search(r"\d +-?\d", line) and all(map(_NUMBER.fullmatch, words))
+    return len(words) > 2 and bool(numbers or not re.search(r"[,;|\t]", line))
 
 
 def _one_space_apart(block: bytes, lines: pl.Series, width: int) -> bool:

@@ -42,7 +42,10 @@ def coarse_times(columns: Columns, is_dated: Callable[[int], bool]) -> set[int]:
     finest = max((moments[column] for column in times if is_dated(column)), default=0)
     if 2 * finest < source.sample.height:
         return set()
-    return {column for column in times if 2 * moments[column] <= finest}
+    coarse = {column for column in times if 2 * moments[column] <= finest}
+    # Beside a clock that does move on, a date that stands still is needed.
+    clocks = [c for c in times if c not in coarse and not is_dated(c)]
+    return set() if any(columns.mostly(c, lambda text: ":" in text) for c in clocks) else coarse
 
 
 def is_short_date(columns: Columns, column: int) -> bool:
