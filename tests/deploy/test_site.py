@@ -52,8 +52,8 @@ def test_each_folder_holds_its_own_rows_and_its_own_secret(scenario, tmp_path):
     site = tmp_path / "site"
     done = curbcast("deploy", "init", scenario, "--out", site, "--leader", ADDRESS, umask=0)
     files = contents(site)
-    secrets = [path for path in files if path.name == "secret.key"]
-    assert len(secrets) == 3
+    secrets = [path for path in files if path.name in ("secret.key", "signing.key")]
+    assert len(secrets) == 4
     for path in secrets:
         secret = files[path].strip()
         assert path.stat().st_mode & 0o777 == 0o600
@@ -166,7 +166,12 @@ def test_a_company_makes_its_folder_from_its_rows_and_the_printed_command_adds_i
     options = ("--out", own, "--leader", ADDRESS, "--leader-key", site / "leader/public.key")
     said = curbcast("deploy", "company", own, *options).stdout
     command = shlex.split(said.splitlines()[1].partition("runs: curbcast")[2])
+    stale = next((site / "companies").iterdir()) / "signing.pub"
+    stale.unlink()
     curbcast(*(site if word == "SITE" else word for word in command))
+    public = (site / "leader/signing.pub").read_bytes()
+    assert stale.read_bytes() == (own / "signing.pub").read_bytes() == public
+    assert list(tmp_path.rglob("signing.key")) == [site / "leader/signing.key"]
     assert read_roster(site / "leader")["-O'Neil & co"] == read_company_site(own).keys.public
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from curbcast.base.errors import BadInput
 from curbcast.base.files import make_output_folder
+from curbcast.base.text import printable
 from curbcast.base.version import VERSION
 from curbcast.deploy.site.folders import read_leader_site, read_roster
 from curbcast.deploy.site.leader_service import negotiation_in, open_memory
@@ -15,7 +16,7 @@ from curbcast.leader.books.journal import Journal
 from curbcast.leader.pricing import planner
 from curbcast.leader.settling import settle
 from curbcast.model.city import Batch
-from curbcast.output.folder import open_log
+from curbcast.output.folder import LOG, open_log
 from curbcast.protocol import records as r
 from curbcast.scenario.city import read_blocks, read_city
 
@@ -28,6 +29,11 @@ def settle_site(folder: Path, out: Path) -> list[r.Lost]:
     if last is None or found not in (None, last.negotiation):
         memory.admit(found)
         return []
+    if found is None and negotiation_in(Path(last.out)) == last.negotiation:
+        raise BadInput(
+            f"{printable(out)} holds no log, but {printable(last.out)} still does; give that "
+            f"folder to --out, or move its {LOG} away to write off every commit"
+        )
     if last.settings is not None:  # the command line may have overridden the folder's
         settings = last.settings
     started = r.Started(last.negotiation, VERSION, settings, read_blocks(folder), list(roster))

@@ -14,8 +14,10 @@ from support.launching import label, until
 from support.released_market import COMPANIES, append_hours, check_statements
 from support.rewriting import rechained
 
+from curbcast.base.errors import BadInput
 from curbcast.deploy.site.company_site import read_company_site
 from curbcast.deploy.site.signing_files import read_signer
+from curbcast.jobs.settling import settle_site
 from curbcast.leader.settling import WRITTEN_OFF
 from curbcast.protocol import messages as m
 from curbcast.protocol import records as r
@@ -179,6 +181,8 @@ def test_an_auction_goes_on_when_its_whole_log_and_the_feeds_past_are_gone(live)
     market = live(options=("--mechanism", "auction", "--method", "gbd"))
     market.sell()
     market.stop()
+    with pytest.raises(BadInput, match="still does"):
+        settle_site(market.home, market.site / "mistyped")
     shutil.rmtree(market.out)
     (market.home / "density.csv").write_text("batch,block,density\n")
     curbcast("settle", market.home, "--out", market.out)
