@@ -60,3 +60,8 @@ class Plan:
     master_bound: float | None
     iterations: int
     seconds: float
+
+    def bound(self, horizon: Horizon) -> float:
+        """The better of its two bounds."""
+        dual = float(self.cap_duals @ horizon.amounts) + sum(each.value for each in self.bounds)
+        return dual if self.master_bound is None else min(dual, self.master_bound)

@@ -7,13 +7,15 @@ keeps the caps, and duals whose bound is near it:
 1. `parts.py` splits the horizon where no cap ties it together.
 2. `multipliers.py` searches for each part's duals, with `pool.py` to propose them. On the way,
    `prices.py` turns the assignments that it meets into sales.
-3. `master.py` attacks the duality gap that remains, if the part is small enough.
+3. `nesting.py` attacks the duality gap that is left by the caps of single batches.
+4. `master.py` attacks the duality gap that remains, if the part is small enough.
 
 Each part's `Progress` always holds a feasible sale and a valid bound. The searches are generators
 that pause after every step, so that effort goes to the part with the most left to gain, and ends as
 soon as the parts together are within the gap.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,6 +27,7 @@ from curbcast.leader.solvers.arrays import Floats
 from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
 from curbcast.leader.solvers.budgets.master import master_steps
 from curbcast.leader.solvers.budgets.multipliers import MultiplierSearch
+from curbcast.leader.solvers.budgets.nesting import nested_steps
 from curbcast.leader.solvers.budgets.parts import Part, split
 from curbcast.leader.solvers.budgets.progress import Progress
 from curbcast.leader.solvers.clearing import Clearing
@@ -32,6 +35,7 @@ from curbcast.leader.solvers.problem import Bound
 from curbcast.leader.solvers.search import Allowance
 
 _AIM = 0.9  # of the gap, since the offers' margins cost a little revenue
+_NESTED_BATCHES = 24  # share a time limit in step 3; only a few of them need a master
 _ENDED = object()
 _OWN_ASSIGNMENT = ("heuristic", "random", "gbd-paper")
 
@@ -57,6 +61,9 @@ def plan(
             for each, part in zip(known, parts, strict=True)
         ]
         _advance(known, searches, allowance, reached)
+        limits = math.ceil(len(horizon.problems) / _NESTED_BATCHES)
+        allowance = Allowance(task.time_limit * limits, task.seed, task.control)
+        _advance(known, [nested_steps(each, allowance, plan) for each in known], allowance, reached)
         if not mending:
             allowance = Allowance(task.time_limit, task.seed, task.control)
             _advance(known, [master_steps(each, allowance) for each in known], allowance, reached)

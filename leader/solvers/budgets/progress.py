@@ -67,21 +67,20 @@ class Progress:
         """Solve each weighted batch as `task` says, from its duals in the sweep before."""
         horizon = self.horizon
         task = replace(task, control=task.control.muted())
-        bounds, found, pairs = [], [], []
-        for batch, problem in enumerate(horizon.problems):
+        bounds, found = [], []
+        for batch in range(len(horizon.problems)):
             start = self._latest.bounds[batch] if self._latest else None
             result = dispatch.plan(horizon.weighted(batch, cap_duals), replace(task, start=start))
             bounds.append(result.bound)
             found.append(result.best)
-            own = np.searchsorted(problem.usable, result.best.pairs)
-            pairs.append(self._first_pair[batch] + own)
+        pairs, times = self.together(found)
         weighted = sum(each.value for each in bounds)
         sweep = Sweep(
             cap_duals=cap_duals,
             bounds=bounds,
             block_duals=[each.block_duals for each in found],
-            pairs=np.concatenate(pairs),
-            times=np.concatenate([each.times for each in found]),
+            pairs=pairs,
+            times=times,
             bound=float(cap_duals @ horizon.amounts) + weighted,
             weighted=weighted,
             slack=weighted - sum(each.revenue for each in found),
@@ -91,6 +90,12 @@ class Progress:
         self._latest = sweep
         self.iterations += 1
         return sweep
+
+    def together(self, clearings: list[Clearing]) -> tuple[Ints, Floats]:
+        """A sale for each batch, as joint pairs and their times."""
+        every = zip(self._first_pair, self.horizon.problems, clearings, strict=False)
+        pairs = [first + np.searchsorted(batch.usable, sale.pairs) for first, batch, sale in every]
+        return np.concatenate(pairs), np.concatenate([each.times for each in clearings])
 
     def trim(self, pairs: Ints, times: Floats) -> bool:
         """Sell what the caps allow of these times, and say whether that is all of them."""

@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, milp
 
 from curbcast.leader.proof.certificates import check_certificate
 from curbcast.leader.solvers import dispatch
-from curbcast.leader.solvers.budgets import interior
+from curbcast.leader.solvers.budgets import interior, master
 from curbcast.leader.solvers.budgets.horizon import Horizon
 from curbcast.leader.solvers.budgets.planning import plan
 from curbcast.leader.solvers.curves import EXPONENTIAL, FLAT, LOG, QUADRATIC, Curves
@@ -139,6 +139,15 @@ def test_every_period_and_nesting_closes_at_the_independent_optimum(seed, levels
     horizon = market(seed, kinds, levels)
     _, revenue, bound = checked(horizon)
     assert attainable(horizon) * (1 - 1e-7) <= bound <= revenue / (1 - 1e-4)
+
+
+def test_a_master_for_each_batch_closes_the_gap_of_its_own_caps(monkeypatch):
+    """The whole is taken to be too large for a master, as a city's day is."""
+    monkeypatch.setattr(master, "_MAX_PAIRS", COMPANIES * BLOCKS)
+    horizon = market(7, "mixed", (TOTAL, BATCH))
+    found, revenue, bound = checked(horizon)
+    assert attainable(horizon) * (1 - 1e-7) <= bound <= revenue / (1 - 1e-4)
+    assert replace(found, master_bound=None).bound(horizon) > 1.001 * bound
 
 
 @pytest.mark.parametrize("method", ["auto", "gbd-paper", "heuristic", "random"])
