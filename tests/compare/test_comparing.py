@@ -7,6 +7,9 @@ from curbcast import Market, solve
 from curbcast.base.errors import BadInput
 from curbcast.base.settings import Settings
 from curbcast.compare.plan import ComparisonPlan, with_batches
+from curbcast.compare.sales import Trial, TrueSale, Way
+from curbcast.compare.turns import Deviation, Ending
+from curbcast.compare.wording import answer
 
 NAMES = ["=1+1", "bolt"]
 MARKET = Market.from_tables(
@@ -32,6 +35,26 @@ def test_the_command_writes_its_answer_and_keeps_it(tmp_path):
     assert ",'=1+1," in (out / "utilities.csv").read_text()
     assert (out / "comparison.png").stat().st_size > 10_000
     assert "--overwrite" in curbcast(*command, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("lead", "named"),
+    [
+        (0.005, "the scenario's floors: 100; 1 other way came within"),
+        (1, "a floor of 2: 101, 101%"),
+    ],
+)
+def test_a_floor_is_not_advised_for_a_lead_within_the_tolerance(lead, named):
+    def ending(floor, revenue, behaviour):
+        trial = Trial(Way("posted", floor), (1.0,))
+        rest = {"welfare": 0, "utilities": (0,), "air_time": 1, "proven": True, "seconds": 0}
+        sale = TrueSale(trial=trial, revenue=revenue, tolerance=0.01, **rest)
+        return Ending(trial.way, behaviour, sale, [Deviation(1.0, 0.0)], 0)
+
+    ways = [(0, 100), (2, 100 + lead)]
+    endings = [ending(*way, behaviour) for way in ways for behaviour in ("honest", "strategic")]
+    text = "\n".join(answer(ComparisonPlan(market=MARKET, settings=Settings()), endings, 0))
+    assert f"honest companies, the most revenue comes from posted prices with {named}" in text
 
 
 @pytest.mark.parametrize(("text", "cause"), [(":00", "several batches"), ("10:00", "no batch")])

@@ -24,7 +24,7 @@ def answer(plan: ComparisonPlan, endings: Sequence[Ending], unproven: int) -> It
     yield ""
     for behaviour in (HONEST, STRATEGIC):
         rivals = [each for each in endings if each.behaviour == behaviour]
-        yield _winner(max(rivals, key=lambda each: each.sale.revenue), endings[0])
+        yield _winner(rivals, endings[0])
     if not all(each.settled for each in endings if each.behaviour == STRATEGIC):
         yield "Where the turns did not settle, the figures are those after the last pass."
     if unproven:
@@ -37,8 +37,11 @@ def answer(plan: ComparisonPlan, endings: Sequence[Ending], unproven: int) -> It
     yield "Strategic figures cover scaled lies only, and the auction does not resist collusion."
 
 
-def _winner(best: Ending, baseline: Ending) -> str:
-    if best.sale.revenue <= 0:
+def _winner(rivals: Sequence[Ending], baseline: Ending) -> str:
+    """Of those that tie, the first has the lowest floor. A lead within the tolerance is none."""
+    most = max(each.sale.revenue for each in rivals)
+    best, *tied = (each for each in rivals if each.sale.revenue >= most - each.sale.tolerance)
+    if most <= 0:
         return f"With {best.behaviour} companies, no way to sell earns anything."
     floor = f"a floor of {best.way.floor:g}" if best.way.floor else "the scenario's floors"
     text = (
@@ -47,6 +50,8 @@ def _winner(best: Ending, baseline: Ending) -> str:
     )
     if best is not baseline and baseline.sale.revenue > 0:
         text += f", {best.sale.revenue / baseline.sale.revenue:.0%} of honest posted prices"
+    if tied:
+        text += f"; {counted(len(tied), 'other way')} came within the solver's tolerance of that"
     return text + "."
 
 
