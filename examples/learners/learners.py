@@ -191,10 +191,10 @@ def main() -> None:
     for name, learner in learners.items():
         gains.append(fmean(learner.utilities[-late:]) / fmean(honest[name].utilities))
         stated = fmean(learner.factors[-late:])
-        print(f"{name} states {stated:.0%} of its values, and gains {gains[-1]:.0%}")
+        print(f"{name} states {stated:.0%} of its values, and has {gains[-1]:.0%} of the utility")
     alone = {name: against_honesty(name, learners, mechanism) for name in learners}
-    print("On the last day, against being honest while its rivals do as they did:")
-    print(", ".join(f"{name} gains {share:.1%}" for name, share in alone.items()))
+    print("Utility on the last day, against being honest while its rivals do as they did:")
+    print(", ".join(f"{name} has {share:.1%}" for name, share in alone.items()))
     if mechanism == "auction" and max(alone.values()) > NO_BETTER:
         raise SystemExit("a company is better off than if it were honest")
     if mechanism == "posted" and (kept >= 1 or min(gains) <= 1):
