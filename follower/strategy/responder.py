@@ -14,8 +14,8 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 from curbcast.base.errors import BadInput
-from curbcast.base.tasks import awaited
 from curbcast.base.text import printable, quoted
+from curbcast.base.waiting import awaited
 from curbcast.follower.briefing import News, Opening, Payments, Purchased
 from curbcast.follower.demand import CannotAnswer, Demand, named_seconds, spots_of
 from curbcast.follower.strategy.faults import StrategyFault, defined_at, described

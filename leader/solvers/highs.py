@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from curbcast.base.tasks import awaited
+from curbcast.base.waiting import awaited
 from curbcast.leader.solvers.arrays import Floats, Ints
 from curbcast.leader.solvers.search import Allowance
 

@@ -1,20 +1,16 @@
-"""The plumbing of tasks and threads that the leader and the follower share."""
+"""The asyncio plumbing that the leader's and the follower's processes share."""
 
 import asyncio
-import math
 import os
 import resource
 import threading
-import time
 from collections.abc import Callable, Coroutine
-from concurrent import futures
 from contextlib import ExitStack, suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 
 _SPARE_DESCRIPTORS = 16  # for ZeroMQ's threads and sockets, and the files being written
-_WAKE_SECONDS = 0.05  # the longest that Ctrl-C can go unseen
 
 
 class Tasks:
@@ -81,23 +77,6 @@ def interruptible(work: Callable[[], T]) -> T:
     results: list[T] = []
     asyncio.run(in_thread(lambda: results.append(work())))
     return results[0]
-
-
-def ends_within(job: futures.Future[Any], seconds: float = math.inf) -> bool:
-    """Wait for another thread's job, and say whether it has ended.
-
-    One long wait would miss a Ctrl-C that comes just before it, or that goes to another thread.
-    """
-    deadline = time.monotonic() + seconds
-    while not job.done() and (left := deadline - time.monotonic()) > 0:
-        futures.wait([job], min(left, _WAKE_SECONDS))
-    return job.done()
-
-
-def awaited(job: futures.Future[T]) -> T:
-    """Like `job.result()`, but sure to let Ctrl-C through."""
-    ends_within(job)
-    return job.result()
 
 
 def require_descriptors(peers: int) -> None:

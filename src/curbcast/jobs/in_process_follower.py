@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 from curbcast.base.errors import BadInput
 from curbcast.base.progress import Note, Watcher
-from curbcast.base.tasks import ends_within
 from curbcast.base.text import quoted
+from curbcast.base.waiting import ends_within
 from curbcast.follower import machine
 from curbcast.follower.account import CompanyAccount
 from curbcast.follower.strategy.interface import Strategy
