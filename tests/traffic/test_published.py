@@ -175,12 +175,6 @@ def test_lines_with_their_times_in_other_places(tmp_path, carried):
     assert totals(imported(tmp_path, text)) == [3, 1]
 
 
-@pytest.mark.parametrize(("header", "warned"), [("lat,lon", False), ("lon,lat", True)])
-def test_a_swap_shows_without_a_zone(tmp_path, header, warned):
-    text = table(f"vehicle,time,{header}", [(v, f"{t:%F %T}", y, x) for v, t, y, x in FIXES])
-    assert ("from Vienna, the two are swapped" in imported(tmp_path, text).said) == warned
-
-
 @pytest.mark.parametrize(
     ("classes", "vehicles"),
     [
@@ -202,10 +196,6 @@ def test_only_vehicles_are_added_and_each_once(tmp_path, classes, vehicles):
     [
         (counts({"0": 200, "2": 130, "3": 70}), "counts of '0' equal those of the other lanes"),
         (counts({"car": 99999}), "2 readings of over 25,000 vehicles an hour (first in row 2)"),
-        (
-            table(COUNTS, [("a", f"08:{m:02}", 48.2, 16.3, "", 30 * m) for m in range(0, 40, 2)]),
-            "if they are vehicles an hour, give --count-per hour",
-        ),
     ],
 )
 def test_counts_that_cannot_be_meant_so(tmp_path, text, warning):

@@ -14,8 +14,20 @@ Fits = Callable[[int], bool]
 
 class Columns:
     def __init__(self, source: Source, named: dict[str, list[str]]) -> None:
-        self.source, self.named = source, named
+        self.source = source
+        self.named = (
+            named | {"count": self._expanded(named["count"])} if "count" in named else named
+        )
         self.roles: dict[int, str] = {}
+
+    def _expanded(self, names: list[str]) -> list[str]:
+        """A name with a `*` stands for each header that it fits, unless it is a header itself."""
+        header, found = self.source.header, []
+        for name in names:
+            pattern = ".*".join(map(re.escape, name.split("*", 2)))
+            fitting = [f"#{c + 1}" for c, text in enumerate(header) if re.fullmatch(pattern, text)]
+            found += fitting if fitting and name not in header else [name]
+        return found
 
     def find(self, role: str, fits: Fits = lambda _: True, known_as: str = "") -> int | None:
         """Take a column for the role. Two that fit equally well, and differ, are an error."""

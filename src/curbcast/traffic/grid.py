@@ -10,6 +10,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
 from curbcast.model.city import Block
 from curbcast.traffic.account import ImportAccount
+from curbcast.traffic.positions.notations import NOTATIONS, in_degrees
 
 METRES, DEGREES = "metres", "degrees"
 REACH = 1_000_000  # metres from the centre; squares are true to 0.4% within it
@@ -78,7 +79,11 @@ def centre_of(tally: pl.DataFrame) -> tuple[int, int]:
 
 
 def to_degrees(rows: pl.DataFrame, crs: str | None) -> pl.DataFrame:
-    return rows if crs is None or crs == DEGREES else _transformed(rows, _from(crs))
+    if crs is None or crs == DEGREES:
+        return rows
+    if crs in NOTATIONS:
+        return rows.with_columns(in_degrees(pl.col(axis), crs).alias(axis) for axis in "xy")
+    return _transformed(rows, _from(crs))
 
 
 @cache
@@ -86,7 +91,7 @@ def _from(crs: str) -> Transformer:
     try:
         return Transformer.from_crs(CRS(crs), "EPSG:4326", always_xy=True)
     except ProjError:
-        remedy = f"give {DEGREES}, {METRES} or a code such as EPSG:27700"
+        remedy = f"give {DEGREES}, {METRES}, {', '.join(NOTATIONS)} or a code such as EPSG:27700"
         raise BadInput(f"--crs {quoted(crs)} is unknown; {remedy}") from None
 
 

@@ -1,4 +1,4 @@
-"""Telling counts from traces and simulations, and importing each."""
+"""Choosing the importer for a file, and refusing the options that do not apply to it."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -6,14 +6,14 @@ from pathlib import Path
 import polars as pl
 
 from curbcast.base.errors import BadInput
-from curbcast.base.text import counted, printable, quoted
+from curbcast.base.text import counted, printable
 from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.density import from_counts
-from curbcast.traffic.counts.readings import holds_numbers
 from curbcast.traffic.counts.sites import counter_columns
 from curbcast.traffic.counts.wide import time_columns
 from curbcast.traffic.densities import CellDensities, check_folder, write
+from curbcast.traffic.kinds import vehicle_column
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.source import Source, open_source
 from curbcast.traffic.sumo.density import from_simulation
@@ -24,13 +24,10 @@ from curbcast.traffic.sumo.tables import edge_rows_in, fcd_in
 from curbcast.traffic.traces.density import from_traces
 from curbcast.traffic.traces.moves import from_mobility
 from curbcast.traffic.traces.ns2 import is_ns2
-from curbcast.traffic.vocabulary import folded
 
-_FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per", "afternoon")
+_FOR_COUNTS = ("sites", "dwell", "interval", "stamps", "count_per", "afternoon", "passages")
 _FOR_FIXES = ("max_gap", "step")
-_FOR_TABLES = ("columns", "date_order", "position_order")
-_OF_FIXES = ("speed", "heading", "bearing", "altitude", "accuracy")
-_ONE_AT_A_TIME = 0.9  # of a vehicle's fixes have a time of their own; a logger may stutter
+_FOR_TABLES = ("columns", "date_order", "year", "position_order")
 _OF_SITES = ("site", "lat", "lon", "position")
 
 
@@ -91,9 +88,9 @@ def _from_table(
     for role, names in columns.named.items():
         for name in names:
             columns.place(role, name)
-    each = counter_columns(columns, options)
-    wide = {} if each else time_columns(columns, options.stamps)
-    vehicle = None if wide else _vehicle_column(columns, options)
+    each = [] if options.passages else counter_columns(columns, options)
+    wide = {} if each or options.passages else time_columns(columns, options.stamps)
+    vehicle = None if wide else vehicle_column(columns, options)
     if vehicle is None:
         kind = "counts, a column for each time of day" if wide else "counts"
         kind += ", a column for each counter" if each else ""
@@ -102,63 +99,6 @@ def _from_table(
     _refuse(options, (*_FOR_COUNTS, "net"), "GPS traces", account)
     densities = from_traces(columns, vehicle, options, account)
     return "GPS traces", densities.scaled_up(options.share, account)
-
-
-def _vehicle_column(columns: Columns, options: TrafficOptions) -> int | None:
-    """None for a table of counts."""
-    if "vehicle" in columns.named:
-        return columns.find("vehicle")
-    if options.sites or {"count", "counter", "lane"} & set(columns.named):
-        return None
-    counts = columns.best("count", lambda column: holds_numbers(columns, column))
-    ids = columns.best("id")
-    if ids and _numbers_rows(columns, ids[0]) and _a_file_each(columns):
-        ids = []
-    vehicles = columns.best("vehicle") or ids
-    if not (counts or vehicles or columns.best("counter")) and _a_file_each(columns):
-        return columns.take("vehicle", columns.source.table.from_names["path"])
-    moves = bool(vehicles) and _moves(columns, vehicles[0])
-    if counts and not moves:
-        return None
-    # With nothing beside an id, a time and a position, there is nothing that could be a count.
-    others = [c for c in columns.free() if folded(columns.source.header[c]) not in _OF_FIXES]
-    traced = moves or (bool(vehicles) and len(others) <= 4 and bool(columns.best("lat")))
-    if not counts and (columns.best("vehicle") or (traced and not columns.best("counter"))):
-        return columns.find("vehicle", known_as="vehicle" if columns.best("vehicle") else "id")
-    if counts and not columns.best("vehicle"):
-        return None
-    remedy = "give --column count=HEADER for counts, or --column vehicle=HEADER for GPS traces"
-    if counts:
-        count, vehicle = (quoted(columns.source.header[c[0]]) for c in (counts, vehicles))
-        raise columns.error(f"it has both {count} and {vehicle}; {remedy}")
-    each = "path" if columns.source.table.from_names else "file"
-    remedy += f" (vehicle={each} if a file holds one vehicle)"
-    raise columns.missing("a count or a vehicle", remedy)
-
-
-def _a_file_each(columns: Columns) -> bool:
-    """Whether each file of a folder is one vehicle: it moves, and is in one place at a time."""
-    path = columns.source.table.from_names.get("path")
-    if path is None or not _moves(columns, path):
-        return False
-    times = [column for role in ("date", "time") for column in columns.likely(role)]
-    sample = columns.source.sample
-    moments = sample.select(*{str(column) for column in (path, *times)}).n_unique()
-    fixes = sample.drop("row").n_unique()
-    return not times or moments > _ONE_AT_A_TIME * fixes
-
-
-def _numbers_rows(columns: Columns, column: int) -> bool:
-    numbers = columns.source.sample[str(column)].cast(pl.Int64, strict=False)
-    return (numbers.diff() == 1).sum() > _ONE_AT_A_TIME * len(numbers)
-
-
-def _moves(columns: Columns, key: int) -> bool:
-    """Whether the things that a column names change position, as counters do not."""
-    sample = columns.source.sample
-    places = [str(c) for c in columns.likely("lat") + columns.likely("lon")]
-    places = places or [str(column) for column in columns.likely("position")]
-    return sample.select(*{str(key), *places}).n_unique() > 1.5 * sample[str(key)].n_unique()
 
 
 def _refuse(

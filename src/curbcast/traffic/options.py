@@ -33,6 +33,7 @@ class TrafficOptions:
     pool: bool = False
     columns: dict[str, list[str]] = field(default_factory=dict)
     date_order: str | None = None
+    year: int | None = None  # of dates that have none
     position_order: str | None = None
     crs: str | None = None
     interval: float | None = None  # minutes
@@ -43,6 +44,7 @@ class TrafficOptions:
     share: float | None = None  # of all vehicles, that the file holds
     net: Path | None = None
     afternoon: str | None = None
+    passages: bool = False  # Each row is one vehicle that passed a counter.
 
     def checked(self) -> "TrafficOptions":
         _within("--block-size", self.block_size, 1, 1e6)
@@ -62,7 +64,11 @@ class TrafficOptions:
         _one_of("--date-order", self.date_order, "dmy", "mdy", "ymd")
         _one_of("--position-order", self.position_order, "lat-lon", "lon-lat")
         _one_of("--stamps", self.stamps, "start", "end")
-        _one_of("--count-per", self.count_per, "interval", "hour")
+        _one_of("--count-per", self.count_per, "interval", "hour", "running")
+        if self.year is not None and not 1900 <= self.year <= 2200:
+            raise BadInput(f"--year is {self.year}; write it in full, as in 2025")
+        if self.passages and ({"count", "vehicle"} & set(self.columns) or self.count_per):
+            raise BadInput("--passages counts rows; leave out --count-per, count= and vehicle=")
         if not re.fullmatch(r".+=.+", self.afternoon or "", re.DOTALL):
             _one_of("--afternoon", self.afternoon, "HEADER=MARK", "second", "none")
         if abs(self.batch * 60 - self.batch_seconds) > 1e-3:

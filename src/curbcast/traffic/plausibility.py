@@ -1,16 +1,15 @@
 """Warnings of results that a file was probably misread to give. Each names its remedy."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from curbcast.traffic.account import DAY, HOUR, SECOND, ImportAccount
-from curbcast.traffic.times.zone_cities import nearest_city
 from curbcast.traffic.times.zones import Zone
 
 UNSWAP = "--column lat=HEADER --column lon=HEADER, or for one column --position-order"
 # Hours by which a clock may lead the sun: from -1.3 in Vorkuta to 3 in Nome's summer.
 _CLOCK_LEAD = (-1.5, 3.5)
-_REMOTER = 4  # times as far from any zone's city as the mirror image is
-_IN_TOWN = 30  # km
 _TOP_SPEED = 300  # km/h
 _SCATTER = 100  # metres by which a fix may jump while its vehicle stands still
 _STRAY_SHARE = 0.05  # Real feeds have a few wild fixes; a misread one has many.
@@ -27,7 +26,6 @@ def check_zone(
     )
     offsets = zone.offsets(pl.Series([instant, instant + 182 * DAY]))
     if (offsets == 0).all() and (zone.name or "UTC").endswith(("UTC", "GMT")):
-        _check_remoteness(lat, lon, unswap, account)
         return
     hours: float = min(offsets) / HOUR  # without summer time, where the zone's rules tell
 
@@ -43,26 +41,17 @@ def check_zone(
     account.say("warning", f"longitude {lon:.1f} does not go with {clock}; {remedy}")
 
 
-def _check_remoteness(lat: float, lon: float, unswap: str, account: ImportAccount) -> None:
-    """With no clock to go by, a swap shows in a remote place whose mirror image is not."""
-    if abs(lon) > 90:
-        return
-    here = nearest_city(lat, lon)[0]
-    there, city = nearest_city(lon, lat)
-    if here > _REMOTER * max(there, _IN_TOWN):
-        account.say(
-            "warning",
-            f"the traffic is at latitude {lat:.1f}, longitude {lon:.1f}; if it should be about "
-            f"{there:,.0f} km from {city}, the two are swapped, so give {unswap}",
-        )
+def _sampled(rows: pl.DataFrame) -> pl.DataFrame:
+    """Some whole vehicles of a share."""
+    if rows.height <= _SAMPLE:
+        return rows
+    group = pl.col("vehicle") % (2 * (rows.height // _SAMPLE) + 1)  # odd: shares go by the low bits
+    return rows.filter(group == group.first()).head(_SAMPLE)
 
 
-def speeds(rows: pl.DataFrame, *, plane: bool) -> pl.DataFrame:
-    """Whether the way to each `row` is `impossible`, for a sample of whole vehicles."""
+def _steps(rows: pl.DataFrame, *, plane: bool) -> pl.DataFrame:
+    """Whether the way to each `row` is `impossible`."""
     vehicle, x, y = pl.col("vehicle"), pl.col("x"), pl.col("y")
-    if rows.height > _SAMPLE:
-        group = vehicle % (2 * (rows.height // _SAMPLE) + 1)  # odd, as shares go by the low bits
-        rows = rows.filter(group == group.first()).head(_SAMPLE)
     east = x.diff() if plane else ((x.diff() + 180) % 360 - 180) * y.radians().cos()
     metres = (east**2 + y.diff() ** 2).sqrt() * (1 if plane else _METRES_A_DEGREE)
     reach = _SCATTER + _TOP_SPEED / 3.6 * pl.col("time").diff() / SECOND
@@ -70,8 +59,11 @@ def speeds(rows: pl.DataFrame, *, plane: bool) -> pl.DataFrame:
     return steps.filter(vehicle == vehicle.shift()).select("row", "impossible")
 
 
-def check_speeds(steps: pl.DataFrame, flags: str, account: ImportAccount) -> None:
-    """`steps` come from `speeds`, and `flags` are those that could be at fault."""
+def check_speeds(
+    shares: Iterable[pl.DataFrame], flags: str, account: ImportAccount, *, plane: bool
+) -> None:
+    """`flags` are those that could be at fault."""
+    steps = _steps(pl.concat(map(_sampled, shares)), plane=plane)
     wild = steps.filter("impossible")
     if wild.height > _STRAY_SHARE * steps.height:
         account.say(

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # For each role: lines of names, best first. Names on one line are equally good.
 _NAMES = {
@@ -30,7 +31,7 @@ _NAMES = {
             intensidad volumen conteo contagem fluxo vehicules debit debithoraire trafic anzahl
             fahrzeuge anzfahrzeuge kfz qkfz verkehrsstaerke verkehrsstarke verkehrsmenge veicoli
             transiti conteggio flusso aantal voertuigen intensiteit intensity antal antall
-            trafikkmengde maara liczba pojazdy natezenie 交通量 台数 流量
+            flowrate trafikkmengde maara liczba pojazdy natezenie 交通量 台数 流量
     """,
     "vehicle": """
         vehicle veh vehicleref vid vehiculo veiculo vehicule fahrzeug veicolo voertuig pojazd
@@ -88,9 +89,19 @@ _DIRECTIONS = frozenset(
     """nb sb eb wb northbound southbound eastbound westbound inbound outbound north south east
     west in out r1 r2 ri1 ri2 dir1 dir2""".split()  # noqa: SIM905
 )
+_NUMBERED_WAY = re.compile(r"(r|ri|richtung|d|dir|direction|sens|sentido|l|lane|spur)\d")
+_RUNNING = re.compile(
+    r"(?i)a?c?[ck]umul[^\W_]*|(?<![a-z])cum(?![a-z])|running|z(ä|ae|a)hlerstand|totali[sz]er"
+)
 
 ENDINGS = frozenset(_NAMES["time"].strip().splitlines()[-1].split())
-MAYBE_HOURLY = frozenset(("intensidad", "intensiteit", "intensity", "natezenie", "rate"))
+MAYBE_HOURLY = frozenset(
+    ("intensidad", "intensiteit", "intensity", "natezenie", "rate", "flowrate")
+)
+OF_ONE_VEHICLE = frozenset(
+    """speed kph kmh mph length class category type axles weight headway gap lane velocidad vitesse
+    geschwindigkeit velocita snelheid longueur klasse""".split()  # noqa: SIM905
+)
 TOTALS = frozenset(
     """total totals all both sum combined twoway ambos todos totale totaal gesamt summe beide
     tous totalt""".split()  # noqa: SIM905
@@ -105,6 +116,7 @@ def words(header: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
 
 
+@lru_cache(2**14)
 def folded(header: str) -> str:
     return "".join(words(header))
 
@@ -117,6 +129,7 @@ def _ranks(text: str) -> dict[str, int]:
 _RANKS = {role: _ranks(text) for role, text in _NAMES.items()}
 
 
+@lru_cache(2**14)
 def rank(role: str, header: str) -> float | None:
     """How well a header fits a role: lower is better, and None is not at all."""
     found = _rank(role, header)
@@ -140,6 +153,9 @@ def _rank(role: str, header: str) -> float | None:
     if role == "count":
         if any(part in _LOOSE_COUNTS for part in parts):
             return _BY_A_WORD
+        if says_running(header):  # `cumulative_count` is one, and `cumulative_distance` is not.
+            rest = folded(_RUNNING.sub("", header))
+            return _BY_A_WORD + 2 if not rest or rest in known else None
         return _BY_A_WORD + 1 if says_daily(header) else None
     found = [known[part] for part in parts if len(part) > 2 and part in known]
     if role not in _LOOSE or not found or (role == "counter" and not _FILLERS & set(parts)):
@@ -148,7 +164,8 @@ def _rank(role: str, header: str) -> float | None:
 
 
 def names_direction(header: str) -> bool:
-    return bool(_DIRECTIONS.intersection(words(header)))
+    parts = words(header)
+    return bool(_DIRECTIONS.intersection(parts) or _NUMBERED_WAY.fullmatch("".join(parts)))
 
 
 def says_degrees(header: str) -> bool:
@@ -169,6 +186,12 @@ def says_daily(header: str) -> bool:
     return bool(re.search(pattern, " ".join(words(header))))
 
 
+def says_running(header: str) -> bool:
+    return bool(_RUNNING.search(header))
+
+
 def says_hourly(header: str) -> bool:
-    slash = r"(/ ?|(veh|vehicles|kfz)[ _])(h|hr|hour|hora|std|uur)\b"
-    return bool(re.search(rf"{slash}|per.?(hour|hr?\b)|(?<![a-z])vph|horaire", header.lower()))
+    slash = r"(/ ?|(veh|vehicles|kfz|fz)[ _])(h|hr|hour|hora|std|uur)\b"
+    worded = r"p[eo]r.?(hour|hr?\b|hora|uur)|pro.?stunde|(?<![a-z])vph|horaire"
+    hourly = r"(?<!half)(?<!half.)(?<!quarter)(?<!quarter.)hourly"
+    return bool(re.search(f"{slash}|{worded}|{hourly}", header.lower()))

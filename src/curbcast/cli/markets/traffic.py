@@ -38,6 +38,14 @@ _Dwell = Annotated[
         show_default=f"{DWELL:g}",
     ),
 ]
+_Sites = Annotated[Path | None, Option(metavar="FILE", help="A table of the counters' positions.")]
+_Net = Annotated[Path | None, Option(metavar="FILE", help="SUMO's network, for its edge output.")]
+_Since = Annotated[
+    str | None, Option("--from", metavar="DATE", help="The first local day, or a time.")
+]
+_Until = Annotated[
+    str | None, Option("--to", metavar="DATE", help="The last day, or a time to stop before.")
+]
 _MaxGap = Annotated[
     float | None,
     Option(
@@ -63,18 +71,10 @@ def traffic(
         float, Option(metavar="MINUTES", help="A batch's length, and each block's duration.")
     ] = _DEFAULT.batch,
     dwell: _Dwell = None,
-    sites: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of the counters' positions.")
-    ] = None,
-    net: Annotated[
-        Path | None, Option(metavar="FILE", help="SUMO's network, for its edge output.")
-    ] = None,
-    since: Annotated[
-        str | None, Option("--from", metavar="DATE", help="The first local day, or a time.")
-    ] = None,
-    until: Annotated[
-        str | None, Option("--to", metavar="DATE", help="The last day, or a time to stop before.")
-    ] = None,
+    sites: _Sites = None,
+    net: _Net = None,
+    since: _Since = None,
+    until: _Until = None,
     timezone: Annotated[
         str | None, Option(metavar="ZONE", help="The city's time zone, such as Europe/Madrid.")
     ] = None,
@@ -86,12 +86,13 @@ def traffic(
         _hint("ROLE=HEADER", f"Name a column; repeat as needed. Roles: {', '.join(ROLES)}."),
     ] = None,
     date_order: Annotated[str | None, _hint("ORDER", "dmy, mdy or ymd.")] = None,
+    year: Annotated[int | None, _hint("YYYY", "The year of dates that have none.")] = None,
     position_order: Annotated[
         str | None, _hint("ORDER", "lat-lon or lon-lat, where one column holds both.")
     ] = None,
     crs: Annotated[
         str | None,
-        _hint("SYSTEM", "Of positions: degrees, metres or a code like EPSG:27700.", "--crs"),
+        _hint("SYSTEM", "Of positions: degrees, metres, e7 or a code like EPSG:27700.", "--crs"),
     ] = None,
     interval: Annotated[float | None, _hint("MINUTES", "The time that one count covers.")] = None,
     step: Annotated[
@@ -101,8 +102,11 @@ def traffic(
         str | None, _hint("EDGE", "start or end: which a count's time marks.")
     ] = None,
     count_per: Annotated[
-        str | None, _hint("UNIT", "interval or hour: the time that a count is stated for.")
+        str | None, _hint("UNIT", "interval, hour or running (a total so far): what a count is.")
     ] = None,
+    passages: Annotated[
+        bool, _hint("", "Each row is one vehicle at a counter.", "--passages")
+    ] = False,
     share: Annotated[
         float | None, _hint("FRACTION", "The part of all vehicles that traces hold, such as 0.25.")
     ] = None,
@@ -124,12 +128,14 @@ def traffic(
         pool=pool,
         columns=named_columns(column or []),
         date_order=date_order,
+        year=year,
         position_order=position_order,
         crs={"meters": "metres"}.get(crs or "", crs),
         interval=interval,
         stamps=stamps,
         count_per=count_per,
         afternoon=afternoon,
+        passages=passages,
         max_gap=max_gap,
         step=step,
         share=share,

@@ -4,27 +4,29 @@ from dataclasses import replace
 
 import polars as pl
 
-from curbcast.base.text import counted, listed, quoted
+from curbcast.base.text import counted, listed
 from curbcast.traffic.account import DAY, HOUR, MINUTE, SECOND, ImportAccount
 from curbcast.traffic.columns import Columns
+from curbcast.traffic.counts.codes import without_codes
 from curbcast.traffic.counts.intervals import timed
 from curbcast.traffic.counts.lanes import in_service, with_moments
+from curbcast.traffic.counts.measures import DESCRIBED, differences, refuse_doubtful, stated_measure
+from curbcast.traffic.counts.passages import tallied
 from curbcast.traffic.counts.plausibility import check_filled, check_flows, check_hours
 from curbcast.traffic.counts.readings import Readings
+from curbcast.traffic.counts.wide import TimeColumn
 from curbcast.traffic.densities import CellDensities, check_size
 from curbcast.traffic.grid import METRES, UNREACHED, Grid
 from curbcast.traffic.options import DWELL, TrafficOptions
 from curbcast.traffic.placing import BlockMap, block_map
 from curbcast.traffic.plausibility import UNSWAP, check_zone
 from curbcast.traffic.times.batches import Batches
-from curbcast.traffic.times.spellings import Clock
 from curbcast.traffic.times.zones import Zone
-from curbcast.traffic.vocabulary import MAYBE_HOURLY, folded, says_hourly
 
 
 def from_counts(
     columns: Columns,
-    wide: dict[int, Clock],
+    wide: dict[int, TimeColumn],
     each: list[int],
     options: TrafficOptions,
     account: ImportAccount,
@@ -37,11 +39,9 @@ def from_counts(
     if readings.stamps.yearly:
         account.say("years", "a year's average day stands on its 1 January; --pool averages them")
     blocks, rows = _placed(readings.rows, options, account)
-    rows = timed(rows, columns, readings.stamps.ending, zone, options, account)
+    rows, measure = _counted(rows, columns, readings, zone, options, account)
     if options.crs != METRES and rows.height:
         check_zone(readings.rows, zone, rows["time"][0], UNSWAP, account)
-    hourly = _per_hour(columns, readings.counts[0], rows, options)
-    rows = rows.with_columns(flow=pl.col("count") / (HOUR if hourly else pl.col("length")) * SECOND)
     batches = Batches(rows["time"], zone, options, dated=readings.stamps.dated)
     rows = rows.with_columns(end=pl.col("time") + pl.col("length"))
     check_hours(rows, zone, account)
@@ -51,7 +51,7 @@ def from_counts(
     if not rows.height:
         raise account.nothing_left()
     account.use(rows)
-    check_flows(rows, account, hourly=hourly)
+    check_flows(rows, account)
     start, end = rows.select(pl.col("time").min(), pl.col("end").max()).row(0)
     batches.say_span(start, end, account)
     series = rows.unique("series").select("series", "counter", "lane", "cell", "name")
@@ -59,7 +59,7 @@ def from_counts(
     account.say(
         "counters",
         f"{series['counter'].n_unique():,}, with {counted(series.height, 'lane')}; counts "
-        f"are vehicles {'an hour' if hourly else 'an interval'}; dwell {dwell:g} s",
+        f"are {measure}; dwell {dwell:g} s",
     )
     flows = _filled(_pieces(rows, batches, options), series, batches, options, account)
     density = (pl.col("flow") * pl.col("share")).sum() * dwell
@@ -90,16 +90,33 @@ def _placed(
     return blocks, blocks.place(rows, account).with_columns(cell=cell)
 
 
-def _per_hour(columns: Columns, count: int, rows: pl.DataFrame, options: TrafficOptions) -> bool:
-    header = columns.source.header[count]
-    if options.count_per or says_hourly(header):
-        return options.count_per != "interval"
-    if folded(header) in MAYBE_HOURLY and (rows["length"] != HOUR).any():
-        raise columns.error(
-            f"{quoted(header)} may be vehicles an hour or vehicles in each interval; "
-            "give --count-per hour or --count-per interval"
-        )
-    return False
+def _counted(
+    rows: pl.DataFrame,
+    columns: Columns,
+    readings: Readings,
+    zone: Zone,
+    options: TrafficOptions,
+    account: ImportAccount,
+) -> tuple[pl.DataFrame, str]:
+    """One row for each series and `time`, with its `length` and `flow`; and what a count was."""
+    if not readings.counts:
+        if options.interval or options.stamps or options.count_per:
+            raise columns.error(
+                "each row is a vehicle; leave out --interval, --stamps, --count-per"
+            )
+        rows = tallied(rows, zone, options, account, dated=readings.stamps.dated)
+        return rows.with_columns(flow=pl.col("count") / pl.col("length") * SECOND), "of rows"
+    measure = options.count_per or stated_measure(columns, readings.counts)
+    # A running total is read off at its time, unless the file gives an end beside that.
+    read_off = measure == "running" and not rows["stated"].count() and rows["clock"].max() != 0
+    ending = readings.stamps.ending or read_off
+    rows = timed(without_codes(rows, account), columns, ending, zone, options, account)
+    if measure is None:
+        refuse_doubtful(rows, columns, columns.source.header[readings.counts[0]])
+    elif measure == "running":
+        rows = differences(rows, account)
+    flow = pl.col("count") / (HOUR if measure == "hour" else pl.col("length")) * SECOND
+    return rows.with_columns(flow=flow), DESCRIBED[measure or "interval"]
 
 
 def _without_dead(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:

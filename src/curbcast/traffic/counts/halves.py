@@ -7,12 +7,11 @@ import polars as pl
 from curbcast.base.text import quoted
 from curbcast.traffic.account import HOUR, ImportAccount
 from curbcast.traffic.columns import Columns
+from curbcast.traffic.counts.wide import NOON, TimeColumn
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.source import cell
-from curbcast.traffic.times.spellings import Clock
 from curbcast.traffic.times.stamps import Stamps
 
-NOON = 12 * HOUR
 _TWELVE_HOUR_CLOCK = NOON + HOUR  # It shows up to 12:59.
 _COMPASS = r"(?i)^([nsew]{1,2}b?|(north|south|east|west|nord|s[uü]d|ost|est|ouest|oest|sur)\w*)$"
 
@@ -39,7 +38,7 @@ class Halves:
     """`column` holds the marks, if there is one. Beside its mark, a cell may name a lane."""
 
     def __init__(
-        self, columns: Columns, wide: dict[int, Clock], stamps: Stamps, options: TrafficOptions
+        self, columns: Columns, wide: dict[int, TimeColumn], stamps: Stamps, options: TrafficOptions
     ) -> None:
         self._columns, self._wide, self._stated = columns, bool(wide), options.afternoon
         self._ending = options.stamps == "end"

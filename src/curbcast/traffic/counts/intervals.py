@@ -7,7 +7,7 @@ from curbcast.traffic.account import DAY, HOUR, MINUTE, ImportAccount, lasting
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.times.spellings import clock
-from curbcast.traffic.times.stamp_text import is_written_date
+from curbcast.traffic.times.stamp_text import is_written_date, lacks_year
 from curbcast.traffic.times.zones import Zone
 
 _READING = ("series", "time")
@@ -163,6 +163,11 @@ def _without_repeats(rows: pl.DataFrame, columns: Columns, account: ImportAccoun
     return pl.concat([rows.filter(~repeated), again])
 
 
+def _is_any_date(text: str) -> bool:
+    """Without a year, `1-2` and `1.2` are more likely lanes."""
+    return is_written_date(text) or (len(text) > 4 and lacks_year(text))
+
+
 def _refuse_hidden_lanes(
     rows: pl.DataFrame, again: pl.DataFrame, columns: Columns, account: ImportAccount
 ) -> None:
@@ -186,7 +191,8 @@ def _refuse_hidden_lanes(
         and not sample.select(pl.struct(*_READING, str(column)).is_duplicated().any()).item()
     ]
     # As a lane, a column of dates or times would add different times to each other.
-    for role, test in (("date", is_written_date), ("time", lambda t: ":" in t and clock(t))):
+    tests = {"date": _is_any_date, "time": lambda text: ":" in text and clock(text)}
+    for role, test in tests.items():
         for column in columns.free():
             apart = pl.struct(*_READING, str(column)).is_unique().all()
             if columns.mostly(column, test) and sample.height and sample.select(apart).item():

@@ -7,8 +7,7 @@ from curbcast.traffic.account import DAY, HOUR, SECOND, ImportAccount
 from curbcast.traffic.times.zones import Zone
 
 _MUCH_FILLED = 0.2  # Working counters lose a few readings in a hundred.
-_MANY_COUNTS = 20  # different ones, which share no factor by chance
-_BUSIEST = 25_000  # vehicles an hour, which a dozen full motorway lanes carry
+BUSIEST = 25_000  # vehicles an hour, which a dozen full motorway lanes carry
 
 
 def check_hours(rows: pl.DataFrame, zone: Zone, account: ImportAccount) -> None:
@@ -32,23 +31,15 @@ def check_hours(rows: pl.DataFrame, zone: Zone, account: ImportAccount) -> None:
         )
 
 
-def check_flows(rows: pl.DataFrame, account: ImportAccount, *, hourly: bool) -> None:
+def check_flows(rows: pl.DataFrame, account: ImportAccount) -> None:
     """`flow` is in vehicles a second."""
-    short = rows.filter(pl.col("length") < HOUR).drop_nulls("count")
-    rates = short.select((pl.col("count") % (HOUR / pl.col("length")) == 0).all()).item()
-    if not hourly and rates and short["count"].n_unique() >= _MANY_COUNTS:
-        account.say(
-            "warning",
-            "every count is a multiple of the number of intervals in an hour; if they are vehicles "
-            "an hour, give --count-per hour",
-        )
-    high = rows.filter(pl.col("flow") * (HOUR / SECOND) > _BUSIEST)["row"].sort()
+    high = rows.filter(pl.col("flow") * (HOUR / SECOND) > BUSIEST)["row"].sort()
     if len(high):
         account.say(
             "warning",
-            f"{counted(len(high), 'reading')} of over {_BUSIEST:,} vehicles an hour (first in "
-            f"{account.place(high[0])}); check --interval and --count-per, that counts are no "
-            "running totals, and empty any cell that holds a code for a missing count",
+            f"{counted(len(high), 'reading')} of over {BUSIEST:,} vehicles an hour (first in "
+            f"{account.place(high[0])}); check --interval and --count-per, and empty any "
+            "cell that holds a code for a missing count",
         )
 
 

@@ -4,47 +4,50 @@ import re
 
 import polars as pl
 
-from curbcast.base.text import counted, listed, quoted
-from curbcast.tables.numbers import Ambiguous, NotANumber, Style, is_doubtful, number_style
+from curbcast.base.text import listed
 from curbcast.tables.problems import InputProblem
 from curbcast.traffic.account import DAY, MINUTE, ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.counts.halves import Halves
+from curbcast.traffic.counts.numbers import with_numbers
+from curbcast.traffic.counts.passages import check_passages
 from curbcast.traffic.counts.sites import as_name, locate, names
-from curbcast.traffic.counts.totals import without_surplus
+from curbcast.traffic.counts.totals import without_totals, without_unmotorised
+from curbcast.traffic.counts.wide import TimeColumn
 from curbcast.traffic.options import TrafficOptions
-from curbcast.traffic.positions import Positions
-from curbcast.traffic.source import Source, cell
-from curbcast.traffic.times.spellings import Clock
+from curbcast.traffic.positions.reading import Positions
+from curbcast.traffic.source import cell
 from curbcast.traffic.times.stamp_text import is_written_date
 from curbcast.traffic.times.stamps import Stamps
 from curbcast.traffic.times.stated import Stated
 from curbcast.traffic.vocabulary import names_direction, says_daily
 
 MAX_READINGS = 50_000_000
-_MAX_COUNT = 1e12
 _NAMED = 40  # unused columns in the summary
 
 
 class Readings:
-    """`rows` have `row, counter, lane, name, x, y`, the time as written, and `count` or null."""
+    """`rows` have `row, counter, lane, name, x, y`, the time as written, and `count` or null.
+
+    With no columns of `counts`, each row is one vehicle's passage, and has no `count`.
+    """
 
     def __init__(
         self,
         columns: Columns,
-        wide: dict[int, Clock],
+        wide: dict[int, TimeColumn],
         each: list[int],
         options: TrafficOptions,
         account: ImportAccount,
     ) -> None:
         self._source, self._account = columns.source, account
         self._each = [columns.take("counters", column) for column in each]
-        self.counts = self._each or list(wide) or _count_columns(columns)
-        self.daily = all(says_daily(self._source.header[column]) for column in self.counts)
-        whole_day = self.daily or (options.interval or 0) * MINUTE >= DAY
-        self.stamps = Stamps(
-            columns, options.date_order, wide=bool(wide), counts=True, whole_day=whole_day
+        self.counts = (
+            self._each or list(wide) or ([] if options.passages else _count_columns(columns))
         )
+        self.daily = {says_daily(self._source.header[column]) for column in self.counts} == {True}
+        whole_day = self.daily or (options.interval or 0) * MINUTE >= DAY
+        self.stamps = Stamps(columns, options, wide=bool(wide), counts=True, whole_day=whole_day)
         self._positions = None if options.sites else Positions(columns, options)
         self._stated = Stated(columns, wanted=not (wide or self.stamps.ending or options.interval))
         self._counter = None if each else _counter_column(columns, required=bool(options.sites))
@@ -53,32 +56,40 @@ class Readings:
         self._halves = Halves(columns, wide, self.stamps, options)
         if (half := self._halves.column) is not None and columns.roles[half] == "half":
             self._lanes.append(half)
+        spare = _spare_numbers(columns)
+        if not (options.passages or wide or each):
+            check_passages(columns, self.stamps, self.counts, spare, options)
         account.say("columns", columns.described())
-        self._say_unused(columns)
-        rows = self._halves.read(self._read(len(self.counts)), self._lanes, account)
+        self._say_unused(spare)
+        rows = self._halves.read(self._read(len(self.counts) or 1), self._lanes, account)
         if options.sites and self._counter is not None:
             rows = locate(rows, columns.source.header[self._counter], options, account)
         if not rows.height:
             raise account.nothing_left()
-        rows = without_surplus(self._with_numbers(rows), self._lanes, self.counts, account)
+        if self.counts:
+            rows = with_numbers(rows, self.counts, self._source, account)
+            rows = without_totals(rows, self._lanes, self.counts, account)
+        rows = without_unmotorised(rows, self._lanes, account)
+        if self.counts:
+            self.rows = self._readings(rows, wide, options)
+        else:  # A lane without a passage had no traffic, so lanes need not be kept apart.
+            self.rows = rows.with_columns(lane=pl.lit("")).select(*_KEPT, listed=True)
+
+    def _readings(
+        self, rows: pl.DataFrame, wide: dict[int, TimeColumn], options: TrafficOptions
+    ) -> pl.DataFrame:
         lanes = [_lane(column) for column in self._lanes]
         rows = rows.with_columns(lane=pl.concat_str(pl.lit(""), *lanes, separator="\0"))
-        if each:
-            self.rows = self._by_counter(rows, options)
+        if self._each:
+            rows = self._by_counter(rows, options)
         else:
-            self.rows = _unpivoted(rows, wide) if wide else self._summed(rows)
+            rows = _unpivoted(rows, wide) if wide else self._summed(rows)
         # A column that is empty throughout a survey is a lane that the place did not have.
-        lanes_in_columns = len(self.counts) > 1 and not wide
-        self.rows = self.rows.with_columns(
-            listed=pl.col("count").is_not_null() | (not lanes_in_columns)
-        )
+        in_columns = len({time.lane for time in wide.values()} or self.counts) > 1
+        return rows.with_columns(listed=pl.col("count").is_not_null() | (not in_columns))
 
-    def _say_unused(self, columns: Columns) -> None:
-        spare = [
-            self._source.header[column] or f"#{column + 1}"
-            for column in columns.free()
-            if holds_numbers(columns, column) and not columns.mostly(column, is_written_date)
-        ]
+    def _say_unused(self, numbers: list[int]) -> None:
+        spare = [self._source.header[column] or f"#{column + 1}" for column in numbers]
         if spare and self._each:
             self._account.say("ignored", f"columns that name no site: {listed(spare, _NAMED)}")
         elif spare:
@@ -109,44 +120,6 @@ class Readings:
             return pl.format("{}, {}", "y", "x")
         return names(rows, self._counter)
 
-    def _with_numbers(self, rows: pl.DataFrame) -> pl.DataFrame:
-        texts = pl.concat([rows[str(c)].unique(maintain_order=True) for c in self.counts])
-        texts = texts.unique(maintain_order=True).drop_nulls()
-        style = _style([text.strip() for text in texts], self._source)
-        numbers: dict[str, float | None] = {}
-        for text in texts:
-            try:
-                number = style.parse(text.strip())
-                numbers[text] = number if 0 <= number <= _MAX_COUNT else None
-            except Ambiguous as error:
-                row, column = self._first(rows, [text])
-                cause = f"{quoted(self._source.header[column])} is {quoted(text)}, {error}"
-                raise InputProblem(self._source.name, row, cause) from None
-            except NotANumber:
-                numbers[text] = None
-        self._say_unusable(rows, [t for t in numbers if numbers[t] is None and t.strip()])
-        if empty := sum(rows.select(cell(c).null_count() for c in self.counts).row(0)):
-            self._account.say("empty", f"{counted(empty, 'cell')} without a count")
-        values = pl.col(*map(str, self.counts))
-        return rows.with_columns(
-            values.replace_strict({"": None} | numbers, default=None, return_dtype=pl.Float64)
-        )
-
-    def _say_unusable(self, rows: pl.DataFrame, texts: list[str]) -> None:
-        if texts:
-            total = sum(int(rows[str(column)].is_in(texts).sum()) for column in self.counts)
-            row, column = self._first(rows, texts)
-            example = rows.filter(row=row)[str(column)][0]
-            self._account.say(
-                "unusable",
-                f"{counted(total, 'count')} negative or not a number, and so missing "
-                f"(first {quoted(example)} in {self._account.place(row)})",
-            )
-
-    def _first(self, rows: pl.DataFrame, texts: list[str]) -> tuple[int, int]:
-        found = ((rows["row"].filter(rows[str(c)].is_in(texts)), c) for c in self.counts)
-        return min((int(numbers[0]), column) for numbers, column in found if len(numbers))
-
     def _by_counter(self, rows: pl.DataFrame, options: TrafficOptions) -> pl.DataFrame:
         header = self._source.header
         kept = [name for name in _KEPT if name not in ("counter", "x", "y")]
@@ -173,29 +146,15 @@ def _lane(column: int) -> pl.Expr:
     return text.str.replace_all(r"\s|^0+\B|\.0?$", "").fill_null("")
 
 
-def _unpivoted(rows: pl.DataFrame, wide: dict[int, Clock]) -> pl.DataFrame:
+def _unpivoted(rows: pl.DataFrame, wide: dict[int, TimeColumn]) -> pl.DataFrame:
     return pl.concat(
         rows.select(*_KEPT, count=str(column)).with_columns(
-            clock=pl.col("clock") + time.time, length=pl.lit(time.length, pl.Int64)
+            clock=pl.col("clock") + time.time,
+            length=pl.lit(time.length, pl.Int64),
+            lane=pl.col("lane") + time.lane,
         )
         for column, time in wide.items()
     )
-
-
-def _style(cells: list[str], source: Source) -> Style:
-    lone_dot = source.table.lone_dot_is_decimal
-    style = number_style(cells, lone_dot_is_decimal=lone_dot)
-    marks = {text[-4] for text in cells if not text.isdigit() and is_doubtful(text)}
-    plain = [text for text in cells if text.isdigit()]
-    if style.decimal or len(marks) != 1:
-        return style
-    # Vehicles are whole, so `1.250` has thousands beside 870 and no 1250, or beside `40,42`.
-    thousands = Style("," if marks == {"."} else ".", lone_dot)
-    others = (text for column in range(len(source.header)) for text in source.cells(column)[:200])
-    if max(map(len, plain), default=0) == 3:
-        return thousands
-    shown = number_style(others, lone_dot_is_decimal=lone_dot)
-    return thousands if shown == thousands else style
 
 
 def _count_columns(columns: Columns) -> list[int]:
@@ -212,9 +171,15 @@ def _count_columns(columns: Columns) -> list[int]:
             "with --column count=HEADER, and repeat that for columns that are to be added up"
         )
     count = columns.find("count", best.__contains__)
-    if count is None:
-        raise columns.missing("a count", "name it with --column count=HEADER")
-    return [count]
+    return [] if count is None else [count]
+
+
+def _spare_numbers(columns: Columns) -> list[int]:
+    return [
+        column
+        for column in columns.free()
+        if holds_numbers(columns, column) and not columns.mostly(column, is_written_date)
+    ]
 
 
 def holds_numbers(columns: Columns, column: int) -> bool:

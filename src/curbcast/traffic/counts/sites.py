@@ -13,7 +13,7 @@ from curbcast.tables.writing import unescape
 from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.options import TrafficOptions
-from curbcast.traffic.positions import Positions
+from curbcast.traffic.positions.reading import Positions
 from curbcast.traffic.source import cell, open_source
 from curbcast.traffic.vocabulary import TOTALS, folded
 
@@ -88,6 +88,7 @@ def _read(header: str, options: TrafficOptions, account: ImportAccount) -> pl.Da
     notes += [f"dropped {text}" for _, text in own.lines() if own.dropped]
     notes += [text for topic, text in own.facts if topic in ("lines", "heights")]
     account.say("sites", "; ".join([columns.described(), *notes]))
+    account.facts += [fact for fact in own.facts if fact[0] in ("order", "positions")]
     return rows
 
 

@@ -27,22 +27,34 @@ _NEAR = 0.05  # A total also holds the vehicles that were given no class.
 _LABEL, _SUM = pl.col("label"), pl.col("sum")
 
 
-def without_surplus(
+def without_totals(
     rows: pl.DataFrame, lanes: list[int], counts: list[int], account: ImportAccount
 ) -> pl.DataFrame:
     """The columns `counts` hold numbers, and `lanes` the names of directions or classes."""
     for column in lanes:
-        label = cell(column).fill_null("")
-        labels = rows.select(label.unique()).to_series().to_list()
+        label, labels = _labels(rows, column)
         plain = [text for text in labels if folded(text) in TOTALS]
         rows = _without(rows, label, plain, "a total of other rows", account)
         maybe = [text for text in labels if _OF_TOTALS.intersection(words(text))]
         summed = _adding_up(_sums(rows, label, counts), maybe)
         rows = _without(rows, label, summed, "a total of other rows", account)
         _check_sums(_sums(rows, label, counts), account)
+    return rows
+
+
+def without_unmotorised(
+    rows: pl.DataFrame, lanes: list[int], account: ImportAccount
+) -> pl.DataFrame:
+    for column in lanes:
+        label, labels = _labels(rows, column)
         people = [text for text in labels if _UNMOTORISED.fullmatch(folded(text))]
         rows = _without(rows, label, people, "pedestrians or cycles, beside vehicles", account)
     return rows
+
+
+def _labels(rows: pl.DataFrame, column: int) -> tuple[pl.Expr, list[str]]:
+    label = cell(column).fill_null("")
+    return label, rows.select(label.unique()).to_series().to_list()
 
 
 def _without(

@@ -33,7 +33,7 @@ def is_data(cells: list[str]) -> bool:
     cells = [text.strip() for text in cells if text.strip()]
     if any(map(_POSITION.fullmatch, cells)):
         return True
-    if len(cells) < 2 or any(_role(text) in ("time", "date", "counter") for text in cells):
+    if len(cells) < 2 or _names_a_key(cells):
         return False
     moments = sum(bool(_MOMENT.fullmatch(text)) for text in cells)
     # More moments than a start and an end are the headings of a wide table.
@@ -49,13 +49,18 @@ def is_preamble(cells: list[str], below: list[list[str]]) -> bool:
         return False
     numbers = sum(bool(_NUMBER.fullmatch(text)) for text in cells)
     widths = {len(row) for row in below if len(row) > 1 and is_data(row)}
-    named = any(_role(text) in ("time", "date", "counter") for text in cells)
-    return 2 * numbers > len(cells) and not named and len(widths) == 1 and len(cells) not in widths
+    settings = 2 * numbers > len(cells) and not _names_a_key(cells)
+    return settings and len(widths) == 1 and len(cells) not in widths
 
 
 def places(width: int) -> list[str]:
     """The header of a table that has none."""
     return [f"#{place + 1}" for place in range(width)]
+
+
+def _names_a_key(cells: list[str]) -> bool:
+    """A wide table's header may be all numbers but for these."""
+    return any(_role(text) in ("time", "date", "counter") for text in cells)
 
 
 @lru_cache(2**14)

@@ -4,8 +4,10 @@ import re
 from collections.abc import Callable
 
 from curbcast.traffic.columns import Columns
-from curbcast.traffic.times.stamp_text import is_written_date
+from curbcast.traffic.times.stamp_text import is_date, is_written_date, lacks_year
 from curbcast.traffic.vocabulary import is_named, rank
+
+_PLAINLY_DATE = re.compile(r"^[^:]+[\sT_:]\d\d?:\d\d|^\d\d/\d\d$|^\d\d?\.\d\d?\.$")
 
 
 def side_dates(columns: Columns, *, clock_apart: bool) -> set[int]:
@@ -46,6 +48,26 @@ def coarse_times(columns: Columns, is_dated: Callable[[int], bool]) -> set[int]:
     # Beside a clock that does move on, a date that stands still is needed.
     clocks = [c for c in times if c not in coarse and not is_dated(c)]
     return set() if any(columns.mostly(c, lambda text: ":" in text) for c in clocks) else coarse
+
+
+def yearless_dates(columns: Columns) -> set[int]:
+    """`8-9` may be hours, so such a spelling needs a date's header. A whole date rules all out."""
+    header = columns.source.header
+    told = [*columns.likely("date"), *columns.likely("time")]
+    places = {*columns.free(), *told}
+    if any(columns.mostly(column, is_date) for column in places):
+        return set()
+    named = columns.likely("date") if "date" in columns.named else []
+    return {
+        column
+        for column in places
+        if columns.mostly(column, lacks_year)
+        and (
+            column in named
+            or is_named("date", header[column])
+            or columns.mostly(column, _PLAINLY_DATE.search)
+        )
+    }
 
 
 def is_short_date(columns: Columns, column: int) -> bool:

@@ -8,7 +8,12 @@ import polars as pl
 from curbcast.traffic.account import DAY, MINUTE, SECOND
 from curbcast.traffic.columns import Columns
 from curbcast.traffic.formats.folder import NAMED_DATE
-from curbcast.traffic.times.date_choice import coarse_times, is_short_date, side_dates
+from curbcast.traffic.times.date_choice import (
+    coarse_times,
+    is_short_date,
+    side_dates,
+    yearless_dates,
+)
 from curbcast.traffic.times.day_numbers import (
     NUMBER,
     counting_unit,
@@ -35,6 +40,7 @@ class StampColumns:
 
     `unit` is set where the date is a number, and `time_unit` where `time` counts from midnight or
     from a start. Counts of a `whole_day` need no date, or may have just a year: then `yearly`.
+    A `yearless` date is one column, or month and day, and may have its `year` in another.
     """
 
     def __init__(self, columns: Columns, *, wide: bool, counts: bool, whole_day: bool) -> None:
@@ -45,6 +51,7 @@ class StampColumns:
         self.time_unit: int | None = None
         self.yearly = False
         self._aside: set[int] = set()
+        self._yearless = yearless_dates(columns)
         apart = any(map(self._holds_clock, columns.free())) or columns.best("time", self._is_clock)
         self._aside = side_dates(columns, clock_apart=wide or bool(apart))
         self._aside |= coarse_times(columns, self._dated)
@@ -55,6 +62,8 @@ class StampColumns:
         if not self.date and self.time is None and not wide and not whole_day:
             remedy = "name it with --column time=HEADER" + _OR_DAILY * counts
             raise columns.missing("the time", remedy)
+        self.yearless = len(self.date) == 2 or bool(self._yearless.intersection(self.date))
+        self.year = columns.find("year") if self.yearless else None
         on_clock = self.time is not None and not self.time_unit
         self.minute = columns.find("minute", self._is_whole) if on_clock else None
         fine = self.minute is not None and not counts
@@ -105,15 +114,19 @@ class StampColumns:
     def _date_columns(self) -> list[int]:
         columns = self._columns
         parts = ("year", "month", "day")
-        if not any(part in columns.named for part in parts):
+        if not any(part in columns.named for part in (parts[1:] if self._yearless else parts)):
             date = columns.find("date", lambda c: self._dated(c) or is_short_date(columns, c))
             if date is not None:
                 return [date]
         if all(part in columns.named or columns.best(part) for part in parts):
             return [columns.find(part) or 0 for part in parts]
-        date = self._only("date", lambda column: columns.mostly(column, is_written_date))
+        date = self._only(
+            "date", lambda c: c in self._yearless or columns.mostly(c, is_written_date)
+        )
         if date is None and NAMED_DATE in self._source.table.from_names:
             date = columns.take("date", self._source.table.from_names[NAMED_DATE])
+        if date is None and all(part in columns.named or columns.best(part) for part in parts[1:]):
+            return [columns.find(part) or 0 for part in parts[1:]]
         if date is None and self._whole_day and (year := columns.find("year")) is not None:
             self.yearly = True
             return [year]
@@ -155,6 +168,8 @@ class StampColumns:
     def _dated(self, column: int) -> bool:
         if column in self._aside:
             return False
+        if column in self._yearless:
+            return True
         return bool(self._number_unit(column)) or self._columns.mostly(column, is_date)
 
     def _has_clocks(self) -> bool:

@@ -8,6 +8,7 @@ import polars as pl
 from curbcast.traffic.times.spellings import Clock, clock, days
 
 _PARTS = r"(?i)^(?P<date>.*?)(?:(?:t|[\s,_]+)(?P<clock>\d{1,2}[:h]\d\d(?:\D.*)?))?$"
+AFTER_DATE = r"\.?(?:(?:[T:]|[\s,_]+)(\d\d?[:h]\d\d.*))?$"  # Its group is any clock.
 _PARTS_AFTER_ISO = r"^(\d{4}-\d\d-\d\d)[T ](\d\d)(?:\.?(\d\d)(?:\.?(\d\d))?)?([Z+-].*)?$"
 _COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)[T _]?([012]\d)(\d\d)?(\d\d)?([Z+-].*)?$"
 
@@ -55,6 +56,11 @@ def is_date(text: str) -> bool:
     if found := re.match(_COMPACT, text):
         return bool(days(found[1]))
     return bool(days(re.sub(r"(?i)(t|[\s,_]+)\d\d?[:h]\d\d.*|(?<=-\d\d)[t ]\d.*", "", text)))
+
+
+def lacks_year(text: str) -> bool:
+    """`14.03.`, `03/14 08:00` or `Mar 14`."""
+    return not is_date(text) and bool(days(re.sub(AFTER_DATE, "", text, count=1) + ".2000"))
 
 
 def is_written_date(text: str) -> bool:

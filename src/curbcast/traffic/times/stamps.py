@@ -2,17 +2,26 @@
 
 import re
 from collections.abc import Iterator
+from datetime import date, timedelta
 
 import polars as pl
 
 from curbcast.base.text import quoted
 from curbcast.traffic.account import DAY, MINUTE, SECOND, ImportAccount
 from curbcast.traffic.columns import Columns
+from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.source import cell
 from curbcast.traffic.times.date_choice import is_short_date
 from curbcast.traffic.times.spellings import ORDERS, Clock, clock, days
 from curbcast.traffic.times.stamp_columns import StampColumns
-from curbcast.traffic.times.stamp_text import clock_after_date, each, is_iso, scaled, split
+from curbcast.traffic.times.stamp_text import (
+    AFTER_DATE,
+    clock_after_date,
+    each,
+    is_iso,
+    scaled,
+    split,
+)
 from curbcast.traffic.vocabulary import ENDINGS, folded
 
 _UNREAD = "no readable time"
@@ -25,7 +34,7 @@ class Stamps:
     def __init__(
         self,
         columns: Columns,
-        order: str | None,
+        options: TrafficOptions,
         *,
         wide: bool,
         counts: bool,
@@ -37,15 +46,19 @@ class Stamps:
         self._unit, self._time_unit = found.unit, found.time_unit
         self._second = found.second
         self.yearly = found.yearly
-        self.used = self._date + [
+        self._calendar = self._date + ([] if found.year is None else [found.year])
+        self.used = self._calendar + [
             c for c in (found.time, found.minute, found.second) if c is not None
         ]
+        self._year = self._year_of(found, options.year)
+        self._one_year = bool(options.year)
+        self._midnights: set[int] = set()
         self.dated = bool(self._date)
         headers = [self._source.header[column] for column in self.used]
         self.ending = any(folded(header) in ENDINGS for header in headers)
         self._utc = any(re.search(r"(?i)(?<![a-z])(utc|gmt)(?![-+a-z])", h) for h in headers)
         self._iso = self.used == self._date[:1] != [] and columns.mostly(self.used[0], is_iso)
-        self._order = order or self._settle_order()
+        self._order = options.date_order or self._settle_order()
 
     def read(self, rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
         """Rows without a readable time are dropped."""
@@ -64,18 +77,43 @@ class Stamps:
                 f"most times cannot be read (the first is {quoted(example)}); check --date-order "
                 "and --column time=HEADER, or write them as 2025-03-12 08:00"
             )
+        if self._one_year:
+            months = {(date(1970, 1, 1) + timedelta(day // DAY)).month for day in self._midnights}
+            if {12, 1} <= months and len(months) < 12:
+                raise self._columns.error(
+                    "it has dates in December and in January, so it may run over New Year; "
+                    "in place of --year, add a column `year`"
+                )
+
+    def _year_of(self, found: StampColumns, year: int | None) -> pl.Expr | None:
+        """None where the dates have their own."""
+        if found.yearless and found.year is None:
+            if year is None:
+                example = "/".join(self._source.cells(column)[0] for column in self._date)
+                raise self._columns.error(
+                    f"dates such as {quoted(example)} have no year; give it, as in --year 2025"
+                )
+            return pl.lit(str(year))
+        if year is not None:
+            raise self._columns.error("no date in it lacks a year; leave out --year")
+        return None if found.year is None else cell(found.year).str.strip_suffix(".0")
 
     def _date_text(self) -> pl.Expr:
         if self.yearly:
             return cell(self._date[0]).str.strip_suffix(".0") + "/1/1"
+        if len(self._date) == 1 and self._year is not None:
+            text = cell(self._date[0])
+            after = (" " + text.str.extract(AFTER_DATE)).fill_null("")
+            return pl.format("{}.{}{}", text.str.replace(AFTER_DATE, ""), self._year, after)
         if len(self._date) == 1 and is_short_date(self._columns, self._date[0]):
             return cell(self._date[0]).str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1/$2/$3")
         if len(self._date) == 1:
             return cell(self._date[0])
-        return pl.concat_str([cell(c).str.strip_suffix(".0") for c in self._date], separator="/")
+        parts = [cell(column).str.strip_suffix(".0") for column in self._date]
+        return pl.concat_str(parts if self._year is None else [self._year, *parts], separator="/")
 
     def _dates(self) -> Iterator[str]:
-        for rows in self._source.chunks(self._date):
+        for rows in self._source.chunks(self._calendar):
             texts = rows.select(self._date_text()).to_series().unique(maintain_order=True)
             yield from split(texts)["date"].drop_nulls().unique(maintain_order=True)
 
@@ -110,6 +148,8 @@ class Stamps:
                 f"the date {quoted(text)} does not fit the order {self._order}; "
                 "check --date-order, and write all dates in one way"
             )
+        if found:
+            self._midnights.add(found[self._order])
         return (found.get(self._order),)
 
     def _read_iso(self, rows: pl.DataFrame) -> pl.DataFrame:

@@ -94,6 +94,12 @@ def _system_version() -> str:
 
 
 def _known(name: str) -> str:
+    # Listing the system's zones opens every file of them, so the package's list is tried first.
+    if (
+        name
+        in set(resources.files(tzdata).joinpath("zones").read_text("utf-8").split()) - _NO_PLACE
+    ):
+        return name
     zones = {zone.lower(): zone for zone in zoneinfo.available_timezones() - _NO_PLACE}
     if name.lower() in zones:
         return zones[name.lower()]

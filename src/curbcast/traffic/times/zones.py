@@ -67,6 +67,15 @@ class Zone:
             raise BadInput(f"{account.name}: only some times have an offset; give --timezone")
 
 
+def in_turn(rows: pl.DataFrame, key: str, account: ImportAccount) -> pl.DataFrame:
+    """In a repeated hour, the rows of one `key` are the `later` once its clock has run back."""
+    rows = rows.with_columns(jumps=(pl.col("time").diff() < 0).fill_null(False).cum_sum().over(key))
+    unsorted = pl.col("jumps").max().over(key) > 1
+    rows = account.without(rows, unsorted, "unsorted within an hour that the clock repeats")
+    time = pl.when(pl.col("jumps") > 0).then("later").otherwise("time")
+    return rows.with_columns(time=time).drop("jumps")
+
+
 def _quarters(rows: pl.DataFrame) -> pl.DataFrame:
     """The offsets in each quarter of an hour, and about how many rows have each."""
     time, offset = pl.col("time"), pl.col("offset")

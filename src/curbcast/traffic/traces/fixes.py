@@ -11,16 +11,17 @@ from curbcast.traffic.columns import Columns
 from curbcast.traffic.grid import Grid
 from curbcast.traffic.options import TrafficOptions
 from curbcast.traffic.placing import BlockMap, block_map
-from curbcast.traffic.plausibility import check_speeds, check_zone, speeds
-from curbcast.traffic.positions import Positions
+from curbcast.traffic.plausibility import check_speeds, check_zone
+from curbcast.traffic.positions.reading import Positions
 from curbcast.traffic.source import cell
 from curbcast.traffic.times.stamps import Stamps
-from curbcast.traffic.times.zones import Zone
+from curbcast.traffic.times.zones import Zone, in_turn
 from curbcast.traffic.traces.clashes import check_clashes
 from curbcast.traffic.traces.tracks import Tracks
 
 _SAME_VEHICLE = pl.col("vehicle") == pl.col("vehicle").shift()
 _SHARES = 32  # Sorting one at a time keeps memory near the size of the fixes themselves.
+_FEW = 200_000  # fixes, which make one share, since each share has a fixed cost
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Fixes:
 def read_fixes(
     columns: Columns, vehicle: int, zone: Zone, options: TrafficOptions, account: ImportAccount
 ) -> Fixes:
-    stamps = Stamps(columns, options.date_order, wide=False, counts=False)
+    stamps = Stamps(columns, options, wide=False, counts=False)
     positions = Positions(columns, options, moving=True, dated=stamps.dated)
     tracks = Tracks(columns, options, seen=positions.has_lines)
     account.say("columns", columns.described())
@@ -59,8 +60,10 @@ def read_fixes(
     stamps.check(account)
     tracks.say(account)
     if twice:
-        _deal(_after_clock_change(pl.concat(twice), account), shares)
+        _deal(in_turn(pl.concat(twice), "vehicle", account), shares)
     _check(shares, positions, zone, options, account)
+    if 0 < sum(part.height for parts in shares.values() for part in parts) <= _FEW:
+        shares = {0: [part for parts in shares.values() for part in parts]}
     blocks = block_map(options, None if positions.plane else pl.concat(tallies))
     with ThreadPoolExecutor(2) as pool:  # pyproj works on one core
         done = pool.map(
@@ -92,8 +95,8 @@ def _check(
 ) -> None:
     if not shares:
         return
-    steps = pl.concat(speeds(pl.concat(parts), plane=positions.plane) for parts in shares.values())
-    check_speeds(steps, f"{'--step' if options.step else '--column time='} and --crs", account)
+    flags = f"{'--step' if options.step else '--column time='} and --crs"
+    check_speeds(map(pl.concat, shares.values()), flags, account, plane=positions.plane)
     if not positions.plane:
         some = pl.concat(parts[0].head(1000) for parts in shares.values())
         check_zone(some, zone, some["time"][0], positions.unswap, account)
@@ -112,17 +115,6 @@ def _deal(rows: pl.DataFrame, shares: dict[object, list[pl.DataFrame]]) -> None:
     rows = rows.drop("later").with_columns(share=(pl.col("vehicle") % _SHARES).cast(pl.UInt8))
     for key, part in rows.partition_by("share", include_key=False, as_dict=True).items():
         shares.setdefault(key, []).append(part)
-
-
-def _after_clock_change(rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
-    """In a repeated hour, a vehicle's fixes are the later ones once its clock has run back."""
-    rows = rows.with_columns(
-        jumps=(pl.col("time").diff() < 0).fill_null(False).cum_sum().over("vehicle")
-    )
-    unsorted = pl.col("jumps").max().over("vehicle") > 1
-    rows = account.without(rows, unsorted, "unsorted within an hour that the clock repeats")
-    time = pl.when(pl.col("jumps") > 0).then("later").otherwise("time")
-    return rows.with_columns(time=time).drop("jumps")
 
 
 def _ordered(rows: pl.DataFrame, blocks: BlockMap, account: ImportAccount) -> pl.DataFrame:

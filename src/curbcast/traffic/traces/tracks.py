@@ -25,7 +25,7 @@ class Tracks:
         ends = [column for column in columns.free() if folded(source.header[column]) in ENDINGS]
         if seen and not self._step and len(ends) == 1:
             own = Columns(source, {"time": [f"#{ends[0] + 1}"]})
-            self._ends = Stamps(own, options.date_order, wide=False, counts=False)
+            self._ends = Stamps(own, options, wide=False, counts=False)
         self.used = self._ends.used if self._ends else []
 
     def timed(self, rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,20 +1,28 @@
 """The position of each row, from two columns or one."""
 
 import re
-import unicodedata
 from functools import cached_property
+from itertools import starmap
 
 import polars as pl
 
 from curbcast.base.text import quoted
-from curbcast.tables.numbers import NotANumber, Style
 from curbcast.traffic.account import ImportAccount
 from curbcast.traffic.columns import Columns
-from curbcast.traffic.grid import METRES, to_degrees
+from curbcast.traffic.grid import DEGREES, METRES, to_degrees
 from curbcast.traffic.options import TrafficOptions
-from curbcast.traffic.points import middles, points
+from curbcast.traffic.positions.hemispheres import hemisphere_columns, signed
+from curbcast.traffic.positions.notations import (
+    NMEA,
+    NOTATIONS,
+    coordinate,
+    coordinates,
+    meanings,
+    stated_notation,
+)
+from curbcast.traffic.positions.points import middles, points
 from curbcast.traffic.source import cell
-from curbcast.traffic.vocabulary import says_degrees, words
+from curbcast.traffic.vocabulary import rank, says_degrees, words
 
 _DOTTED = r"([-+\u2212]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
 _COMMAED = r"([-+\u2212]?\d+,\d+)"
@@ -27,9 +35,6 @@ _WIDEST_MAP = 20  # degrees: positions that spread wider lie beyond the reach of
 _STRAYS = 0.05  # the share of positions at either extreme that says nothing about the rest
 _LENGTHS = {"km": 1000, "cm": 0.01, "ft": 0.3048, "feet": 0.3048}  # in metres, as in `x (km)`
 _ENCODED = re.compile(r"(?=.*[?@^_`{|}~])(?:[_-~]{2,6}[?-^]){2}(?:[_-~]{0,6}[?-^]){2,}")
-_SEXAGESIMAL = re.compile(
-    r"([NSEW-]?) ?([\d.]+) ?°? ?(?:([\d.]+) ?['\u2032] ?)?(?:([\d.]+) ?[\"'\u2032]+ ?)?([NSEW]?)"
-)
 
 
 class Positions:
@@ -42,10 +47,20 @@ class Positions:
         self._columns, self._source, self._crs = columns, columns.source, options.crs
         self._moving = moving
         self._said: set[str] = set()
-        self.used = self._find()
+        self._places = self._find()
+        self._paired = len(self._places) == 1
+        axes = {} if self._paired else dict(zip("xy", self._places, strict=True))
+        self._marks = hemisphere_columns(columns, axes)
+        self.used = [*self._places, *self._marks.values()]
         self._swap = False
-        if len(self.used) == 1:
+        self._notation: str | None = None
+        self._notation = self._find_notation()
+        self._crs = DEGREES if self._notation else self._crs
+        self._guess: str | None = None  # the ground for an order that the file does not settle
+        if self._paired:
             self._swap = (options.position_order or self._order()) == "lat-lon"
+        elif self._crs is None and "lat" not in columns.named and not self._says_degrees:
+            self._guess = "y is taken for the latitude"
         if self._crs is None and not self._is_degrees(dated=dated):
             self._crs = METRES
         self.plane = self._crs == METRES
@@ -59,9 +74,9 @@ class Positions:
     @property
     def unswap(self) -> str:
         """The flags that exchange latitude and longitude."""
-        if len(self.used) == 1:
+        if self._paired:
             return f"--position-order {'lon-lat' if self._swap else 'lat-lon'}"
-        return "--column 'lat=#{}' --column 'lon=#{}'".format(*(c + 1 for c in self.used))
+        return "--column 'lat=#{}' --column 'lon=#{}'".format(*(c + 1 for c in self._places))
 
     def read(self, rows: pl.DataFrame, account: ImportAccount) -> pl.DataFrame:
         """Rows without a usable position are dropped. The points of a moving thing's line have
@@ -77,11 +92,31 @@ class Positions:
             return account.without(rows, x.abs() + y.abs() > 1e9, "position off the map")
         rows = account.without(rows, (x == 0) & (y == 0), "position 0,0")
         rows = to_degrees(rows, self._crs)
-        return account.without(rows, (x.abs() > 360) | (y.abs() > 90), "position off the map")
+        rows = account.without(rows, (x.abs() > 360) | (y.abs() > 90), "position off the map")
+        self._say_degrees(rows, account)
+        return rows
 
     def floats(self, besides: list[int]) -> list[int]:
         """The columns that may come to `read` as numbers, instead of text."""
-        return [column for column in self.used if len(self.used) == 2 and column not in besides]
+        return [column for column in self._places if not self._paired and column not in besides]
+
+    @property
+    def _says_degrees(self) -> bool:
+        return bool(self._marks) or any(says_degrees(self._source.header[c]) for c in self._places)
+
+    def _find_notation(self) -> str | None:
+        """That of --crs, or else of a header. Beside hemispheres, large numbers may be NMEA's."""
+        if self._crs:
+            return self._crs if self._crs in NOTATIONS else None
+        stated = {stated_notation(self._source.header[column]) for column in self._places}
+        if stated == {None} and not self._marks:
+            return None
+        x, y = self._quantile(0.5)
+        if _could_be_degrees(x, y):  # They were converted, and the header was kept.
+            return None
+        if stated == {None}:
+            return NMEA if list(meanings(x, y)) == [NMEA] else None
+        return stated.pop() if len(stated) == 1 else None
 
     def _find(self) -> list[int]:
         columns = self._columns
@@ -120,7 +155,7 @@ class Positions:
                 )
 
     def _is_number(self, column: int) -> bool:
-        return any(_coordinate(text) is not None for text in self._source.cells(column)[:200])
+        return any(coordinate(text) is not None for text in self._source.cells(column)[:200])
 
     def _has_pair(self, column: int) -> bool:
         return any(re.search(_PAIR, text[:200]) for text in self._source.cells(column))
@@ -139,7 +174,7 @@ class Positions:
             return rows[found["at"]].hstack(found.drop("at", "more"))
         if found.height > rows.height:
             self._say("lines", "a cell with several points stands halfway along them", account)
-        found = middles(found, degrees=self._crs in (None, "degrees"))
+        found = middles(found, degrees=self._crs in (None, DEGREES))
         rows = rows.with_row_index("at").join(found, "at", "left", maintain_order="left")
         return rows.drop("at")
 
@@ -150,6 +185,20 @@ class Positions:
             doubt = "the first positions lie within 1 m; if they are degrees, give --crs degrees"
             self._say("warning", doubt, account)
 
+    def _say_degrees(self, rows: pl.DataFrame, account: ImportAccount) -> None:
+        if self._notation:
+            self._say("positions", f"degrees written as {self._notation}", account)
+        if self._guess and rows.height:
+            lon, lat = rows.select("x", "y").row(0)
+            if abs(lon) <= 90 or self._crs not in (None, DEGREES):
+                self._say(
+                    "order",
+                    f"{self._guess}, so the first position is at latitude {lat:.2f}, longitude "
+                    f"{lon:.2f}; if the two are swapped, give {self.unswap}",
+                    account,
+                )
+            self._guess = None
+
     def _say(self, topic: str, text: str, account: ImportAccount) -> None:
         if topic not in self._said:
             self._said.add(topic)
@@ -157,9 +206,18 @@ class Positions:
 
     def _numbers(self, rows: pl.DataFrame) -> pl.DataFrame:
         """`x` and `y` for each row; or, if a cell holds more, for each point, as `points` does."""
-        if len(self.used) == 2:
-            x, y = (_coordinates(rows[str(column)]) for column in self.used)
-            return pl.DataFrame({"x": x, "y": y})
+        if self._paired:
+            found = self._pairs(rows)
+        else:
+            x, y = (coordinates(rows[str(column)]) for column in self._places)
+            found = pl.DataFrame({"x": x, "y": y})
+        if self._marks:
+            marks = rows.select(*map(str, self._marks.values()))
+            found = found.hstack(marks).with_columns(starmap(signed, self._marks.items()))
+            found = found.select("x", "y")
+        return to_degrees(found, self._notation)
+
+    def _pairs(self, rows: pl.DataFrame) -> pl.DataFrame:
         texts = rows.select(cell(self.used[0])).to_series()
         lines = points(texts)
         text = pl.when(~pl.int_range(pl.len()).is_in(lines["at"].unique().implode())).then(texts)
@@ -167,7 +225,7 @@ class Positions:
             pl.coalesce(text.str.extract(_COMMA_PAIR, k), text.str.extract(_WHOLE_PAIR, k))
             for k in (1, 2)
         ]
-        a, b = (_coordinates(rows.select(half).to_series()) for half in halves)
+        a, b = (coordinates(rows.select(half).to_series()) for half in halves)
         found = pl.DataFrame({"a": a, "b": b})
         if lines.height:
             pairs = found.with_row_index("at").join(lines, "at", "anti")
@@ -175,21 +233,23 @@ class Positions:
         return found.rename({"a": "y", "b": "x"} if self._swap else {"a": "x", "b": "y"})
 
     def _order(self) -> str:
-        header, example = (
-            self._source.header[self.used[0]],
-            next(iter(self._source.cells(self.used[0])), ""),
-        )
+        """What the file settles, or else what its notation suggests, which is then a `_guess`."""
+        header = self._source.header[self.used[0]]
         if self._columns.mostly(self.used[0], _LON_FIRST.search):
+            self._guess = "the longitude is taken to be first, as in WKT and GeoJSON"
             return "lon-lat"
-        if self._crs not in (None, "degrees"):
-            return "lon-lat"  # x, then y
+        if self._crs not in (None, DEGREES):
+            self._guess = "x is taken to be first"
+            return "lon-lat"
         first, second = self._quantile(0.5)
         if (abs(first) > 90) != (abs(second) > 90):
             return "lon-lat" if abs(first) > 90 else "lat-lon"
         if named := re.search("lat(?=.*(lon|lng))|(lon|lng)(?=.*lat)", header.lower()):
             return "lat-lon" if named[0] == "lat" else "lon-lat"
         if words(header)[:2] == ["geo", "point"] or abs(first) > 90:  # Opendatasoft's; not degrees
+            self._guess = "the latitude is taken to be first"
             return "lat-lon"
+        example = next(iter(self._source.cells(self.used[0])), "")
         raise self._columns.error(
             f"in {quoted(header)}, either half of {quoted(example[:60])} could be the latitude; "
             "give --position-order lat-lon or --position-order lon-lat"
@@ -212,16 +272,14 @@ class Positions:
     def _is_degrees(self, *, dated: bool) -> bool:
         """False for a simulation's metres. Where the file leaves a doubt, it asks."""
         x, y = self._quantile(0.5)
-        headers = [self._source.header[column] for column in self.used]
-        named = any(map(says_degrees, headers))
-        unnamed = self._moving and len(self.used) == 2 and not named
-        beyond = abs(x) > 360 or abs(y) > 180 or min(abs(x), abs(y)) > 90
-        if beyond and unnamed and not dated:
-            return False
-        if beyond:
+        unnamed = self._moving and not self._paired and not self._says_degrees
+        if not _could_be_degrees(x, y):
+            if unnamed and not dated:
+                return False
             raise self._columns.error(
-                f"positions such as {x:.0f}, {y:.0f} are not degrees; name their system, as in "
-                f"--crs EPSG:27700, or give --crs {METRES} for blocks without lat and lon"
+                f"positions such as {x:.0f}, {y:.0f} are not degrees; {self._notations(x, y)}name "
+                f"their system, as in --crs EPSG:27700, or give --crs {METRES} for blocks without "
+                "lat and lon"
             )
         coarse = x == round(x, 1) and y == round(y, 1)  # As degrees, no finer than 10 km.
         if unnamed and (coarse or self._spread > (_WIDEST_MAP if dated else 1)):
@@ -236,30 +294,19 @@ class Positions:
             )
         return True
 
-
-def _coordinates(texts: pl.Series) -> pl.Series:
-    """No coordinate has a lone mark for thousands, so a lone comma is the decimal mark."""
-    numbers = texts.cast(pl.Float64, strict=False)
-    if numbers.null_count() > texts.null_count():
-        plain = texts.str.strip_chars().str.replace(",", ".", literal=True)
-        numbers = plain.cast(pl.Float64, strict=False)
-    if numbers.null_count() > texts.null_count():
-        odd = {text: _coordinate(text) for text in texts.filter(numbers.is_null()).unique() if text}
-        if odd:
-            numbers = numbers.fill_null(
-                texts.replace_strict(odd, default=None, return_dtype=pl.Float64)
-            )
-    return numbers
+    def _notations(self, x: float, y: float) -> str:
+        """Advice that shows where each notation would put the traffic. An easting needs none."""
+        header = self._source.header[self.used[0]]
+        if rank("lon", header) is not None and not self._says_degrees:
+            return ""
+        found = meanings(x, y) or (meanings(y, x) if self._paired else {})
+        flags = [
+            f"--crs {notation} for latitude {lat:.2f}, longitude {lon:.2f}"
+            for notation, (lon, lat) in found.items()
+        ]
+        return f"give {', or '.join(flags)}; or else " if flags else ""
 
 
-def _coordinate(text: str) -> float | None:
-    text = unicodedata.normalize("NFKC", text[:80].replace("º", "°")).replace("\u2212", "-").strip()
-    try:
-        return Style("," if "," in text else ".").parse(text.removeprefix("'"))
-    except NotANumber:
-        found = _SEXAGESIMAL.fullmatch(text.replace(",", "."))
-    try:
-        size = sum(float(found[k + 2] or 0) / 60**k for k in range(3)) if found else None
-    except ValueError:
-        return None
-    return -size if found and size and set(found[1] + found[5]) & set("SW-") else size
+def _could_be_degrees(x: float, y: float) -> bool:
+    """In either order, and with longitudes that may run to 360."""
+    return abs(x) <= 360 and abs(y) <= 180 and min(abs(x), abs(y)) <= 90
