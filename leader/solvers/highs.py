@@ -45,7 +45,7 @@ class Model:
         _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
         stop = allowance.control.stop
         self._abandoned = abandoned = threading.Event()
-        for hook in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
+        for hook in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             hook.subscribe(lambda event: event.interrupt(stop.is_set() or abandoned.is_set()))
 
     def set(self, **options: object) -> None:

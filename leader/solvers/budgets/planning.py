@@ -82,20 +82,19 @@ def _advance(
     known: list[Progress], steps: list[Iterator[None]], allowance: Allowance, reached: float
 ) -> None:
     """Take steps where the most is left to gain, until the parts together are within the gap."""
-    searches = dict(enumerate(steps))
+    ended = np.zeros(len(steps), np.bool_)
     aim = _AIM * known[0].task.gap
     revenues = np.array([each.best.revenue for each in known])
     bounds = np.array([each.bound for each in known])
-    while searches and allowance.seconds_left > 0:
+    while allowance.seconds_left > 0:
         allowance.control.report(float(revenues.sum()), float(bounds.sum()))
         if max(revenues.sum(), reached) >= (1 - aim) * bounds.sum():
             return
-        excess = (1 - aim) * bounds - revenues
-        part = max(searches, key=excess.__getitem__)
+        excess = np.where(ended, 0.0, (1 - aim) * bounds - revenues)
+        part = int(excess.argmax())
         if excess[part] <= 0:
             return
-        if next(searches[part], _ENDED) is _ENDED:
-            del searches[part]
+        ended[part] = next(steps[part], _ENDED) is _ENDED
         revenues[part], bounds[part] = known[part].best.revenue, known[part].bound
 
 

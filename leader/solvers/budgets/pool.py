@@ -15,6 +15,8 @@ from curbcast.leader.solvers.budgets.joint import Joint
 from curbcast.leader.solvers.search import Allowance
 
 _SCALE = 1e3  # the revenue in the model, so that HiGHS's absolute tolerances stay far below any gap
+# The simplex method takes time in the square of the batches, and the interior-point method does not.
+_MANY_BATCHES = 200
 
 
 class Blend(NamedTuple):
@@ -58,6 +60,8 @@ class SalePool:
         earned = sums(column_of.ravel(), paid.ravel(), columns)
         gains = np.concatenate((earned, -high, low, -np.ones(len(self._chains))))
         model = highs.Model(time, gains, np.full(len(gains), np.inf), 0)
+        if batches > _MANY_BATCHES:
+            model.set(solver="ipm")
         sale, company, level = np.nonzero((paid >= highs.SMALLEST)[:, :, None] & (joint.caps >= 0))
         chain, link = np.nonzero(self._chains >= 0)
         each, ones = np.arange(caps), np.ones(caps)

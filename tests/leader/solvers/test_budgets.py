@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, milp
 
 from curbcast.leader.proof.certificates import check_certificate
 from curbcast.leader.solvers import dispatch
-from curbcast.leader.solvers.budgets import interior, master
+from curbcast.leader.solvers.budgets import interior, master, pool
 from curbcast.leader.solvers.budgets.horizon import Horizon
 from curbcast.leader.solvers.budgets.planning import plan
 from curbcast.leader.solvers.curves import EXPONENTIAL, FLAT, LOG, QUADRATIC, Curves
@@ -235,6 +235,16 @@ def test_plans_repeat_exactly_and_agree_in_sparse_algebra(monkeypatch):
     dense = checked(market(5), "heuristic")[1]
     monkeypatch.setattr(interior, "_DENSE_WORK", 0)
     assert checked(market(5), "heuristic")[1] == pytest.approx(dense, rel=1e-7)
+
+
+def test_a_long_horizon_finds_the_same_duals_by_an_interior_point(monkeypatch):
+    monkeypatch.setattr(master, "_MAX_PAIRS", 0)
+    horizon = market(0, "mixed", (TOTAL, BATCH))
+    by_simplex = checked(horizon)[2]
+    monkeypatch.setattr(pool, "_MANY_BATCHES", 0)
+    found, _, bound = checked(horizon)
+    assert found.iterations > 2
+    assert bound == pytest.approx(by_simplex, rel=1e-4)
 
 
 @pytest.mark.processes
