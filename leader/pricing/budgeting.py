@@ -24,7 +24,7 @@ from curbcast.leader.proof.period import Unproven
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import Floats, Ints, sums
 from curbcast.leader.solvers.budgets import planning
-from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
+from curbcast.leader.solvers.budgets.horizon import Earlier, EarlierSale, Horizon, Plan
 from curbcast.leader.solvers.offers import Offers, by_formula
 from curbcast.leader.solvers.problem import Bound, Problem, Solution
 from curbcast.leader.solvers.sampled.effort import NO_ROUNDS, Effort
@@ -33,8 +33,10 @@ from curbcast.leader.state.pacing import Pacing
 from curbcast.leader.state.reserves import Reserves
 from curbcast.protocol import records as r
 
-# Of the requested gap, what the samples of a batch may leave open.
-_SAMPLING_SHARE = 0.4
+# Shares of the requested gap, where curves are sampled.
+_INNER_SHARE = 0.5  # for a plan, which knows only the inner hulls
+_SAMPLING_SHARE = 0.4  # for what lies between a batch's samples
+_OUTER_SHARE = 0.2  # for the solve that shows where that is
 
 
 class PacedSale(NamedTuple):
@@ -57,15 +59,14 @@ def sell(
     demand: BatchDemand,
     task: dispatch.Task,
     effort: Effort = NO_ROUNDS,
-    *,
-    refining: bool = False,
+    draft: Solution | None = None,
 ) -> PacedSale:
-    """`refining` says that the batch was solved before, and has only gained samples since."""
+    """`draft` is the batch's last solution, if it has only gained samples since."""
     began, iterations = time.monotonic(), 0
     foreseen = pacing.foresaw(demand) and not (pacing.drifted and pacing.may_replan)
     unplanned = not pacing.covers_all_but(demand.label)
     planned = None
-    if not (foreseen or refining) and (unplanned or pacing.may_replan):
+    if not (foreseen or draft) and (unplanned or pacing.may_replan):
         planned, _, found = _plan_ahead(pacing, demand, task)
         foreseen, iterations = True, found.iterations
     plan = planned or pacing.plan
@@ -73,13 +74,14 @@ def sell(
     reserves = Reserves(planned, pacing.forecasts) if planned else pacing.reserves
     cap_duals = reserves.duals(caps_of(demand.label, demand.pairs.budgets))
     sale = planned.batches[0] if planned else pacing.planned.get(demand.label)
-    wanted: list[Prices] = []
+    alone = None
     if sale is None or not foreseen or demand.samples or not _affordable(pacing, demand, sale):
-        alone = _plan_alone(pacing, demand, reserves, task)
+        earlier = Earlier([_renumbered(demand, draft or sale)], near=draft is not None)
+        alone = _plan_alone(pacing, demand, reserves, earlier, task)
         plan, sale, cap_duals = alone.record, alone.record.batches[0], alone.record.cap_duals
         iterations += alone.plan.iterations
-        wanted = _further_samples(demand, alone, task.gap, effort)
     offers = _offers(demand, np.array(sale.pairs, np.intp), np.array(sale.times, np.float64))
+    wanted = _further_samples(demand, alone, offers.revenue, task, effort) if alone else []
     unweighted = not cap_duals and demand.samples is None
     solution = Solution(
         method=plan.method,
@@ -121,7 +123,8 @@ def _plan_ahead(pacing: Pacing, demand: BatchDemand, task: dispatch.Task) -> _So
     """Plan the open batch together with all that are forecast."""
     later = [each for label, each in pacing.forecasts.items() if label != demand.label]
     budgets = demand.pairs.budgets
-    caps = Caps([demand, *later], budgets)
+    batches = [demand, *later]
+    caps = Caps(batches, budgets)
     seen = Counter(caps_of(demand.label, budgets).keys())
     missed = Counter[Cap]()
     for each in later:
@@ -129,21 +132,30 @@ def _plan_ahead(pacing: Pacing, demand: BatchDemand, task: dispatch.Task) -> _So
             (seen if cap.company in each.present else missed)[cap] += 1
     shares = [_share(pacing, cap, seen[cap], missed[cap]) for cap in caps.budgets]
     start = caps.array(pacing.plan.cap_duals) if pacing.plan else None
-    solved = _plan([demand, *later], caps, _left(pacing, caps) * shares, start, task)
+    sales = [_renumbered(x, pacing.planned.get(x.label)) for x in batches if pacing.planned]
+    solved = _plan(batches, caps, _left(pacing, caps) * shares, start, Earlier(sales), task)
     if min(shares, default=1) < 1:  # the master's bound is then for less money than there is
         return solved._replace(record=structs.replace(solved.record, master_bound=None))
     return solved
 
 
 def _plan_alone(
-    pacing: Pacing, demand: BatchDemand, reserves: Reserves, task: dispatch.Task
+    pacing: Pacing, demand: BatchDemand, reserves: Reserves, earlier: Earlier, task: dispatch.Task
 ) -> _Solved:
     """Plan the open batch, with the money that is not reserved for the others."""
     caps, label = Caps([demand], demand.pairs.budgets), demand.label
     free = _left(pacing, caps) - [reserves.money(cap, label) for cap in caps.budgets]
     shares = [_share(pacing, cap, 1, reserves.missed(cap, label)) for cap in caps.budgets]
     start = caps.array(reserves.duals(caps.budgets))
-    return _plan([demand], caps, np.maximum(free, 0.0) * shares, start, task)
+    return _plan([demand], caps, np.maximum(free, 0.0) * shares, start, earlier, task)
+
+
+def _renumbered(demand: BatchDemand, sale: r.PlannedBatch | Solution | None) -> EarlierSale:
+    """By the batch's active pairs. If its companies have changed, that makes a poor guess."""
+    pairs = np.array(sale.pairs if sale else (), np.intp)
+    times = np.array(sale.times if sale else (), np.float64)
+    kept = np.isin(pairs, demand.active)
+    return EarlierSale(np.searchsorted(demand.active, pairs[kept]), times[kept])
 
 
 def _left(pacing: Pacing, caps: Caps) -> Floats:
@@ -165,11 +177,14 @@ def _plan(
     caps: Caps,
     amounts: Floats,
     start: Floats | None,
+    earlier: Earlier,
     task: dispatch.Task,
 ) -> _Solved:
     problems = [attainable(each) for each in batches]
     horizon = Horizon(problems, caps.numbers, amounts)
-    plan = planning.plan(horizon, task, start)
+    if any(each.samples for each in batches):
+        task = replace(task, gap=_INNER_SHARE * task.gap)
+    plan = planning.plan(horizon, task, start, earlier=earlier)
     planned = []
     for demand, problem, clearing, bound in zip(
         batches, problems, plan.clearings, plan.bounds, strict=True
@@ -221,17 +236,23 @@ def _offers(demand: BatchDemand, pairs: Ints, times: Floats) -> Offers:
 
 
 def _further_samples(
-    demand: BatchDemand, alone: _Solved, gap: float, effort: Effort
+    demand: BatchDemand, alone: _Solved, revenue: float, task: dispatch.Task, effort: Effort
 ) -> list[Prices]:
+    """`revenue` is what the sale earns once it is rounded to samples."""
     if (samples := demand.samples) is None or not effort.rounds:
         return []
     problem, clearing = alone.horizon.problems[0], alone.plan.clearings[0]
     weights = alone.horizon.weights(0, alone.plan.cap_duals)[problem.company]
-    tolerance = _SAMPLING_SHARE * gap * clearing.revenue / max(len(clearing.pairs), 1)
-    splits = partial(paced_refinement, problem, samples, clearing, weights)
-    pair, price = affordable(splits, tolerance, effort.round_prices(samples)).quotes(
-        problem.company
-    )
+    exact = replace(task, gap=_OUTER_SHARE * task.gap, control=task.control.muted())
+    outer = dispatch.plan(demand.problem().weighted(weights), exact)
+    allowed = _SAMPLING_SHARE * task.gap * clearing.revenue
+    overstated = outer.bound.value - alone.plan.bounds[0].value
+    if overstated + clearing.revenue - revenue <= allowed:
+        return []
+    tolerance = allowed / max(len(clearing.pairs), 1)
+    splits = partial(paced_refinement, problem, samples, clearing, outer.best, weights)
+    finer = affordable(splits, tolerance, effort.round_prices(samples))
+    pair, price = finer.quotes(problem.company)
     return [(demand.active[pair], price)] if len(pair) else []
 
 

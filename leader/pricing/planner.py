@@ -104,7 +104,7 @@ def _solve(ledger: Ledger, control: Control) -> list[r.Record]:
     records: list[r.Record] = []
     cap_duals: list[r.CapDual] = []
     if batch.pairs.budgets:
-        sale = sell(ledger.pacing, batch.demand(), task, effort, refining=batch.draft is not None)
+        sale = sell(ledger.pacing, batch.demand(), task, effort, batch.draft)
         solution, cap_duals = sale.solution, sale.cap_duals
         further = sale.wanted
         if sale.planned is not None:

@@ -227,6 +227,24 @@ def test_sampled_curves_keep_the_cap_and_come_close():
     assert market["verdict"] == "equilibrium"
 
 
+@pytest.mark.slow
+def test_samples_are_refined_for_the_assignments_that_the_bound_rests_on():
+    draw, blocks = random.Random(1).uniform, [Block(name, DURATION) for name in "klmn"]
+    terms = {"a": (2, Budgets(50.0)), "b": (2, Budgets(70.0)), "c": (2, Budgets())}
+    terms["d"] = (1, Budgets())
+    values = {(company, each.block): draw(60, 100) for company in terms for each in blocks}
+    city = City(blocks, [Batch(label, [draw(20, 40) for _ in blocks]) for label in "12"])
+
+    def demand(company, request, block, density, price):
+        width = SCALE / density
+        return width * max(math.log(values[company, block] / width / price), 0.0)
+
+    fitted = negotiate_budgets(city, terms, demand, method="fast").market
+    sampled = negotiate_budgets(city, terms, demand, method="fast", trust_fits=False).market
+    assert sampled["revenue"] <= fitted["upper_bound"]
+    assert fitted["revenue"] <= sampled["upper_bound"] <= sampled["revenue"] * (1 + 2e-4)
+
+
 def test_planning_grows_linearly_when_every_reply_has_changed():
     def fickle(company, request, block, density, price):
         return honest(

@@ -1,6 +1,8 @@
 """Several batches and the caps on their payments, as arrays, and the plan for them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,29 @@ def charged(caps: Ints, cap_duals: Floats) -> Floats:
 def multipliers(caps: Ints, cap_duals: Floats) -> Floats:
     """For each row of `caps`, the weight of a payment that counts against them."""
     return np.maximum(1 - charged(caps, cap_duals), LEAST_WEIGHT)
+
+
+class EarlierSale(NamedTuple):
+    """What a batch was to sell before something changed. It need not be possible any more."""
+
+    pairs: Ints
+    times: Floats
+
+
+class Earlier(NamedTuple):
+    """`sales` is empty, or has one for each batch.
+
+    `near` says that they were searched for in nearly this horizon, so a short search will do.
+    """
+
+    sales: Sequence[EarlierSale] = ()
+    near: bool = False
+
+    def take(self, batches: list[int]) -> "Earlier":
+        return Earlier([self.sales[batch] for batch in batches if self.sales], self.near)
+
+
+NO_EARLIER = Earlier()
 
 
 @dataclass(frozen=True)

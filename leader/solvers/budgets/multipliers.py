@@ -20,12 +20,13 @@ from dataclasses import replace
 import numpy as np
 
 from curbcast.leader.solvers.arrays import TINY, Floats
-from curbcast.leader.solvers.budgets.horizon import multipliers
+from curbcast.leader.solvers.budgets.horizon import Earlier, multipliers
 from curbcast.leader.solvers.budgets.pool import Blend, SalePool
 from curbcast.leader.solvers.budgets.progress import Progress, Sweep
 from curbcast.leader.solvers.search import Allowance
 
 _MAX_SWEEPS = 40
+_NEAR_SWEEPS = 2  # where a search has just been made, and only the samples have changed
 _CLEARINGS = 3  # between two sweeps
 
 # How exact a sweep is.
@@ -66,13 +67,24 @@ class MultiplierSearch:
         first = self._sweep(start, _FIRST_SHARE * self._gap)
         self._unbound = progress.trim(first.pairs, first.times) and not start.any()
 
-    def steps(self) -> Iterator[None]:
-        """Improve `progress`, with a pause after each sweep and each pricing."""
-        if not self._unbound:
-            yield from self._generate_columns()
+    def steps(self, earlier: Earlier) -> Iterator[None]:
+        """Improve `progress`, with a pause after each sweep and each pricing.
+
+        The assignment of any `earlier` sales is priced first: the best duals leave many assignments
+        tied, and only few of those can spend just what the caps allow.
+        """
+        if self._unbound:
+            return
+        if earlier.sales:
+            progress = self._progress
+            sale = progress.price(*progress.filled(*progress.together(earlier.sales))).sale
+            self._pool.add(sale.pairs, sale.times)
+            yield
+        yield from self._generate_columns(_NEAR_SWEEPS if earlier.near else _MAX_SWEEPS)
+        if not earlier.near:
             yield from self._break_ties()
 
-    def _generate_columns(self) -> Iterator[None]:
+    def _generate_columns(self, sweeps: int) -> Iterator[None]:
         progress, first = self._progress, self._progress.centre
         found = progress.price(*progress.filled(first.pairs, first.times), progress.gap)
         self._pool.add(found.sale.pairs, found.sale.times)
@@ -82,7 +94,7 @@ class MultiplierSearch:
         if first.cap_duals.any():  # a caller's guess is trusted more than one assignment's duals
             duals = np.clip(duals, first.cap_duals - box, first.cap_duals + box)
         stalls, pushed = 0, np.zeros(len(box))
-        for count in range(1, _MAX_SWEEPS):
+        for count in range(1, sweeps):
             before = progress.centre
             error = max(_LATER_SHARE * self._gap * before.bound, _PROMISE_SHARE * promised)
             sweep = self._sweep(duals, min(error / max(before.weighted, TINY), _LOOSEST))

@@ -24,7 +24,7 @@ import numpy as np
 
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import Floats
-from curbcast.leader.solvers.budgets.horizon import Horizon, Plan
+from curbcast.leader.solvers.budgets.horizon import NO_EARLIER, Earlier, Horizon, Plan
 from curbcast.leader.solvers.budgets.master import master_steps
 from curbcast.leader.solvers.budgets.multipliers import MultiplierSearch
 from curbcast.leader.solvers.budgets.nesting import nested_steps
@@ -41,7 +41,11 @@ _OWN_ASSIGNMENT = ("heuristic", "random", "gbd-paper")
 
 
 def plan(
-    horizon: Horizon, task: dispatch.Task, start: Floats | None = None, reached: float = 0.0
+    horizon: Horizon,
+    task: dispatch.Task,
+    start: Floats | None = None,
+    reached: float = 0.0,
+    earlier: Earlier = NO_EARLIER,
 ) -> Plan:
     """`start` is a guess at the caps' duals, and `reached` a revenue known to be possible."""
     began = time.monotonic()
@@ -57,7 +61,7 @@ def plan(
         start = np.zeros(len(horizon.amounts)) if start is None else np.clip(start, 0.0, 1.0)
         allowance = Allowance(task.time_limit * len(horizon.problems), task.seed, task.control)
         searches = [
-            MultiplierSearch(each, start[part.caps], allowance).steps()
+            MultiplierSearch(each, start[part.caps], allowance).steps(earlier.take(part.batches))
             for each, part in zip(known, parts, strict=True)
         ]
         _advance(known, searches, allowance, reached)

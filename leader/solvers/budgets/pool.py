@@ -15,7 +15,7 @@ from curbcast.leader.solvers.budgets.joint import Joint
 from curbcast.leader.solvers.search import Allowance
 
 _SCALE = 1e3  # the revenue in the model, so that HiGHS's absolute tolerances stay far below any gap
-# The simplex method takes time in the square of the batches, and the interior-point method does not.
+# The simplex method takes time in the square of the batches, and an interior point does not.
 _MANY_BATCHES = 200
 
 

@@ -3,6 +3,7 @@
 The invariant: `best` keeps every limit, and `bound` is valid, so planning may stop anywhere.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -11,7 +12,7 @@ import numpy as np
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.arrays import TINY, Floats, Ints, largest
 from curbcast.leader.solvers.budgets import prices
-from curbcast.leader.solvers.budgets.horizon import Horizon, multipliers
+from curbcast.leader.solvers.budgets.horizon import EarlierSale, Horizon, multipliers
 from curbcast.leader.solvers.budgets.joint import JointSale, joined, offsets
 from curbcast.leader.solvers.clearing import Clearing
 from curbcast.leader.solvers.offers import cleared
@@ -91,11 +92,14 @@ class Progress:
         self.iterations += 1
         return sweep
 
-    def together(self, clearings: list[Clearing]) -> tuple[Ints, Floats]:
-        """A sale for each batch, as joint pairs and their times."""
-        every = zip(self._first_pair, self.horizon.problems, clearings, strict=False)
-        pairs = [first + np.searchsorted(batch.usable, sale.pairs) for first, batch, sale in every]
-        return np.concatenate(pairs), np.concatenate([each.times for each in clearings])
+    def together(self, sales: Sequence[Clearing | EarlierSale]) -> tuple[Ints, Floats]:
+        """A sale for each batch as joint pairs and times, less the pairs that can earn nothing."""
+        pairs, times = [], []
+        for first, batch, sale in zip(self._first_pair, self.horizon.problems, sales, strict=False):
+            kept = np.isin(sale.pairs, batch.usable)
+            pairs.append(first + np.searchsorted(batch.usable, sale.pairs[kept]))
+            times.append(np.minimum(sale.times[kept], batch.cap[sale.pairs[kept]]))
+        return np.concatenate(pairs), np.concatenate(times)
 
     def trim(self, pairs: Ints, times: Floats) -> bool:
         """Sell what the caps allow of these times, and say whether that is all of them."""

@@ -69,7 +69,8 @@ _FLAT_INTERVALS = 1500
 _WIDE = 2
 _HIDDEN_PEAK = 1.5
 _PEAK_ERROR = 0.02  # relative; enough to rank a company's blocks
-_SURVEY_ERROR = 0.05  # of a pair's peak; the inner hull then errs by about its square
+_SURVEY_ERROR = 0.02  # of a pair's peak; the inner hull then errs by about its square
+_WANDER = 0.004  # of a booked time: the optimum is so flat that the next solve moves it this far
 _SHORTER = 1 - 1e-9  # by more than rounding
 _UNBOOKED_TOLERANCES = 8  # a pair that is not booked adds nothing to the bound until it wins
 _GAP_REACH = 3  # a sale this many concavity gaps under the best surplus may still be chosen
@@ -297,22 +298,32 @@ def survey(samples: Samples) -> Subdivision:
 
 
 def paced_refinement(
-    problem: Problem, samples: Samples, inner: Clearing, weights: Floats, tolerance: float
+    problem: Problem,
+    samples: Samples,
+    inner: Clearing,
+    outer: Clearing,
+    weights: Floats,
+    tolerance: float,
 ) -> Subdivision:
     """The splits around a sale under budgets, in which each pair's revenue has a weight.
+
+    `inner` is the sale. `outer` is the best on the weighted outer hulls, on which the bound rests:
+    its assignment goes wherever the samples are rough, and has block duals of its own.
 
     A booked time is rounded down to a sample, and the money that this saves is not spent. So all
     that its interval could earn counts as error, and not only what its time is worth to others.
     """
     subdivision, sales = Subdivision(samples), samples.intervals
-    shadow = inner.block_duals[problem.block] / samples.duration / weights
-    best = maxima(samples.offers.pair, samples.offers.surplus(shadow), problem.pairs) * weights
-    least = displaced(problem.company[inner.pairs], best[inner.pairs], problem.max_blocks)
-    allowed = np.maximum(best, least[problem.company]) + tolerance
-    subdivision.split_above(shadow, allowed / weights)
+    for each in (inner, outer):
+        shadow = each.block_duals[problem.block] / samples.duration / weights
+        best = maxima(samples.offers.pair, samples.offers.surplus(shadow), problem.pairs) * weights
+        least = displaced(problem.company[each.pairs], best[each.pairs], problem.max_blocks)
+        allowed = np.maximum(best, least[problem.company]) + tolerance
+        subdivision.split_above(shadow, allowed / weights)
     booked = np.full(problem.pairs, np.nan)
     booked[inner.pairs] = inner.times
-    fills = (sales.least < booked[sales.pair]) & (booked[sales.pair] < sales.most)
+    near = booked[sales.pair]
+    fills = (sales.least < near * (1 + _WANDER)) & (near * (1 - _WANDER) < sales.most)
     lost = np.abs(sales.low * sales.most - sales.high * sales.least) / max(tolerance, TINY)
     subdivision.split(fills & (lost > 1), _TIME_SAFETY * lost)
     return subdivision

@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint, milp
 from curbcast.leader.proof.certificates import check_certificate
 from curbcast.leader.solvers import dispatch
 from curbcast.leader.solvers.budgets import interior, master, pool
-from curbcast.leader.solvers.budgets.horizon import Horizon
+from curbcast.leader.solvers.budgets.horizon import NO_EARLIER, Earlier, EarlierSale, Horizon
 from curbcast.leader.solvers.budgets.planning import plan
 from curbcast.leader.solvers.curves import EXPONENTIAL, FLAT, LOG, QUADRATIC, Curves
 from curbcast.leader.solvers.hulls import hulls_over
@@ -102,9 +102,9 @@ def attainable(horizon):
     ).fun
 
 
-def checked(horizon, method="fast", start=None, reached=0.0, **task):
+def checked(horizon, method="fast", start=None, reached=0.0, earlier=NO_EARLIER, **task):
     """Plan, check every limit and certificate, and return the plan, its revenue and its bound."""
-    found = plan(horizon, dispatch.Task(method, **task), start, reached)
+    found = plan(horizon, dispatch.Task(method, **task), start, reached, earlier)
     spend = np.zeros(len(horizon.amounts) + 1)
     for batch, (problem, sale) in enumerate(zip(horizon.problems, found.clearings, strict=True)):
         company, block = problem.company[sale.pairs], problem.block[sale.pairs]
@@ -220,6 +220,25 @@ def test_a_revenue_that_was_reached_ends_the_search_at_once():
     found, _, bound = checked(horizon)
     assert found.iterations > 1
     assert checked(horizon, start=found.cap_duals, reached=1.01 * bound)[0].iterations == 1
+
+
+def test_an_earlier_sale_is_not_lost_to_a_short_search(monkeypatch):
+    horizon = market(6, "curved", (TOTAL, BATCH))
+    first, best, _ = checked(horizon)
+    monkeypatch.setattr(master, "_MAX_PAIRS", 0)
+
+    def revenue(sales):
+        return checked(horizon, start=first.cap_duals, earlier=Earlier(sales, near=True))[1]
+
+    sales = [EarlierSale(each.pairs, each.times) for each in first.clearings]
+    assert revenue([]) < (1 - 1e-4) * best < revenue(sales)
+
+
+def test_an_earlier_sale_that_breaks_every_limit_does_no_harm():
+    horizon = market(7)
+    everything = EarlierSale(np.arange(COMPANIES * BLOCKS), np.full(COMPANIES * BLOCKS, 1e3))
+    _, revenue, bound = checked(horizon, earlier=Earlier([everything] * BATCHES))
+    assert revenue >= (1 - 1e-4) * bound
 
 
 def test_a_stop_leaves_a_sale_and_a_valid_bound():
