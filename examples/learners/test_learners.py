@@ -2,12 +2,14 @@
 
 from statistics import fmean
 
+import pytest
 from learners import HOURS, NO_BETTER, Bandit, Honest, against_honesty, daily, negotiate, plot
 
 DAYS = 10
 LATE = 2 * HOURS
 
 
+@pytest.mark.slow
 def test_learners_come_to_understate_and_gain_at_the_seller_s_cost(tmp_path):
     honest_hours, honest = negotiate(1, Honest)
     hours, learners = negotiate(DAYS, Bandit)
@@ -22,6 +24,7 @@ def test_learners_come_to_understate_and_gain_at_the_seller_s_cost(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_in_an_auction_learners_are_no_better_off_than_if_honest():
     _, learners = negotiate(4, Bandit, "auction")
     for name, learner in learners.items():

@@ -30,6 +30,7 @@ def test_densities_are_the_counts_at_a_minute_a_vehicle():
     assert min(totals[8], totals[17]) > 1.3 * totals[11] > 10 * totals[3]
 
 
+@pytest.mark.slow
 def test_the_companies_compete():
     market = curbcast.load(CITY)
     best = curbcast.solve(market)

@@ -138,6 +138,7 @@ def test_a_rival_s_figures_show_only_once_they_change_the_company_s_own_bookings
     assert [data_equivalence(*pair, exact=True) for pair in pairs] == [True, True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "span"), [("budget", 6), ("daily_budget", 3), ("batch_budget", 1)]
 )

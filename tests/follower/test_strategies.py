@@ -144,6 +144,7 @@ async def test_a_failure_costs_the_others_nothing_and_tells_the_leader_nothing()
     assert result.revenue == pytest.approx(curbcast.solve(others).revenue, rel=2e-4)
 
 
+@pytest.mark.slow
 async def test_pings_are_answered_while_a_strategy_thinks(monkeypatch):
     thinking, ponged, send = threading.Event(), threading.Event(), Connection.send
 

@@ -16,6 +16,7 @@ def test_a_reshaped_message_is_refused_or_survives_a_round_trip():
         targets.message(seeds.reshaped(random.choice(frames), random))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_reshaped_log_with_a_sound_chain_is_read_or_refused():
     random, whole = Random(1), seeds.log_seeds()[-1]
@@ -23,6 +24,7 @@ def test_a_reshaped_log_with_a_sound_chain_is_read_or_refused():
         targets.negotiation_log(seeds.reshaped(whole, random))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_packed_log_with_a_changed_byte_and_a_sound_chain_is_read_or_refused():
     random = Random(1)

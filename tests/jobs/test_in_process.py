@@ -157,6 +157,7 @@ def test_a_reply_that_is_no_time_can_be_raised_too():
         negotiate(plain(), strategies={FIRST: Silent}, raise_errors=True)
 
 
+@pytest.mark.slow
 def test_a_strategy_that_hangs_misses_its_deadline_and_comes_back():
     freed = threading.Event()
 

@@ -62,6 +62,7 @@ def test_the_log_passes_whole_and_with_a_new_chain():
     assert len(list(exchanges())) > 30
 
 
+@pytest.mark.slow
 def test_any_one_altered_reply_is_named():
     for _, k in exchanges():
         times = PLAIN[k].times
@@ -69,6 +70,7 @@ def test_any_one_altered_reply_is_named():
             assert first_bad(changed(k, times=altered)).number == k + 1
 
 
+@pytest.mark.slow
 def test_any_one_altered_price_is_named():
     for k, answer in exchanges():
         message, times = PLAIN[k].message, PLAIN[answer].times

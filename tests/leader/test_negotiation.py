@@ -95,6 +95,7 @@ async def test_a_contradiction_is_excluded(rounds, factor):
         assert_excluded((await leader.result()).batches[0], "contradict")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounds", range(4))
 @pytest.mark.parametrize("disconnects", [False, True])
 async def test_a_silent_follower_is_excluded(disconnects, rounds):

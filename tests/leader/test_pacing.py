@@ -245,6 +245,7 @@ def test_samples_are_refined_for_the_assignments_that_the_bound_rests_on():
     assert fitted["revenue"] <= sampled["upper_bound"] <= sampled["revenue"] * (1 + 2e-4)
 
 
+@pytest.mark.slow
 def test_planning_grows_linearly_when_every_reply_has_changed():
     def fickle(company, request, block, density, price):
         return honest(

@@ -119,6 +119,7 @@ def test_a_price_that_is_no_rung_fails():
     assert "never quoted" in failure(changed(SOLVED, prices=prices))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_reshaped_log_is_refused_or_passes_with_the_same_bookings():
     random, whole = Random(1), targets.SEPARATOR.join(targets.payloads(LOG.read_bytes()))

@@ -6,6 +6,7 @@ import socket
 from contextlib import ExitStack, asynccontextmanager
 from itertools import count
 
+import pytest
 from support.three_batches import ME, excluded, honest, leading
 
 from curbcast.follower import machine as follower_machine
@@ -65,6 +66,7 @@ async def proxy(port, carries):
         await asyncio.gather(*pumps, return_exceptions=True)
 
 
+@pytest.mark.slow
 async def test_a_follower_rejoins_when_its_link_dies_without_closing(monkeypatch):
     monkeypatch.setattr(follower_machine.limits, "SILENCE_SECONDS", 2.5)
     kept, said = [], []

@@ -31,6 +31,7 @@ FLOODS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FLOODS)
 async def test_the_rest_finish_while_a_company_floods_and_never_reads(kind):
     stop = threading.Event()

@@ -87,6 +87,7 @@ def changed(data, place, value):
     return data[:place] + bytes([value]) + data[place + 1 :]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("decode_once")
 def test_a_log_cut_at_any_byte_gives_its_whole_records_and_no_close(tmp_path, small):
     path, records = tmp_path / "log", payloads(small)
@@ -103,6 +104,7 @@ def test_a_log_cut_at_any_byte_gives_its_whole_records_and_no_close(tmp_path, sm
             assert list(read_log(path)) == whole[: sum(end <= cut for end in ends)]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("decode_once")
 def test_any_changed_byte_of_a_log_is_found_in_its_record(small):
     records = payloads(small)

@@ -129,6 +129,7 @@ def test_a_workbook_is_read_again_when_it_is_saved(tmp_path):
     assert "density.xlsx" in feed.obstacle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_file_of_many_pieces_gives_every_batch_and_the_true_row(tmp_path, monkeypatch, seed):
     draw = random.Random(seed)

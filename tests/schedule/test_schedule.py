@@ -55,6 +55,7 @@ def random_block(random):
     return duration, [duration * sold * weight / sum(weights) for weight in weights]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interleave", [False, True])
 def test_printed_rows_never_overlap_overbook_or_exceed_a_booking(interleave):
     random = Random(1)

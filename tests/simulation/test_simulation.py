@@ -292,6 +292,7 @@ def first_failure(seeds):
     pytest.fail("the planted bug was not found")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", PLANTED, ids=lambda plant: plant.__name__)
 def test_a_planted_bug_is_found_and_its_seed_repeats_it(plant):
     with pytest.MonkeyPatch.context() as patch:

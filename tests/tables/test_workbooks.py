@@ -105,6 +105,7 @@ def test_of_two_sheets_the_one_named_like_the_file_is_read(tmp_path):
         read_table(path.rename(tmp_path / "u.xlsx"), ["value"])
 
 
+@pytest.mark.slow
 def test_a_workbook_that_swells_is_refused(tmp_path, monkeypatch):
     path = save(tmp_path / "t.xlsx", [["value"], [1]])
     rewrite(path, b'<row r="2"', b'<row r="2000000000"')

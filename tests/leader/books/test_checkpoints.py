@@ -106,6 +106,7 @@ def written(records, until, log, kept, out=None, seed=0):
     return log, kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budgets", BUDGETS)
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_checkpoint_and_the_tail_give_the_ledger_of_the_whole_log(budgets, seed):
@@ -244,6 +245,7 @@ def cut_last_commit(path):
     edit(path, lambda data: data[: last.offset])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accident", ACCIDENTS)
 def test_the_output_folder_goes_on_from_the_checkpoint_only_if_it_matches(tmp_path, accident):
     records, out, copy = market("daily"), tmp_path / "out", tmp_path / "copy"

@@ -36,6 +36,7 @@ class Answering:
         self.respond = lambda block, density, price: wanted(block, price)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_welfare_and_utilities_are_those_of_enumeration(seed):
     small = SmallMarket(seed)
@@ -101,6 +102,7 @@ def lying_markets(seed):
         yield market.replace(curve={"A": curve})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_no_lie_gains_more_than_is_stated(seed):
     small = SmallMarket(seed)

@@ -128,6 +128,7 @@ def checked(horizon, method="fast", start=None, reached=0.0, earlier=NO_EARLIER,
     return found, revenue, bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kinds", KINDS)
 @pytest.mark.parametrize(
     ("seed", "levels"),
@@ -150,6 +151,7 @@ def test_a_master_for_each_batch_closes_the_gap_of_its_own_caps(monkeypatch):
     assert replace(found, master_bound=None).bound(horizon) > 1.001 * bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "gbd-paper", "heuristic", "random"])
 def test_every_method_keeps_the_caps_under_a_valid_bound(method):
     horizon = market(7)

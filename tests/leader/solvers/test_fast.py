@@ -57,6 +57,7 @@ def test_hard_shapes_match_enumeration(tmp_path, shape, seed):
     assert batch.verdict == "equilibrium"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_fast_and_gbd_bound_each_other(shape):
     for seed in range(12):

@@ -30,6 +30,7 @@ def solve(case, method):
     return dispatch.solve(problem_of(case), dispatch.Task(method, gap=1e-6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "others", [("flat", "flat"), ("exponential", "flat"), ("log", "quadratic")]

@@ -43,6 +43,7 @@ def talked(case, demand, **settings):
     return talk
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gbd", "fast"])
 @pytest.mark.parametrize("seed", range(6))
 def test_smooth_curves_are_proven_without_their_formulas(method, seed):

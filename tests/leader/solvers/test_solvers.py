@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 METHODS = ["fast", "gbd", "gbd-paper", "heuristic", "random"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("decades", [0.4, 3])
 @pytest.mark.parametrize("seed", range(4))
@@ -27,6 +28,7 @@ def test_results_are_feasible_and_decompositions_optimal(tmp_path, method, decad
     assert batch.verdict == "equilibrium" or method in ("heuristic", "random")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("mixed", [False, True])
 @pytest.mark.parametrize("seed", range(6))

@@ -53,6 +53,7 @@ def fractional_optimum(case, steps=150):
     return -linprog(-np.array(gains), np.array(uses).T, limits).fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", BUYERS)
 @pytest.mark.parametrize("seed", range(3))
 def test_the_start_for_ties_leads_to_the_enumerated_optimum(monkeypatch, curve, seed):
@@ -72,6 +73,7 @@ def test_the_smoothed_bound_is_just_above_the_fractional_optimum(seed):
     assert 1 <= search.bound.value * search.unit / fractional_optimum(case) <= 1 + 2e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", BUYERS)
 def test_annealing_reaches_optima_that_single_moves_miss(curve):
     before, after = [], []

@@ -93,6 +93,7 @@ def hold_against_enumeration(case, award, gap):
         assert 0 <= award.main.welfare - sale.welfare <= own[company] + 1e-12 * own.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gbd", "fast"])
 @pytest.mark.parametrize("seed", range(12))
 def test_every_sale_matches_enumeration(method, seed):
