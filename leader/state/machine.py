@@ -261,7 +261,8 @@ class LeaderMachine:
             self._record(r.Noted(None, f"{text} yet; waiting for a company"))
             self._enter(Phase.DESERTED)
         else:
-            self._finish(RunFailed(f"{text}; start the followers"))
+            remedy = "start the followers" if self.ledger.roster else "the market lists none"
+            self._finish(RunFailed(f"{text}; {remedy}"))
 
     def _all_asked(self) -> None:
         batch = self.ledger.open_batch()
