@@ -37,7 +37,8 @@ def nested_steps(progress: Progress, allowance: Allowance, plan: Planner) -> Ite
     """Improve `progress`, with a pause after each step. `plan` solves the relaxed horizon."""
     horizon, joint = progress.horizon, progress.joint
     shared = np.bincount(joint.caps[joint.caps >= 0], minlength=len(joint.amounts)) > 1
-    if shared.all() or not shared.any():
+    small = joint.problem.pairs <= dispatch.SMALL  # one master over all batches is then quicker
+    if small or shared.all() or not shared.any():
         return
     companies = [len(each.max_blocks) for each in horizon.problems]
     pool = SalePool(replace(joint, caps=_only(shared, joint.caps)), companies)

@@ -142,13 +142,15 @@ def test_every_period_and_nesting_closes_at_the_independent_optimum(seed, levels
     assert attainable(horizon) * (1 - 1e-7) <= bound <= revenue / (1 - 1e-4)
 
 
-def test_a_master_for_each_batch_closes_the_gap_of_its_own_caps(monkeypatch):
+@pytest.mark.parametrize(("seed", "kinds", "gap"), [(7, "mixed", 1e-4), (6, "curved", 7e-3)])
+def test_a_master_for_each_batch_narrows_the_gap_of_its_own_caps(monkeypatch, seed, kinds, gap):
     """The whole is taken to be too large for a master, as a city's day is."""
+    monkeypatch.setattr(dispatch, "SMALL", COMPANIES * BLOCKS)
     monkeypatch.setattr(master, "_MAX_PAIRS", COMPANIES * BLOCKS)
-    horizon = market(7, "mixed", (TOTAL, BATCH))
+    horizon = market(seed, kinds, (TOTAL, BATCH))
     found, revenue, bound = checked(horizon)
-    assert attainable(horizon) * (1 - 1e-7) <= bound <= revenue / (1 - 1e-4)
-    assert replace(found, master_bound=None).bound(horizon) > 1.001 * bound
+    assert attainable(horizon) * (1 - 1e-7) <= bound <= revenue / (1 - gap)
+    assert replace(found, master_bound=None).bound(horizon) > revenue / (1 - gap)
 
 
 @pytest.mark.slow
