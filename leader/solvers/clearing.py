@@ -21,6 +21,7 @@ from curbcast.leader.solvers.problem import Problem
 _PRECISION = 1e-14  # of a block's revenue: a few dozen roundings
 _MAX_STEPS = 150  # a safeguard; the bisections alone narrow a bracket to 1e-11 by then
 _BISECT_EVERY = 4  # steps, since regula falsi crawls where demand is nearly vertical
+_FEW_PAIRS = 1000  # with fewer, a step's time hardly depends on their number
 _UNDER_BID = 1 - 1e-15  # the other side of a jump
 _GUESS_SPREAD = 1e-6  # the first two steps try this share above and below a guess
 
@@ -81,17 +82,22 @@ def clear(
     pull_low, pull_high = over, -under
     moved_low = np.zeros(part.blocks, dtype=bool)
     jumps = _Jumps(part)
+    live, live_weight = part, weight
     for step in range(_MAX_STEPS):
         # This product bounds the revenue lost by stopping here.
         unsettled = (high - low) * np.minimum(over, -under) > _PRECISION * ceiling
         if not unsettled.any():
             break
+        # A few blocks take most of the steps, so the others' pairs are dropped.
+        wanted = unsettled[live.block]
+        if live.pairs > _FEW_PAIRS and 2 * np.count_nonzero(wanted) < live.pairs:
+            live, live_weight = live.take(wanted), live_weight[wanted]
         bisect = (step + 1) % _BISECT_EVERY == 0
         share = 0.5 if bisect else pull_low / np.maximum(pull_low + pull_high, TINY)
         dual = jumps.between(low, high, otherwise=low + share * (high - low))
         if guess is not None and step < 2:
             dual = np.clip(guess * (1 + (-1) ** step * _GUESS_SPREAD), low, high)
-        excess = total(part.times(dual)) - 1
+        excess = sums(live.block, live_weight * live.times(dual), live.blocks) - 1
         up, down = unsettled & (excess > 0), unsettled & (excess <= 0)
         low, over = np.where(up, dual, low), np.where(up, excess, over)
         high, under = np.where(down, dual, high), np.where(down, excess, under)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import random
 import unicodedata
 import warnings
@@ -13,7 +14,7 @@ from curbcast.scenario import city
 from curbcast.tables import limits
 from curbcast.tables.problems import InputWarning
 from curbcast.tables.table import parse_table, read_table
-from curbcast.tables.writing import write_table
+from curbcast.tables.writing import csv_line, csv_lines, write_table
 
 CLEAN = {
     "blocks": "block,duration,lat\nPeñón,0.5,40.431\n007,1200,-3.5\n",
@@ -244,3 +245,12 @@ def test_limits_on_blocks_and_densities(tmp_path, monkeypatch, limit, message):
     monkeypatch.setattr(city, limit, 1)
     with pytest.raises(api.BadInput, match=message):
         load(tmp_path)
+
+
+def test_many_lines_at_once_are_those_written_one_by_one():
+    draw = random.Random(0)
+    floats = [0.0, -0.0, 1e-4, 1e16, 100.0, 5e-324, math.inf, math.nan]
+    floats += [draw.choice((-1, 1, 1)) * 10 ** draw.uniform(-8, 20) for _ in range(3000)]
+    rows = [("=a,b", x, round(x, 2), draw.choice((x, 3, None))) for x in floats]
+    assert csv_lines(rows) == "".join(map(csv_line, rows))
+    assert csv_lines([]) == ""

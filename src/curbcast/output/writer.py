@@ -17,7 +17,7 @@ from curbcast.output.folder import ALLOCATIONS, CITY, RESULT
 from curbcast.output.marks import Mark, marked
 from curbcast.output.result_file import ResultFile, ResultState
 from curbcast.protocol import records as r
-from curbcast.tables.writing import csv_line
+from curbcast.tables.writing import csv_line, csv_lines
 
 
 class Bookmark(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -117,7 +117,7 @@ class Output:
                 stated.setdefault(booking.company, {})[booking.block] = spot
         line = city_file.Densities(result.batch, self._densities, stated)
         _append(self._city, city_file.encoded(line))
-        rows = "".join(csv_line(msgspec.structs.astuple(booking)) for booking in bookings)
+        rows = csv_lines(map(msgspec.structs.astuple, bookings))
         _append(self._allocations, rows.encode())
         self._result.add_batch(result)
         self._batches += 1

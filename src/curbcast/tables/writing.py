@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import msgspec
 
 from curbcast.base.files import writing
 
@@ -14,6 +16,7 @@ _ACTIVE = ("=", "+", "-", "@", "'")
 # Spreadsheets in other locales split at semicolons and tabs too.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _REMEMBERED_NAMES = 2**14  # the same companies and blocks come in row after row
+_NO_EXPONENT = (1e-4, 1e16)  # the floats that `str` writes without one
 
 
 class TableContent(NamedTuple):
@@ -57,6 +60,21 @@ def _cell(cell: Cell) -> str:
 
 def csv_line(row: Iterable[Cell]) -> str:
     return ",".join(map(_cell, row)) + "\n"
+
+
+def csv_lines(rows: Iterable[Sequence[Cell]]) -> str:
+    """Each row's `csv_line`, in a fraction of the time where most columns hold floats."""
+    columns = map(_cells, zip(*rows, strict=True))
+    return "".join(f"{line}\n" for line in map(",".join, zip(*columns, strict=True)))
+
+
+def _cells(column: Sequence[Any]) -> Iterable[str]:
+    if set(map(type, column)) != {float}:
+        return map(_cell, column)
+    # msgspec finds the same shortest digits as `str`, much faster, but spells exponents otherwise.
+    texts = msgspec.json.encode(column)[1:-1].decode().split(",")
+    low, high = _NO_EXPONENT
+    return [text if low <= x < high else str(x) for x, text in zip(column, texts, strict=True)]
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Cell]]) -> None:
