@@ -11,6 +11,8 @@ import math
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 
+from msgspec.structs import replace
+
 from curbcast.base.errors import BadInput
 from curbcast.base.text import quoted
 from curbcast.leader.batch_source import BatchSource
@@ -89,7 +91,10 @@ def settle(
     latest = max(lacking, key=lambda milestone: milestone.number)
     lost = latest.number - ledger.commits
     stand_ins = source.up_to(latest.batch, lost, ledger) if lost > 0 else []
-    losses = [_loss(milestone, ledger) for milestone in lacking]
+    # The log may be from before an earlier settling, and hold the very commits that it wrote off.
+    earlier = memory.losses_beyond(ledger.negotiation, ledger.losses)
+    losses = [replace(loss, first=min(loss.first, ledger.commits + 1)) for loss in earlier]
+    losses += [_loss(milestone, ledger) for milestone in lacking]
     for loss in losses:
         record(loss)
     # The commits that follow must not pass for signs that the market was up.

@@ -58,6 +58,7 @@ class Lost(Entry, frozen=True):
 
     `company` showed a receipt for commit `number`, or with None the leader remembered it. If
     `first` is the greater, the log had already given that number to another commit.
+    The log holds commit `first` itself only if it was restored from before an earlier settling.
     """
 
     first: Count

@@ -43,7 +43,7 @@ class Witnesses:
         if number := ledger.commits:
             batch = self._journal.commit(number).result.batch
             milestones.append(Milestone(number, batch, self._journal.hash_at(number)))
-        self._memory.keep(ledger.negotiation, ledger.settings, milestones, closed=ledger.closed)
+        self._keep(ledger, milestones)
 
     def hear(self, ledger: Ledger, company: str, receipt: Receipt) -> None:
         """Raises `Diverged` if the receipt proves a loss. Any other is ignored."""
@@ -55,9 +55,13 @@ class Witnesses:
         milestone = Milestone(receipt.number, receipt.batch, receipt.log_hash, company)
         if receipts.verify(receipt, signer.public_keys) and self._lacks(ledger, milestone):
             if not ledger.closed:  # or else nothing can be settled, and nothing more is sold
-                milestones = [*known, milestone]
-                self._memory.keep(ledger.negotiation, ledger.settings, milestones, closed=False)
+                self._keep(ledger, [*known, milestone])
             raise self._diverged(ledger, milestone)
+
+    def _keep(self, ledger: Ledger, milestones: list[Milestone]) -> None:
+        self._memory.keep(
+            ledger.negotiation, ledger.settings, milestones, ledger.losses, closed=ledger.closed
+        )
 
     def _lacks(self, ledger: Ledger, milestone: Milestone) -> bool:
         if milestone.number > ledger.commits:

@@ -177,6 +177,7 @@ class Journal:
 
     def sale(self, number: int) -> Sale:
         """Commits count from 1. An index that leads elsewhere is made anew from the whole log."""
+        self.check()  # or a swapped file would be read, and pass for a damaged one
         if (sale := self._indexed(number)) is None:
             self._index.clear()
             for logged in self.records():

@@ -1,5 +1,7 @@
 """What the leader's own folder remembers of its negotiation, apart from the output folder."""
 
+from collections.abc import Sequence
+
 import msgspec
 from msgspec import Struct
 
@@ -10,6 +12,7 @@ from curbcast.base.settings import Settings
 from curbcast.base.text import printable, quoted
 from curbcast.model.fields import Count, Name
 from curbcast.protocol.messages import Digest
+from curbcast.protocol.records import Lost
 
 FORMAT = 1
 
@@ -27,6 +30,7 @@ class Remembered(Versioned, frozen=True):
     """`milestones` has the last commit, and any receipts since that the log was found to lack.
 
     A log that takes the place of a lost one begins with `settings`, of which some cannot change.
+    `losses` are all that were settled, since a restore can take their records from the log too.
     """
 
     negotiation: Name
@@ -34,6 +38,7 @@ class Remembered(Versioned, frozen=True):
     milestones: list[Milestone]
     closed: bool
     settings: Settings | None = None
+    losses: list[Lost] = []
 
 
 class Memory:
@@ -48,11 +53,25 @@ class Memory:
         last = self.last
         return last.milestones if last is not None and last.negotiation == negotiation else []
 
+    def losses_beyond(self, negotiation: str, logged: Sequence[Lost]) -> list[Lost]:
+        """The settled losses that a log with these has no record of."""
+        if self.last is None or self.last.negotiation != negotiation:
+            return []
+        known = {(loss.log_hash, loss.company) for loss in logged}
+        return [loss for loss in self.last.losses if (loss.log_hash, loss.company) not in known]
+
     def keep(
-        self, negotiation: str, settings: Settings, milestones: list[Milestone], *, closed: bool
+        self,
+        negotiation: str,
+        settings: Settings,
+        milestones: list[Milestone],
+        losses: Sequence[Lost] = (),
+        *,
+        closed: bool,
     ) -> None:
-        """It is durable when this returns."""
-        remembered = Remembered(FORMAT, negotiation, self.out, milestones, closed, settings)
+        """It is durable when this returns. `losses` add to those that it has."""
+        losses = [*self.losses_beyond(negotiation, losses), *losses]
+        remembered = Remembered(FORMAT, negotiation, self.out, milestones, closed, settings, losses)
         if self._slate is not None and remembered != self.last:
             self._slate.write(msgspec.json.format(msgspec.json.encode(remembered)) + b"\n")
         self.last = remembered

@@ -61,7 +61,7 @@ class Ledger:
             case r.Joined():
                 self._join(record)
             case r.Lost():
-                require(self.batch is None and record.first == self.commits + 1, "it is misplaced")
+                require(self.batch is None and record.first <= self.commits + 1, "it is misplaced")
                 self.losses.append(record)
             case r.Declared():
                 require(self.losses, "no commit is lost")

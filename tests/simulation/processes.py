@@ -246,7 +246,12 @@ class Follower(Process):
         leader = self._network.leader
         # Only a launcher on the same host tells the leader of a death.
         if noticed and not self.closed and self.world.random.random() < 0.3:
-            leader.later(0, leader.died, self.name)
+            leader.later(0, self._report_death, self.life)
+
+    def _report_death(self, life):
+        """The launcher restarts nobody, so its word never comes after a successor's start."""
+        if self.life == life:
+            self._network.leader.died(self.name)
 
     def _handle(self, event):
         for action in self._machine.handle(event):
