@@ -38,7 +38,7 @@ class Remembered(Versioned, frozen=True):
     milestones: list[Milestone]
     closed: bool
     settings: Settings | None = None
-    losses: list[Lost] = []
+    losses: tuple[Lost, ...] = ()
 
 
 class Memory:
@@ -70,7 +70,7 @@ class Memory:
         closed: bool,
     ) -> None:
         """It is durable when this returns. `losses` add to those that it has."""
-        losses = [*self.losses_beyond(negotiation, losses), *losses]
+        losses = (*self.losses_beyond(negotiation, losses), *losses)
         remembered = Remembered(FORMAT, negotiation, self.out, milestones, closed, settings, losses)
         if self._slate is not None and remembered != self.last:
             self._slate.write(msgspec.json.format(msgspec.json.encode(remembered)) + b"\n")
