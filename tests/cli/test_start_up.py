@@ -4,24 +4,31 @@ import subprocess
 import sys
 
 import pytest
+from typer.main import get_command
 
 import curbcast
+from curbcast.cli import application
 
 HEAVY = {"numpy", "scipy", "cvxpy", "highspy", "numba", "polars", "pyproj"}
 HEAVY |= {"matplotlib", "distributed", "threadpoolctl"}
 
 
-def loaded_by(modules):
-    code = f"import sys, {modules}; print(*sys.modules)"
+def loaded_by(modules, then="pass"):
+    code = f"import sys, {modules}; {then}; print(*sys.modules)"
     return set(subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split())
 
 
 @pytest.mark.processes
-@pytest.mark.parametrize(
-    "module", ["curbcast.cli", "curbcast.deploy.local.launcher", "curbcast.follower.process"]
-)
-def test_help_the_launcher_and_followers_load_no_heavy_library(module):
-    assert not HEAVY & loaded_by(module)
+def test_help_the_launcher_and_followers_load_no_heavy_library():
+    modules = "curbcast.cli, curbcast.deploy.local.launcher, curbcast.follower.process"
+    assert not HEAVY & loaded_by(modules, "curbcast.cli.application()")
+
+
+def test_each_command_is_found_without_loading_the_rest():
+    every = get_command(application()).commands
+    for name in every:
+        assert name in (own := get_command(application(name)).commands)
+        assert len(own) < len(every)
 
 
 @pytest.mark.processes

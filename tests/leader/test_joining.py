@@ -47,6 +47,7 @@ async def test_a_company_joins_between_batches():
 CROWD = """
 import os, sys
 import curbcast.deploy.site.company_site, curbcast.follower.statement
+import curbcast.cli.operations.follower
 from curbcast.cli import main
 
 children = []

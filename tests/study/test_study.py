@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import curbcast
 from curbcast.base.errors import BadInput, CheckFailed
 from curbcast.base.settings import Settings
-from curbcast.cli import app
+from curbcast.cli import application
 from curbcast.jobs import direct
 from curbcast.leader.demand.quotes import Quotes
 from curbcast.study import figures, store, style
@@ -157,7 +157,7 @@ def test_a_scenario_is_known_by_its_contents_and_sets_the_defaults(scenario):
 )
 def test_bad_options_are_refused_before_anything_is_written(tmp_path, arguments, message):
     command = ["study", "--out", str(tmp_path / "out"), *arguments.split(maxsplit=3)]
-    error = CliRunner().invoke(app, command).exception
+    error = CliRunner().invoke(application(), command).exception
     assert isinstance(error, BadInput)
     assert message in str(error)
     assert not (tmp_path / "out").exists()

@@ -99,9 +99,9 @@ def every_command():
     """By its full name, such as `curbcast deploy up`."""
     from typer.main import get_command
 
-    from curbcast.cli import app
+    from curbcast.cli import application
 
-    found, waiting = {}, [("curbcast", get_command(app))]
+    found, waiting = {}, [("curbcast", get_command(application()))]
     while waiting:
         name, command = waiting.pop()
         found[name] = command

@@ -6,6 +6,7 @@ import signal
 import sys
 import warnings
 from contextlib import suppress
+from importlib import import_module
 from typing import Annotated, Any
 
 # Before the imports below, which need `fcntl`.
@@ -21,33 +22,40 @@ from curbcast.base.text import printable
 from curbcast.base.tuning import tune_process
 from curbcast.base.version import VERSION
 from curbcast.cli.display import BATCHES_KEPT, INTERRUPTED, show_error
-from curbcast.cli.markets import check, compare, market, report, schedule, study, traffic
-from curbcast.cli.operations import follower, launch, leader, log, replay, site, statement
 from curbcast.tables.problems import InputWarning
 
 # Their work is the market. That of the other commands is their output, and may fail with it.
 _MARKET_COMMANDS = {"leader", "follower", "run", "solve"}
+# In the order of `--help`.
+_MODULES = {
+    "markets.market": ("run", "solve", "generate"),
+    "markets.traffic": ("traffic",),
+    "markets.check": ("check",),
+    "operations.leader": ("leader", "settle"),
+    "operations.follower": ("follower",),
+    "operations.statement": ("statement",),
+    "operations.log": ("log",),
+    "operations.replay": ("replay",),
+    "markets.report": ("report",),
+    "markets.schedule": ("schedule",),
+    "markets.study": ("study",),
+    "markets.compare": ("compare",),
+    "operations.deploy": ("deploy",),
+}
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    epilog="Example: curbcast run examples/paper --out out",
-)
-app.add_typer(market.app)
-app.add_typer(traffic.app)
-app.add_typer(check.app)
-app.add_typer(leader.app)
-app.add_typer(follower.app)
-app.add_typer(statement.app)
-app.add_typer(log.app)
-app.add_typer(replay.app)
-app.add_typer(report.app)
-app.add_typer(schedule.app)
-app.add_typer(study.app)
-app.add_typer(compare.app)
-site.deploy_app.add_typer(launch.app)
-app.add_typer(site.deploy_app, name="deploy")
+
+def application(command: str | None = None) -> typer.Typer:
+    """With just the module of a known `command`, since loading all takes a fifth of a second."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        epilog="Example: curbcast run examples/paper --out out",
+    )
+    for module in [name for name, own in _MODULES.items() if command in own] or _MODULES:
+        app.add_typer(import_module(f"{__name__}.{module}").app)
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -56,7 +64,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -82,7 +89,9 @@ def _word_warnings() -> None:
 def main() -> None:
     fill_closed_streams()
     tune_process()
-    if _MARKET_COMMANDS.intersection(sys.argv[1:2]):
+    command = next(iter(sys.argv[1:]), None)
+    app = application(command)
+    if command in _MARKET_COMMANDS:
         shield_streams()
     _word_warnings()
     if isinstance(sys.stdout, io.TextIOWrapper):

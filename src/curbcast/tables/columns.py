@@ -146,7 +146,7 @@ class Table:
             sure = self.lone_dot_is_decimal or not numbers.DOUBTFUL.search(text)
             fits = low <= min(found) and max(found) <= high and not math.isnan(sum(found))
             if sure and fits and "_" not in text:
-                return [number + 0.0 for number in found] if "-0" in text else found
+                return [number + 0.0 for number in found] if -0.0 in found else found
         return []
 
     def _parsed(self, column: str, low: float, high: float) -> Iterator[tuple[int, float | None]]:

@@ -12,11 +12,7 @@ from curbcast.base.errors import BadInput
 from curbcast.base.text import printable, quoted
 from curbcast.cli import options as o
 
-deploy_app = typer.Typer(
-    no_args_is_help=True,
-    help="Make a site, and run it here or on other machines.",
-    epilog="Example: curbcast deploy init examples/paper --out site --leader tcp://localhost:7700",
-)
+app = typer.Typer()
 
 _Address = Annotated[str, Option(metavar="tcp://HOST:PORT", help="Where the leader is reached.")]
 _Site = Annotated[Path, Argument(metavar="SITE", help="A site, or its leader's folder.")]
@@ -26,7 +22,7 @@ _Overwrite = Annotated[
 ]
 
 
-@deploy_app.command(
+@app.command(
     epilog="Example: curbcast deploy init examples/paper --out site --leader tcp://localhost:7700"
 )
 def init(
@@ -46,7 +42,7 @@ def init(
     print(f"start them with: curbcast deploy up {_word(str(out))}")
 
 
-@deploy_app.command(
+@app.command(
     epilog="Example: curbcast deploy company examples/paper --company company-1 --out own "
     "--leader tcp://localhost:7700 --leader-key site/leader/public.key"
 )
@@ -88,7 +84,7 @@ def company(
     print(f"then you run: curbcast follower {_word(str(out))}")
 
 
-@deploy_app.command(epilog="Example: curbcast deploy add site company-1 --key own/public.key")
+@app.command(epilog="Example: curbcast deploy add site company-1 --key own/public.key")
 def add(
     site: _Site,
     name: _Name,
@@ -110,7 +106,7 @@ def add(
         print(f"it checks its receipts with a copy of {printable(leader / SIGNING_PUB)}")
 
 
-@deploy_app.command(epilog="Example: curbcast deploy revoke site company-1")
+@app.command(epilog="Example: curbcast deploy revoke site company-1")
 def revoke(site: _Site, name: _Name) -> None:
     """Take a company off the roster, also while the leader runs."""
     from curbcast.deploy.site import roster
@@ -120,7 +116,7 @@ def revoke(site: _Site, name: _Name) -> None:
     print(f"revoked {quoted(name)}")
 
 
-@deploy_app.command(epilog="Example: curbcast deploy rekey site --signing")
+@app.command(epilog="Example: curbcast deploy rekey site --signing")
 def rekey(
     site: _Site,
     signing: Annotated[bool, Option("--signing", help="The key that signs commits.")] = False,
