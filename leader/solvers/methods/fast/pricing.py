@@ -10,6 +10,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -66,6 +67,8 @@ class Pricer:
     def __init__(self, layout: KernelLayout, late: Callable[[], bool] = lambda: False) -> None:
         self._layout, self._late = layout, late
         self.effort = EFFORTS[0]
+        self._spans = cache(partial(_spans, layout))
+        self._threads = ThreadPoolExecutor(_CORES)  # they start when needed, and end with it
 
     def price(self, company_duals: Floats, *, keep: int = 1, slack: float = 0.0) -> Pricing:
         """Find each block's `keep` best sets within `slack` of its best, for duals by group.
@@ -94,11 +97,10 @@ class Pricer:
                 raise OutOfTime
             search_blocks(job, found, *span)
 
-        if len(spans := self._spans()) == 1:
+        if len(spans := self._spans(self.effort)) == 1:
             search(spans[0])
         else:
-            with ThreadPoolExecutor(_CORES) as threads:
-                list(threads.map(search, spans))
+            list(self._threads.map(search, spans))
         value = float(layout.limit @ company_duals + found.bound.sum())
         bound = Bound(value, "certificate", found.block_dual, company_duals[layout.group_of])
         depth = float(np.min(found.bound - found.cutoff))
@@ -112,13 +114,13 @@ class Pricer:
         self.effort = EFFORTS[EFFORTS.index(self.effort) + 1]
         return True
 
-    def _spans(self) -> list[tuple[int, int]]:
-        """Runs of blocks that are short enough for the time limit to be kept between them."""
-        layout = self._layout
-        load = np.arange(layout.blocks) * (self.effort.nodes / _NODES_A_TASK)
-        load += layout.starts[:-1] / _PAIRS_A_TASK
-        firsts = np.flatnonzero(np.diff(load.astype(np.intp), prepend=-1))
-        return list(pairwise([*firsts.tolist(), layout.blocks]))
+
+def _spans(layout: KernelLayout, effort: NodeLimit) -> list[tuple[int, int]]:
+    """Runs of blocks that are short enough for the time limit to be kept between them."""
+    load = np.arange(layout.blocks) * (effort.nodes / _NODES_A_TASK)
+    load += layout.starts[:-1] / _PAIRS_A_TASK
+    firsts = np.flatnonzero(np.diff(load.astype(np.intp), prepend=-1))
+    return list(pairwise([*firsts.tolist(), layout.blocks]))
 
 
 def company_dual_bound(problem: Problem, company_duals: Floats, claimed: float) -> float:
