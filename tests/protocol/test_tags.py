@@ -31,13 +31,17 @@ PINNED = {
     ),
     "record=started": "negotiation software settings blocks companies",
     "record=started.settings": (
-        "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism"
+        "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism "
+        "live lead expired strategies"
     ),
     "record=started.blocks": "block duration lat lon name floor range_m",
     "record=resumed": "software settings request",
     "record=resumed.settings": (
-        "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism"
+        "method gap time_limit seed reply_timeout join_timeout trust_fits effort mechanism "
+        "live lead expired strategies"
     ),
+    "record=started.settings.expired": "sell skip",
+    "record=resumed.settings.expired": "sell skip",
     "record=roster": "companies",
     "record=joined": "company instance max_blocks blocks budgets",
     "record=noted": "company text",
