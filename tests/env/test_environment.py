@@ -65,6 +65,7 @@ def bookings_of(steps, name):
     return [booking for _, _, infos in steps for booking in infos[name]["bookings"]]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning:pettingzoo")
 @pytest.mark.parametrize("acme", [{}, {"budget": 60}])
 def test_it_passes_the_tests_of_pettingzoo(acme):

@@ -17,6 +17,7 @@ def award(payment, price=None):
     return Offer("n", 1, "b", ["north", "south"], [DENSITY] * 2, prices, SECONDS, 1, payment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("share", [0, 0.5, 1, 1 + 1e-6, 1.02])
 def test_no_more_is_paid_than_the_time_is_worth(seed, share):

@@ -195,6 +195,7 @@ def test_ctrl_c_stops_it_while_a_strategy_is_busy(busy, receiver):
         freed.set()
 
 
+@pytest.mark.slow
 def test_it_works_in_an_event_loop_and_in_several_threads():
     market = with_budgets()
     alone = negotiate(market).bookings
@@ -214,6 +215,7 @@ def test_a_strategy_cannot_change_the_leaders_books():
     assert negotiate(plain(), strategies={FIRST: Meddles}).bookings == negotiate(plain()).bookings
 
 
+@pytest.mark.slow
 def test_terms_can_change_at_every_step():
     market = plain(40)  # more than the restarts that a leader allows at once
     first = market.companies[0]

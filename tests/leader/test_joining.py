@@ -17,6 +17,7 @@ from curbcast.protocol import limits
 from curbcast.protocol import messages as m
 
 
+@pytest.mark.slow
 async def test_another_version_is_refused_by_name_and_the_rest_go_on():
     async with leading(join_timeout=1) as leader:
         leader.start_followers(without=[ME.name])
@@ -28,6 +29,7 @@ async def test_another_version_is_refused_by_name_and_the_rest_go_on():
         assert any(reason in note and ME.name in note for note in leader.notes)
 
 
+@pytest.mark.slow
 async def test_a_company_joins_between_batches():
     pacer = MARKET.companies[1].name
     async with leading(join_timeout=1) as leader:

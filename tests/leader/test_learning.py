@@ -32,6 +32,7 @@ def rounds(learner, buyer):
     yield learner.sharpen, replies(buyer, *tests)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", CURVED)
 @pytest.mark.parametrize("width", [1e-200, 1e-12, 0.37, 1e12, 1e200])
 def test_curves_are_recovered_at_every_allowed_choke_price(curve, width):

@@ -100,6 +100,7 @@ def test_densities_are_of_a_week_or_a_day_earlier_and_stand_through_a_resume(
     assert seen(feed.after([labels[now + 2]])) == expected[2:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", [False, True])
 @pytest.mark.parametrize("reach", ["daily_budget", "budget"])
 @pytest.mark.parametrize(("month", "day", "length"), [(3, 29, 23), (10, 25, 25)])

@@ -95,6 +95,7 @@ def test_a_total_budget_is_planned_once_and_proven(budget):
         assert use.multiplier == pytest.approx(weight, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [LABELS, sorted(LABELS, key=lambda label: label[11:])])
 def test_each_day_has_its_own_budget_on_the_labels_clock(order):
     city = city_of(order)
@@ -155,6 +156,7 @@ def test_the_bound_rests_on_the_open_batches_and_not_on_their_forecasts():
     assert best * (1 - 1e-9) <= market["upper_bound"] <= best * (1 + 1e-3)
 
 
+@pytest.mark.slow
 def test_a_company_that_declines_forecasts_still_has_its_budget_spread():
     def secretive(company, request, *rest):
         return (
@@ -190,6 +192,7 @@ def test_money_kept_for_a_declined_batch_counts_in_the_bound():
     assert declined["revenue"] < 0.9 * best < best <= declined["upper_bound"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("then", "most"), [(90.0, 90.0), (45.0, 45.0), (1.0, None), (None, None)])
 def test_what_was_spent_counts_against_a_changed_budget(then, most):
     books = negotiated(Budgets(60.0), changes={LABELS[3]: {"capped": Budgets(then)}})
@@ -219,6 +222,7 @@ def test_a_total_budget_that_outlasts_each_proof_is_charged_once():
     assert best * (1 - 1e-9) <= books.market["upper_bound"] <= best * (1 + 2e-3)
 
 
+@pytest.mark.slow
 def test_sampled_curves_keep_the_cap_and_come_close():
     books = negotiated(Budgets(60.0), trust_fits=False, gap=2e-3)
     best, market = optimum(city_of().batches, 60.0)[0], books.market
@@ -261,6 +265,7 @@ def test_planning_grows_linearly_when_every_reply_has_changed():
     assert planned(60) <= 12 * 60 + 2 * 96
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forecast_error", [1.0, 1.1])
 def test_a_batch_does_not_go_through_the_later_forecasts(monkeypatch, forecast_error):
     """With no error each is sold as planned. With one, and no credit, each is solved alone."""
@@ -309,6 +314,7 @@ def lower_certificate(proved):
     return replace(proved, certificates=[lower, *proved.certificates[1:]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "alter",
     [

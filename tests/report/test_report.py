@@ -163,6 +163,7 @@ def test_pooling_keeps_the_totals_of_the_blocks_that_earned_most(tmp_path):
     assert charts.day(run, labels, limits)["revenue"] == [180, 240, 300, 360, 420, 465]
 
 
+@pytest.mark.slow
 def test_long_names_cannot_swell_the_page(tmp_path):
     html = html_of(made_up(tmp_path, [f"{j:<<250}" for j in range(8000)], ["a"], batches=1))
     assert len(html.encode()) < 15e6

@@ -181,6 +181,7 @@ def test_a_dask_cluster_gives_identical_files_and_may_be_lost(
     assert "lost the Dask scheduler" in said
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_named():
     pytest.importorskip("distributed")
     with socket.socket() as closed:

@@ -20,6 +20,7 @@ def place(city):
     return pytest.approx((float(block["lat"]), float(block["lon"])), abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "cells", "right"),
     [

@@ -32,6 +32,7 @@ def wide(heading, labels):
     return table("ZST,Datum,lat,lon," + ",".join(header), [(7, "14.03.2024", 47.3, 8.5, *counts)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "labels"),
     [

@@ -27,6 +27,7 @@ def test_a_block_sums_its_counters_flows_times_the_dwell(tmp_path):
     assert {row["duration"] for row in city.blocks} == {"1800"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "first", "second"),
     [
@@ -69,6 +70,7 @@ def test_instants_fall_into_local_batches(tmp_path, times):
     assert city.totals == {f"{label}+01:00": density for label, density in MORNING.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "heading",
     [

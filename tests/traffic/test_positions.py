@@ -21,6 +21,7 @@ def shares(city):
     return sorted(round(float(row["density"]), 9) for row in city.densities)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "track",
     [

@@ -109,6 +109,7 @@ def test_other_files_are_not_taken_for_it(tmp_path, content):
     assert not fcd.is_fcd(tmp_path / "fcd.xml")
 
 
+@pytest.mark.slow
 def test_the_file_is_streamed(read, monkeypatch):
     monkeypatch.setattr(fcd, "CHUNK_ROWS", 1000)
     output = read(document((t, CAR.replace("007", str(t))) for t in range(40_000)))

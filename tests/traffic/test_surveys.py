@@ -18,6 +18,7 @@ def totals(*args, **options):
     return list(imported(*args, **options).totals.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("later", ["2019-05-14", "2012-05-15"])
 @pytest.mark.parametrize("lanes", [{"E": 240, "W": 60}, {"C": 300}, {"N": 240, "W": 60}])
 def test_relabelled_lanes_are_not_missing(tmp_path, later, lanes):
@@ -58,6 +59,7 @@ def half_days(marks, hours=HOURS):
     return table(f"site,part,date,lat,lon,{hours}", body)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", [(), ("lane=part",)])
 @pytest.mark.parametrize(
     "marks", ["1-,1=,2-,2=", "AM,PM", "N a.m.,N p.m.", "Mañana,Tarde", "00:00,12:00"]

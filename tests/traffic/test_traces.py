@@ -59,6 +59,7 @@ def test_max_gap(tmp_path):
     assert list(imported(tmp_path, text, max_gap=2000).totals.values()) == [1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block_bytes", [2**10, 2**16, 2**24])
 def test_bad_rows_are_counted_at_any_size_of_chunk(tmp_path, monkeypatch, block_bytes):
     monkeypatch.setattr(source, "BLOCK_BYTES", block_bytes)

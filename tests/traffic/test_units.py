@@ -137,6 +137,7 @@ def test_a_column_of_ranges_is_not_ignored_in_silence(tmp_path):
         with_units(tmp_path, COUNTS, "name,lat,lon,range (m)\nA,41.9,12.5,50\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("units", "error"),
     [

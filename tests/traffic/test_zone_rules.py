@@ -21,6 +21,7 @@ def test_vancouver_keeps_summer_time_in_december_2026():
     assert Zone("america/vancouver").offsets(instants).to_list() == [-7 * HOUR]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "year"),
     [("America/Vancouver", 2026), ("Australia/Lord_Howe", 2025), ("Pacific/Apia", 2011)],

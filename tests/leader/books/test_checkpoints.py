@@ -123,6 +123,7 @@ def test_a_checkpoint_and_the_tail_give_the_ledger_of_the_whole_log(budgets, see
     assert used
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_snapshot_keeps_forecasts_plans_and_samples(seed):
     log = Reader(rechained(market("total", seed)), NEGOTIATION)

@@ -142,6 +142,7 @@ def test_every_period_and_nesting_closes_at_the_independent_optimum(seed, levels
     assert attainable(horizon) * (1 - 1e-7) <= bound <= revenue / (1 - 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "kinds", "gap"), [(7, "mixed", 1e-4), (6, "curved", 7e-3)])
 def test_a_master_for_each_batch_narrows_the_gap_of_its_own_caps(monkeypatch, seed, kinds, gap):
     """The whole is taken to be too large for a master, as a city's day is."""
@@ -189,6 +190,7 @@ def test_the_currency_changes_nothing(unit):
     assert revenue >= (1 - 1e-4) * bound
 
 
+@pytest.mark.slow
 def test_hulls_sell_as_the_curves_that_they_trace():
     horizon, problems = market(4), []
     for each in horizon.problems:
@@ -226,6 +228,7 @@ def test_a_revenue_that_was_reached_ends_the_search_at_once():
     assert checked(horizon, start=found.cap_duals, reached=1.01 * bound)[0].iterations == 1
 
 
+@pytest.mark.slow
 def test_an_earlier_sale_is_not_lost_to_a_short_search(monkeypatch):
     horizon = market(6, "curved", (TOTAL, BATCH))
     first, best, _ = checked(horizon)
@@ -260,6 +263,7 @@ def test_plans_repeat_exactly_and_agree_in_sparse_algebra(monkeypatch):
     assert checked(market(5), "heuristic")[1] == pytest.approx(dense, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_long_horizon_finds_the_same_duals_by_an_interior_point(monkeypatch):
     monkeypatch.setattr(master, "_MAX_PAIRS", 0)
     horizon = market(0, "mixed", (TOTAL, BATCH))

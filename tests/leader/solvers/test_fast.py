@@ -103,6 +103,7 @@ def enumerated_dual_bound(case, company_duals):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_at_any_duals_is_the_enumerated_one_and_holds_when_cut_short(seed):
     case = random_case(seed, decades=0.2 * seed + 0.1, companies=8, blocks=2)

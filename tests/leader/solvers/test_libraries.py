@@ -91,6 +91,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "damage"), [("*.nbi", "empty"), ("*.nbi", "cut"), *(("*.nbc", d) for d in DAMAGE)]
 )

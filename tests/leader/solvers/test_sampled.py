@@ -88,6 +88,7 @@ def test_a_rich_company_whose_spot_cannot_fit_does_not_hide_the_rest():
     assert (result.verdict, result.revenue) == ("equilibrium", pytest.approx(100, rel=1e-3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-25, 1e25])
 def test_any_currency_is_found(unit):
     case = with_curves(CASE, 1).in_units(money=unit)
@@ -115,6 +116,7 @@ def test_with_no_time_to_solve_there_is_still_a_result():
     assert 0 < result.revenue <= case.optimum() * (1 + 1e-9) <= result.upper_bound * (1 + 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floors", [False, True])
 def test_exponential_companies_take_five_rounds_unless_no_fit_is_trusted(floors):
     case = with_floors(CASE, 1) if floors else CASE

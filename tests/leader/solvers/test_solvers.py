@@ -74,6 +74,7 @@ ODD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fast", "gbd", "gbd-paper"])
 @pytest.mark.parametrize("name", ODD)
 def test_odd_markets_close(tmp_path, name, method):

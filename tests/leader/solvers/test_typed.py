@@ -65,6 +65,7 @@ def test_the_start_for_ties_leads_to_the_enumerated_optimum(monkeypatch, curve, 
     assert 1 - 1e-9 <= solution.bound.value / case.optimum() <= 1 + 2e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_smoothed_bound_is_just_above_the_fractional_optimum(seed):
     case = typed(seed, 6, 4, (1, 3))

@@ -103,6 +103,7 @@ def test_every_sale_matches_enumeration(method, seed):
     hold_against_enumeration(case, award, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gbd", "fast"])
 @pytest.mark.parametrize("seed", range(6))
 def test_sated_and_insatiable_companies_match_enumeration(method, seed):
@@ -110,6 +111,7 @@ def test_sated_and_insatiable_companies_match_enumeration(method, seed):
     hold_against_enumeration(case, vcg.auction(problem_of(case), Task(method, gap=1e-6)), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_rough_solves_keep_payments_between_floors_and_satisfaction(seed):
     case = market(seed)
@@ -144,6 +146,7 @@ def test_twins_share_a_solve(monkeypatch):
     assert len(solves) == len(award.without)  # the main solve, and one fewer than the winners
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "seed"), [("fast", 0), ("gbd", 1), ("fast", 2), ("fast", 3)])
 def test_the_hulls_of_samples_enclose_welfare_and_close(method, seed):
     case = market(seed)
