@@ -123,7 +123,8 @@ def plot(table, path):
             points = [(s.pairs, m.seconds) for s, m in found if (m.gap <= s.gap) == closed]
             if points:
                 label = method if closed else f"{method}, gap not reached"
-                axes.plot(*zip(*points, strict=True), marker, color=colour, label=label)
+                size = 11 if method == "SCIP" and not closed else 6  # or gbd's marks hide these
+                axes.plot(*zip(*points, strict=True), marker, ms=size, color=colour, label=label)
     axes.set(xlabel="company-block pairs", ylabel="seconds to the proven gap")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
