@@ -52,6 +52,7 @@ class Witnesses:
             return  # nearly every receipt is of the last commit, and costs no more than this
         if (receipt.negotiation, receipt.company) != (ledger.negotiation, company):
             return
+        self._journal.check()  # a file that has taken the log's place may well have the commit
         milestone = Milestone(receipt.number, receipt.batch, receipt.log_hash, company)
         if receipts.verify(receipt, signer.public_keys) and self._lacks(ledger, milestone):
             if not ledger.closed:  # or else nothing can be settled, and nothing more is sold
